@@ -12,9 +12,10 @@ import pytest
 
 import gridstow
 from gridstow import plugins
-from gridstow.files import schema, study_data, study_file, tables
-from gridstow.files.series import SeriesOptions
-from gridstow.files.variants import Variant, Variants
+from gridstow.files.series.reader import SeriesOptions
+from gridstow.files.studies import schema, study_data, study_file
+from gridstow.files.studies.variants import Variant, Variants
+from gridstow.files.tables import table as tables
 from gridstow.operation.operator import Operator
 from gridstow_components.tariffs import Window
 from studies import ROOT, XU, xu

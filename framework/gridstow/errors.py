@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import re
 from collections.abc import Iterable
 
 
@@ -27,6 +28,11 @@ def listed(names: Iterable[object], most: int = 8) -> str:
     names = [str(name) for name in names]
     rest = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest
+
+
+def named(kind: str, name: str) -> str:
+    """Such as "bus 7", without the kind said twice where a name begins with it."""
+    return name if re.match(rf"{kind}(?![^\W\d_])", name, re.IGNORECASE) else f"{kind} {name}"
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

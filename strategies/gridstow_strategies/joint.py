@@ -10,7 +10,7 @@ from attrs import frozen
 
 from gridstow import Appraisal, Duty, Operation, Site, Sizer, SizingStrategy, Study, Terms
 from gridstow.fields import number
-from gridstow_strategies.housing import LIFE_MARGIN, Aim, Housing
+from gridstow_strategies.oversizing import LIFE_MARGIN, LifeTarget, Oversizing
 
 _RELAXATION = "sizes free of their steps, costs linear in the sizes"
 
@@ -18,7 +18,7 @@ _RELAXATION = "sizes free of their steps, costs linear in the sizes"
 class _Choice(NamedTuple):
     """What the convex model cannot choose for a site."""
 
-    aim: Aim
+    target: LifeTarget
     window: tuple[float, float]
     initial_soc: float | None = None
 
@@ -38,14 +38,15 @@ class Joint(SizingStrategy):
     def size(self, sizer: Sizer) -> None:
         study = sizer.study
         hopeful = [
-            _Choice(Aim(_resting_life(study, site), 0.0), site.battery.soc_limits) for site in study.sites
+            _Choice(LifeTarget(_resting_life(study, site), 0.0), site.battery.soc_limits)
+            for site in study.sites
         ]
         first = sizer.optimise(_terms(study, hopeful))
         if first is None:
             return
         best, choices = first, hopeful
         if first.score.feasible:
-            # The cheapest way to house each schedule; then the other end, a full window and a short life.
+            # The cheapest capacity for each schedule; then the other end, a full window and a short life.
             options = [_options(first, i) for i in range(len(study.sites))]
             picks = [own[0] if own else None for own in options]
             tried = self._settled(sizer, first, hopeful, picks)
@@ -77,8 +78,8 @@ class Joint(SizingStrategy):
             found.append((exact, list(choices)))
             short = [i for i, own in enumerate(exact.sites) if own.life.years < best.sites[i].life.years]
             for i in short:
-                if housing := _housing(exact, i):
-                    choices[i] = _refitted(study.sites[i], housing, choices[i].aim, exact, i)
+                if oversizing := _oversizing(exact, i):
+                    choices[i] = _refitted(study.sites[i], oversizing, choices[i].target, exact, i)
             solved = sizer.optimise(_terms(study, choices)) if choices != found[-1][1] else None
             if solved is None or not solved.score.feasible:
                 break
@@ -86,18 +87,18 @@ class Joint(SizingStrategy):
         return min(found, key=lambda pair: pair[0].score)
 
     def _settled(
-        self, sizer: Sizer, start: Appraisal, choices: Sequence[_Choice], aims: Sequence[Aim | None]
+        self, sizer: Sizer, start: Appraisal, choices: Sequence[_Choice], targets: Sequence[LifeTarget | None]
     ) -> tuple[Appraisal, list[_Choice]]:
         """Solve and refit the windows until every site lasts just as long as it was priced to."""
-        study, latest, choices, aims = sizer.study, start, list(choices), list(aims)
+        study, latest, choices, targets = sizer.study, start, list(choices), list(targets)
         found = []
         for _ in range(self.rounds):
             before = list(choices)
             for i, site in enumerate(study.sites):
-                if options := _options(latest, i) if aims[i] is None else None:
-                    aims[i] = options[0]
-                if (aim := aims[i]) and (housing := _housing(latest, i)):
-                    choices[i] = _refitted(site, housing, aim, latest, i)
+                if options := _options(latest, i) if targets[i] is None else None:
+                    targets[i] = options[0]
+                if (target := targets[i]) and (oversizing := _oversizing(latest, i)):
+                    choices[i] = _refitted(site, oversizing, target, latest, i)
             _share_with_empty_sites(study, latest, choices)
             solved = latest if choices == before else sizer.optimise(_terms(study, choices))
             if solved is None or not solved.score.feasible:
@@ -114,7 +115,7 @@ def _terms(study: Study, choices: Sequence[_Choice]) -> list[Terms]:
     def priced(site: Site, choice: _Choice) -> Terms:
         def cost(power_kw: float, energy_kwh: float) -> float:
             return (
-                site.installation(power_kw, energy_kwh, choice.aim.life_years)
+                site.installation(power_kw, energy_kwh, choice.target.life_years)
                 .life_cycle_cost(study.economics)
                 .total
             )
@@ -134,61 +135,61 @@ def _resting_life(study: Study, site: Site) -> int:
     return max(site.battery.ageing.life(duty, study.economics.project_years).years for duty in duties)
 
 
-def _housing(appraisal: Appraisal, i: int) -> Housing | None:
+def _oversizing(appraisal: Appraisal, i: int) -> Oversizing | None:
     """None for a site that stores nothing."""
     sizes, schedule = appraisal.sites[i][:2]
-    housing = Housing(schedule, (schedule.site.initial_soc.min, schedule.site.initial_soc.max))
-    return housing if housing.swing_kwh > 1e-4 * sizes.energy_kwh > 0 else None
+    oversizing = Oversizing(schedule, (schedule.site.initial_soc.min, schedule.site.initial_soc.max))
+    return oversizing if oversizing.swing_kwh > 1e-4 * sizes.energy_kwh > 0 else None
 
 
-def _options(appraisal: Appraisal, i: int) -> list[Aim]:
-    """The aim that houses a site's schedule most cheaply, and the two ends of what is in reach."""
-    housing = _housing(appraisal, i)
-    aims = housing.aims(appraisal.sites[i].sizes.power_kw) if housing else []
-    return list(dict.fromkeys([aims[0], min(aims), max(aims)])) if aims else []
+def _options(appraisal: Appraisal, i: int) -> list[LifeTarget]:
+    """The target that is cheapest for a site's schedule, and the two ends of what is in reach."""
+    oversizing = _oversizing(appraisal, i)
+    targets = oversizing.targets(appraisal.sites[i].sizes.power_kw) if oversizing else []
+    return list(dict.fromkeys([targets[0], min(targets), max(targets)])) if targets else []
 
 
 def _is_pinned(study: Study, appraisal: Appraisal, i: int) -> bool:
-    """Whether capacity could not follow the schedule freely, so that another aim may do better."""
+    """Whether capacity could not follow the schedule freely, so that another target may do better."""
     energy, allowed = appraisal.sites[i].sizes.energy_kwh, study.sites[i].energy_kwh
     if not appraisal.score.feasible or study.economics.budget is not None:
         return True
     return energy > 0 and (allowed.step is not None or not allowed.min * 1.001 < energy < allowed.max / 1.001)
 
 
-def _refitted(site: Site, housing: Housing, aim: Aim, latest: Appraisal, i: int) -> _Choice:
-    depth = housing.depth(aim)
+def _refitted(site: Site, oversizing: Oversizing, target: LifeTarget, latest: Appraisal, i: int) -> _Choice:
+    depth = oversizing.depth(target)
     if depth is None:
-        aim, depth = Aim(latest.sites[i].life.years, aim.place), 1.0
-    low, high = housing.window(depth, aim.place)
+        target, depth = LifeTarget(latest.sites[i].life.years, target.place), 1.0
+    low, high = oversizing.window(depth, target.place)
     if site.initial_soc.step is None:
-        return _Choice(aim, (low, high))
-    stored = housing.schedule.stored_kwh
-    wanted = low + (high - low) * (stored[0, 0] - stored.min()) / housing.swing_kwh
+        return _Choice(target, (low, high))
+    stored = oversizing.schedule.stored_kwh
+    wanted = low + (high - low) * (stored[0, 0] - stored.min()) / oversizing.swing_kwh
     allowed = [site.initial_soc.value(step) for step in range(site.initial_soc.count or 0)]
     initial = min(allowed, key=lambda soc: (not low <= soc <= high, abs(soc - wanted)))
     shift = initial - min(max(initial, low), high)
-    return _Choice(aim, (min(low + shift, initial), max(high + shift, initial)), initial)
+    return _Choice(target, (min(low + shift, initial), max(high + shift, initial)), initial)
 
 
 def _share_with_empty_sites(study: Study, latest: Appraisal, choices: list[_Choice]) -> None:
     """An empty site takes the terms of its like; on its hopeful ones it would win the next solve unfairly."""
     kinds = [(site.battery, site.initial_soc) for site in study.sites]
     # Compared, not hashed: a plug-in's fields may hold a list or a table.
-    built = [(kind, choices[i]) for i, kind in enumerate(kinds) if _housing(latest, i)]
+    built = [(kind, choices[i]) for i, kind in enumerate(kinds) if _oversizing(latest, i)]
     for i, kind in enumerate(kinds):
         if not latest.sites[i].sizes.built:
             choices[i] = next((choice for own, choice in reversed(built) if own == kind), choices[i])
 
 
 def _is_settled(study: Study, appraisal: Appraisal, i: int, choice: _Choice) -> bool:
-    site, life, edge = study.sites[i], appraisal.sites[i].life, choice.aim.life_years - 0.5
-    housing = _housing(appraisal, i)
-    if housing is None:
+    site, life, edge = study.sites[i], appraisal.sites[i].life, choice.target.life_years - 0.5
+    oversizing = _oversizing(appraisal, i)
+    if oversizing is None:
         return True
     if site.initial_soc.step and choice.initial_soc is None:
         return False
     width = (choice.window[1] - choice.window[0]) * appraisal.sites[i].sizes.energy_kwh
-    can_deepen = choice.window != site.battery.soc_limits and housing.swing_kwh > 0.999 * width
-    lasts = life.unrounded_years >= edge * (1 + LIFE_MARGIN / 4) or choice.aim.life_years == 1
+    can_deepen = choice.window != site.battery.soc_limits and oversizing.swing_kwh > 0.999 * width
+    lasts = life.unrounded_years >= edge * (1 + LIFE_MARGIN / 4) or choice.target.life_years == 1
     return lasts and not (can_deepen and life.unrounded_years > edge * (1 + 3 * LIFE_MARGIN))

@@ -20,7 +20,7 @@ from gridstow import (
     Terms,
 )
 from gridstow.fields import number
-from gridstow_strategies.housing import Housing
+from gridstow_strategies.oversizing import Oversizing
 
 
 @frozen(kw_only=True)
@@ -40,7 +40,7 @@ class TwoStage(SizingStrategy):
         found = _least_schedule(sizer, dropped=())
         if found is None:
             return
-        least = {own.sizes.name: Housing(own.schedule).least_kwh for own in found.sites}
+        least = {own.sizes.name: Oversizing(own.schedule).least_kwh for own in found.sites}
         mean = sum(least.values()) / len(least)
         small = [name for name, kwh in least.items() if kwh < self.drop_below * mean]
         if found.score.feasible and any(own.sizes.built and own.sizes.name in small for own in found.sites):
@@ -50,7 +50,7 @@ class TwoStage(SizingStrategy):
         pairs = list(zip(sizer.study.sites, found.sites, strict=True))
         # The least capacities are entered too, since a budget may not stretch to the enlarged ones.
         for enlarge in (True, False):
-            sites = [_housed(site, own.sizes.power_kw, own.schedule, enlarge) for site, own in pairs]
+            sites = [_oversized(site, own.sizes.power_kw, own.schedule, enlarge) for site, own in pairs]
             sizer.assess(Design(sites, self.operation))
 
 
@@ -78,14 +78,14 @@ def _least_schedule(sizer: Sizer, dropped: Collection[str]) -> Appraisal | None:
     return sizer.for_study(variant).optimise([capital(site) for site in study.sites])
 
 
-def _housed(site: Site, power_kw: float, schedule: Schedule, enlarge: bool) -> SiteDesign:
+def _oversized(site: Site, power_kw: float, schedule: Schedule, enlarge: bool) -> SiteDesign:
     """The capacity of least life-cycle cost, with a window just as wide as the schedule."""
-    housing = Housing(schedule)
-    if not power_kw or housing.swing_kwh < 1e-4 * power_kw:
+    oversizing = Oversizing(schedule)
+    if not power_kw or oversizing.swing_kwh < 1e-4 * power_kw:
         return site.empty
-    wanted = [(housing.least_kwh, place) for place in (0.0, 1.0)]
-    for aim in housing.aims(power_kw) if enlarge else ():
-        wanted.append((housing.least_kwh / (housing.depth(aim) or 1), aim.place))
+    wanted = [(oversizing.least_kwh, place) for place in (0.0, 1.0)]
+    for target in oversizing.targets(power_kw) if enlarge else ():
+        wanted.append((oversizing.least_kwh / (oversizing.depth(target) or 1), target.place))
 
     stored, (lowest, highest) = schedule.stored_kwh, site.battery.soc_limits
     below, above = float(stored[0, 0] - stored.min()), float(stored.max() - stored[0, 0])
@@ -97,13 +97,13 @@ def _housed(site: Site, power_kw: float, schedule: Schedule, enlarge: bool) -> S
         energy_kwh = site.energy_kwh.at_least(max(energy_kwh, needed))
         low, high = max(initial - below / energy_kwh, lowest), min(initial + above / energy_kwh, highest)
         life = schedule.life(energy_kwh, initial * energy_kwh - stored[0, 0])
-        cost = housing.cost(power_kw, energy_kwh, life.years)
+        cost = oversizing.cost(power_kw, energy_kwh, life.years)
         return needed > energy_kwh, cost, SiteDesign(site.name, power_kw, energy_kwh, initial, low, high)
 
     options = []
     for energy_kwh, place in wanted:
         energy_kwh = site.energy_kwh.at_least(energy_kwh)
-        initial = housing.window(min(housing.least_kwh / energy_kwh, 1), place)[0] + below / energy_kwh
+        initial = oversizing.window(min(oversizing.least_kwh / energy_kwh, 1), place)[0] + below / energy_kwh
         step = site.initial_soc.step or 0
         options += [fitted(energy_kwh, site.initial_soc.snap(initial + side * step)) for side in (-1, 0, 1)]
     return min(options, key=lambda option: option[:2])[2]

@@ -7,8 +7,8 @@ import clarabel
 import numpy as np
 import pyscipopt
 
-from gridstow.appraisal import appraise
-from gridstow.operation.area import SEARCH
+from gridstow.operation.accuracy import SEARCH
+from gridstow.operation.net_cost import appraise
 from gridstow.operation.operator import Operator
 from gridstow.search.designs import design_at, space_of
 from gridstow.solvers.clarabel import _data

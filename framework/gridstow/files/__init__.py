@@ -1,1 +1,1 @@
-"""Everything that reads or writes a file."""
+"""Reading what users bring, and writing files whole."""

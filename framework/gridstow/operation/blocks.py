@@ -8,10 +8,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from gridstow.operation.area import Area
 from gridstow.operation.compiled import Compiled
 from gridstow.operation.limits import Limits
-from gridstow.program import select_columns
+from gridstow.operation.program import select_columns
+from gridstow.operation.reduced_feeder import ReducedFeeder
 from gridstow.solvers.problem import Squares
 
 Cell = tuple[int, int]  # feeder and period
@@ -38,8 +38,8 @@ class Block:
         for number, period in cells:
             periods[number].append(period)
         self.feeders = set(periods)
-        self.areas = [
-            Area(compiled, number, limits[number], np.array(own), columns, fixed)
+        self.reduced_feeders = [
+            ReducedFeeder(compiled, number, limits[number], np.array(own), columns, fixed)
             for number, own in periods.items()
         ]
         self.pairs = np.searchsorted(columns, compiled.pairs[:, pairs])
@@ -49,11 +49,12 @@ class Block:
             limit.constant,
             compiled.columns.scale[columns],
         )
-        used = [self.program.by_fixed, *(area.by_fixed for area in self.areas)]
+        used = [self.program.by_fixed, *(reduced.by_fixed for reduced in self.reduced_feeders)]
         self.depends_on = np.unique(np.concatenate([matrix.indices for matrix in used]))
-        network = (np.abs(area.loss_weight) + area.penalty_weight for area in self.areas)
+        network = (np.abs(reduced.loss_weight) + reduced.penalty_weight for reduced in self.reduced_feeders)
         typical = max(
-            (own.max() * area.unit for own, area in zip(network, self.areas, strict=True)), default=0
+            (own.max() * reduced.unit for own, reduced in zip(network, self.reduced_feeders, strict=True)),
+            default=0,
         )
         self.money = max(float(np.abs(self.cost).max(initial=0)), typical) or 1.0  # the objective's scale
         self._models: dict[tuple[bool, float], tuple[list[np.ndarray], Squares]] = {}
@@ -64,15 +65,15 @@ class Block:
         return (matrix @ fixed + constant) / scale[self.pairs[0]]
 
     def curvature(self, relief: bool, damping: float) -> tuple[list[np.ndarray], Squares]:
-        """Each area's scaled second derivatives as (step, control, control), and the same in x."""
+        """Each reduced feeder's scaled second derivatives as (step, control, control), and the same in x."""
         if (relief, damping) not in self._models:
             curvatures = []
-            for area in self.areas:
+            for reduced in self.reduced_feeders:
                 # About the curvature of a voltage, in the unit that relief counts violation in.
-                own = np.diag(area.reach**2) / area.unit * (damping + relief)
-                losses = area.loss_curvature * (0 if relief else 1 / self.money)
+                own = np.diag(reduced.reach**2) / reduced.unit * (damping + relief)
+                losses = reduced.loss_curvature * (0 if relief else 1 / self.money)
                 curvatures.append(losses + own)
-            factors = [self._factor(*pair) for pair in zip(self.areas, curvatures, strict=True)]
+            factors = [self._factor(*pair) for pair in zip(self.reduced_feeders, curvatures, strict=True)]
             nothing = sparse.csr_array((0, len(self.columns)))
             self._models[relief, damping] = (
                 curvatures,
@@ -80,19 +81,19 @@ class Block:
             )
         return self._models[relief, damping]
 
-    def _factor(self, area: Area, curvature: np.ndarray) -> sparse.csr_array:
+    def _factor(self, reduced: ReducedFeeder, curvature: np.ndarray) -> sparse.csr_array:
         roots = np.zeros_like(curvature)
         # P and Q do not interact; factoring them apart keeps the solver's matrix sparse.
-        for direction in np.unique(area.directions):
-            own = np.flatnonzero(area.directions == direction)
+        for direction in np.unique(reduced.directions):
+            own = np.flatnonzero(reduced.directions == direction)
             values, vectors = np.linalg.eigh(curvature[:, own[:, None], own])
             values[values < 1e-12 * values.max(axis=1, keepdims=True)] = 0
             roots[:, own[:, None], own] = np.sqrt(values)[:, :, None] * vectors.transpose(0, 2, 1)
-        rates = roots @ area.rates
+        rates = roots @ reduced.rates
         step, control, term = np.nonzero(rates)
-        _, row = np.unique(step * len(area.nodes) + control, return_inverse=True)
+        _, row = np.unique(step * len(reduced.nodes) + control, return_inverse=True)
         shape = (row.max(initial=-1) + 1, len(self.columns))
-        return sparse.csr_array((rates[step, control, term], (row, area.columns[step, term])), shape=shape)
+        return sparse.csr_array((rates[step, control, term], (row, reduced.columns[step, term])), shape=shape)
 
 
 def cell_links(compiled: Compiled) -> sparse.csr_array:

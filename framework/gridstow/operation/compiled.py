@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from gridstow.design import Design, Operation
-from gridstow.feeder import BASE_KVA
-from gridstow.model import strict_labels
+from gridstow.grid.feeder import BASE_KVA
+from gridstow.model.equations import strict_labels
 from gridstow.operation import sizes
 from gridstow.operation.devices import Devices
-from gridstow.program import Affine, Columns, Program
+from gridstow.operation.program import Affine, Columns, Program
 from gridstow.solvers.problem import AT_MOST, EQUAL
-from gridstow.study import Study
+from gridstow.study.design import Design, Operation
+from gridstow.study.study import Study
 
 # An account with no weight still gets this much, so that variables which only measure it come out right.
 _TIE_BREAK = 1e-4

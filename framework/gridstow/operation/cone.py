@@ -9,14 +9,14 @@ import numpy as np
 import xarray as xr
 from scipy import sparse
 
-from gridstow.components import Branches
 from gridstow.errors import SolverError
-from gridstow.feeder import BASE_KVA
-from gridstow.model import strict_labels
+from gridstow.grid.feeder import BASE_KVA
+from gridstow.model.components import Branches
+from gridstow.model.equations import strict_labels
 from gridstow.operation.blocks import Block, cell_links, members
 from gridstow.operation.compiled import Compiled
 from gridstow.operation.limits import Limits
-from gridstow.program import Columns, Program
+from gridstow.operation.program import Columns, Program
 from gridstow.solvers.problem import AT_MOST, Backend, Problem, Rows
 
 MAX_CONE_GAP = 1e-4

@@ -1,4 +1,16 @@
-"""Solve, sweep, repeat: the fixed point is a true power flow."""
+"""Sequential convex programming for one block. Its fixed point is a true power flow.
+
+    minimise c x + f(u(x))    subject to the components' rows, and g(u(x)) <= 0
+
+f is the network's cost and g the excess over its limits, both known only by running the power flow.
+
+1. Replace f and g by their model about the latest flow (`projection`), and solve that convex problem.
+2. Run the exact flow at its answer.
+3. Stop if the limits hold there, and |f - model| + Σ dual |g - model| is within the tolerance.
+
+Where rounds stall, a growing multiple of |u - u0|² damps them. Where the model is infeasible, relief
+minimises Σ max(g, 0) over the steps in the same way. The method is local, so failing proves nothing.
+"""
 
 from __future__ import annotations
 
@@ -8,9 +20,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gridstow.errors import SolverError
-from gridstow.operation.area import Accuracy, State
+from gridstow.operation.accuracy import Accuracy
 from gridstow.operation.blocks import Block
-from gridstow.operation.projection import Draft, Projection
+from gridstow.operation.projection import Projection, Subproblem
+from gridstow.operation.reduced_feeder import OperatingPoint
 from gridstow.solvers.problem import Backend, Problem, Rows
 
 _MAX_ROUNDS = 60
@@ -22,14 +35,14 @@ class Iterate(NamedTuple):
     violation: float  # p.u., summed over the steps
     cost: float
     x: np.ndarray
-    states: Sequence[State]
+    states: Sequence[OperatingPoint]
 
 
 def better(*points: Iterate | None) -> Iterate | None:
     return min(filter(None, points), key=lambda point: (point.violation, point.cost), default=None)
 
 
-class Opening(NamedTuple):
+class WarmStart(NamedTuple):
     """A first round that every design can share: only the right-hand side is its own."""
 
     projections: Sequence[Projection]
@@ -47,26 +60,28 @@ class Descent:
         accuracy: Accuracy,
         extra_cost: np.ndarray | float = 0.0,
         extra_rows: Sequence[Rows] = (),
-        opening: Opening | None = None,
+        warm_start: WarmStart | None = None,
     ) -> None:
         self.block, self.fixed, self.backend, self.accuracy = block, fixed, backend, accuracy
         self.cost = block.cost + extra_cost
         self.rows = [*block.program.rows(fixed), *extra_rows]
-        self._opening = opening
-        if opening is None:
-            self.projections = [Projection(area.idle, area.offset(fixed), accuracy) for area in block.areas]
+        self._warm_start = warm_start
+        if warm_start is None:
+            self.projections = [
+                Projection(reduced.idle, reduced.offset(fixed), accuracy) for reduced in block.reduced_feeders
+            ]
         else:
-            self.projections = [own.copy() for own in opening.projections]
+            self.projections = [own.copy() for own in warm_start.projections]
 
     def go_on_from(self, other: Descent) -> None:
         """Start where a descent of the same block ended, watching the same limits."""
         self.projections = other.projections
 
-    def opening(self) -> Opening:
+    def warm_start(self) -> WarmStart:
         """A first round about this descent's latest point."""
         for own in self.projections:
             own.planes = []
-        return Opening(self.projections, self.draft([]).problem())
+        return WarmStart(self.projections, self.subproblem([]).problem())
 
     def solve(self, held: Sequence[Rows] = ()) -> Iterate | None:
         """The best point under the `held` rows, or else the one that misses the limits least.
@@ -92,7 +107,9 @@ class Descent:
         states, reached, violation = [], True, 0.0
         allowed = max(self.accuracy.violation - self.accuracy.margin, 0)
         for own in self.projections:
-            state, arrived = own.area.towards(own.area.controls(x) + own.offset, self.accuracy, own.state)
+            state, arrived = own.reduced.towards(
+                own.reduced.controls(x) + own.offset, self.accuracy, own.state
+            )
             states.append(state)
             reached &= arrived
             if state.excess.max() > allowed:
@@ -111,20 +128,22 @@ class Descent:
         )
         return self.accuracy.objective * max(abs(point.cost), gross / 10, self.block.money / 100)
 
-    def draft(self, held: Sequence[Rows], relief: bool = False, damping: float = 0.0) -> Draft:
+    def subproblem(self, held: Sequence[Rows], relief: bool = False, damping: float = 0.0) -> Subproblem:
         """The convex problem about the latest states."""
         money = None if relief else self.block.money
         curvatures, squares = self.block.curvature(relief, damping)
-        draft = Draft(self.cost / money if money else np.zeros(len(self.cost)), [*self.rows, *held], squares)
+        subproblem = Subproblem(
+            self.cost / money if money else np.zeros(len(self.cost)), [*self.rows, *held], squares
+        )
         for own, curvature in zip(self.projections, curvatures, strict=True):
-            own.add_to(draft, curvature, money)
-        return draft
+            own.add_to(subproblem, curvature, money)
+        return subproblem
 
     def _problem(self, held: Sequence[Rows], damping: float) -> Problem:
-        opening, self._opening = self._opening, None
-        if opening is None or held:
-            return self.draft(held, damping=damping).problem()
-        like = opening.problem
+        warm_start, self._warm_start = self._warm_start, None
+        if warm_start is None or held:
+            return self.subproblem(held, damping=damping).problem()
+        like = warm_start.problem
         return Problem(like.cost, [*self.rows, *like.rows[len(self.rows) :]], like.squares, like=like)
 
     def _minimise(self, held: Sequence[Rows]) -> Iterate | None:
@@ -155,8 +174,8 @@ class Descent:
     def _relieve(self, held: Sequence[Rows]) -> Iterate | None:
         best, damping = None, 0.0
         for _ in range(_MAX_ROUNDS):
-            draft = self.draft(held, relief=True, damping=damping)
-            solution = self.backend.solve(draft.problem(), self.accuracy.solver)
+            subproblem = self.subproblem(held, relief=True, damping=damping)
+            solution = self.backend.solve(subproblem.problem(), self.accuracy.solver)
             if solution is None:
                 return None
             point = self.replay(solution.x[: len(self.cost)])

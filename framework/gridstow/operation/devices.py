@@ -10,14 +10,14 @@ import linopy
 import numpy as np
 import xarray as xr
 
-from gridstow.components import Power, Terminals
 from gridstow.errors import InputError
-from gridstow.model import Model, Part
-from gridstow.network import Injection
+from gridstow.grid.network import Injection
+from gridstow.model.components import Power, Terminals
+from gridstow.model.equations import Model, Part
+from gridstow.model.timeline import UNSTATED, Timeline
 from gridstow.operation.sizes import add_sizes
-from gridstow.site import Site
-from gridstow.study import Study
-from gridstow.timeline import UNSTATED, Timeline
+from gridstow.study.site import Site
+from gridstow.study.study import Study
 
 _HIGHEST_UNSTATED_FACTOR = 5.0
 

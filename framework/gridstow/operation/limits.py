@@ -6,10 +6,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gridstow.feeder import Feeder
-from gridstow.network import Bus
-from gridstow.powerflow import Flow
-from gridstow.study import VoltageRules
+from gridstow.grid.feeder import Feeder
+from gridstow.grid.network import Bus
+from gridstow.grid.powerflow import Flow
+from gridstow.study.study import VoltageRules
 
 OVER, UNDER, OVERLOAD = range(3)
 

@@ -10,20 +10,20 @@ from typing import NamedTuple
 import numpy as np
 from cachetools import LRUCache
 
-from gridstow.design import Design, Operation, SiteDesign
 from gridstow.errors import InputError, SolverError
-from gridstow.operation.area import Accuracy
+from gridstow.grid.powerflow import Collapse
+from gridstow.operation.accuracy import Accuracy
 from gridstow.operation.blocks import Block, split
-from gridstow.operation.choices import has_overlap, settle
+from gridstow.operation.charge_or_discharge import has_overlap, settle
 from gridstow.operation.compiled import Compiled
 from gridstow.operation.cone import MAX_CONE_GAP, ConeModel, Relaxation
-from gridstow.operation.descent import Descent, Iterate, Opening
+from gridstow.operation.descent import Descent, Iterate, WarmStart
 from gridstow.operation.limits import Limits
-from gridstow.powerflow import Collapse
 from gridstow.solvers.clarabel import Clarabel
 from gridstow.solvers.fallback import Fallback
 from gridstow.solvers.highs import Highs
-from gridstow.study import Study
+from gridstow.study.design import Design, Operation, SiteDesign
+from gridstow.study.study import Study
 
 _KEPT_BYTES = 600_000_000
 _NO_OPERATION = 1e3  # a violation that ranks behind any missed limit
@@ -57,23 +57,25 @@ class Operator:
         buses = {bus.name: bus for bus in study.network.buses}
         self.limits = [Limits(feeder, buses, study.voltage) for feeder in study.topology.feeders]
         self.blocks = split(self.compiled, self.limits, self.compiled.design_columns)
-        areas = [area for block in self.blocks for area in block.areas]
-        slopes = sum(len(area.feeder) * (len(area.nodes) + 3) * len(area.hours) for area in areas)
+        reduced_feeders = [reduced for block in self.blocks for reduced in block.reduced_feeders]
+        slopes = sum(
+            len(reduced.feeder) * (len(reduced.nodes) + 3) * len(reduced.hours) for reduced in reduced_feeders
+        )
         # Measured bytes that stay with a block between designs: its idle flow, and a solver set up for it.
         self._is_large = 32 * slopes + 4000 * self.compiled.columns.count > _KEPT_BYTES
         self.idle_loss_cost = 0.0
         stress = {}
         for block in self.blocks:
             try:
-                self.idle_loss_cost += sum(area.idle.loss_cost for area in block.areas)
-                stress[block] = sum(area.idle.violation.sum() for area in block.areas)
+                self.idle_loss_cost += sum(reduced.idle.loss_cost for reduced in block.reduced_feeders)
+                stress[block] = sum(reduced.idle.violation.sum() for reduced in block.reduced_feeders)
             except Collapse as error:
                 raise InputError(f"{study.source}: {error}") from None
             self._release(block)
         self.blocks.sort(key=lambda block: -stress[block])
         room = _KEPT_BYTES // 40 // max(200, *(len(block.columns) for block in self.blocks))
         self.solved: LRUCache[Key, Run] = LRUCache(room if remember else 1)
-        self._opening = cache(self._first_round)
+        self._warm_start = cache(self._first_round)
         self._relaxation = cache(self._relaxed_block)
 
     @cached_property
@@ -116,14 +118,14 @@ class Operator:
             point.x,
             point.violation * self.study.timeline.step_hours,
             sum(state.loss_cost for state in point.states),
-            sum(float(state.area.hours @ state.penalty) for state in point.states),
+            sum(float(state.reduced.hours @ state.penalty) for state in point.states),
         )
 
     def _solve(self, block: Block, fixed: np.ndarray, accuracy: Accuracy) -> Run:
         in_cones = self.study.solver.formulation == "cone" and len(block.columns) > 0
         shares = accuracy.is_rough and not in_cones and not self._is_large
-        opening = self._opening(block, accuracy) if shares else None
-        descent = Descent(block, fixed, self.backend, accuracy, opening=opening)
+        warm_start = self._warm_start(block, accuracy) if shares else None
+        descent = Descent(block, fixed, self.backend, accuracy, warm_start=warm_start)
         point = self._solve_in_cones(descent) if in_cones else settle(descent)
         self._release(block)
         if point is not None and np.isfinite(point.violation):
@@ -133,9 +135,9 @@ class Operator:
             violation=_NO_OPERATION, obstacle="the storage cannot make up its own losses in a day"
         )
 
-    def _first_round(self, block: Block, accuracy: Accuracy) -> Opening | None:
+    def _first_round(self, block: Block, accuracy: Accuracy) -> WarmStart | None:
         """About the optimum of a middling design: a warm start that no earlier design can leak into."""
-        if not len(block.columns) or any(area.by_fixed.nnz for area in block.areas):
+        if not len(block.columns) or any(reduced.by_fixed.nnz for reduced in block.reduced_feeders):
             return None
         sites = [
             SiteDesign(
@@ -147,12 +149,12 @@ class Operator:
         descent = Descent(block, self.compiled.fixed(Design(sites)), self.backend, accuracy)
         with suppress(SolverError):
             descent.solve()
-        return descent.opening()
+        return descent.warm_start()
 
     def _release(self, block: Block) -> None:
         if self._is_large:
-            for area in block.areas:
-                area.forget()
+            for reduced in block.reduced_feeders:
+                reduced.forget()
 
     def _solve_in_cones(self, descent: Descent) -> Iterate | None:
         """Take the cone model's answer if the exact flow bears it out, and otherwise repair it."""

@@ -1,4 +1,15 @@
-"""The network projected out: a quadratic model of its cost, and rows for the limits that can bind."""
+"""The network projected out: a quadratic model of its cost, and rows for the limits that can bind.
+
+About an operating point u0, with d = u - u0 and H the curvature of the losses, each step adds
+
+    to the cost    f'(u0) d + d H d / 2 + w_band k
+    a voltage      g(u0) + g'(u0) d <= -margin
+    a current      |I(u0) + I'(u0) d| <= its rating, less the margin
+    the band       k >= 0, and k >= each earlier plane of the penalty, less the one at u0
+
+Only limits that have come near to binding get a row. For relief, each step's rows share a slack, and the
+sum of the slacks takes the place of the cost.
+"""
 
 from __future__ import annotations
 
@@ -6,15 +17,16 @@ import copy
 
 import numpy as np
 
-from gridstow.operation.area import Accuracy, State
+from gridstow.operation.accuracy import Accuracy
 from gridstow.operation.limits import OVER, OVERLOAD, OVERLOAD_WEIGHT
+from gridstow.operation.reduced_feeder import OperatingPoint
 from gridstow.solvers.problem import AT_MOST, Problem, Rows, Squares
 
 # A limit gets a row once the flow is this near to it (p.u.): a spare row is cheaper than another round.
 _WATCH = 0.006
 
 
-class Draft:
+class Subproblem:
     """A problem under construction."""
 
     def __init__(self, cost: np.ndarray, rows: list[Rows], squares: Squares) -> None:
@@ -40,10 +52,10 @@ class Draft:
 
 
 class Projection:
-    """The model of one area about its latest state, with what earlier states have taught."""
+    """The model of one reduced feeder about its latest state, with what earlier states have taught."""
 
-    def __init__(self, state: State, offset: np.ndarray | float, accuracy: Accuracy) -> None:
-        self.area, self.offset, self.accuracy = state.area, offset, accuracy
+    def __init__(self, state: OperatingPoint, offset: np.ndarray | float, accuracy: Accuracy) -> None:
+        self.reduced, self.offset, self.accuracy = state.reduced, offset, accuracy
         self.state = state
         self.watched = np.zeros(state.excess.shape, bool)
         # The band's penalty has kinks. Each entry is a plane under it: steps, and the buses' sides there.
@@ -54,19 +66,19 @@ class Projection:
         twin.watched, twin.planes = self.watched.copy(), list(self.planes)
         return twin
 
-    def add_to(self, draft: Draft, curvature: np.ndarray, money: float | None) -> None:
+    def add_to(self, subproblem: Subproblem, curvature: np.ndarray, money: float | None) -> None:
         """Add the cost over `money` and hard limits; or, with no `money`, the violation as the cost."""
-        area, state = self.area, self.state
+        reduced, state = self.reduced, self.state
         self._centre = state.u - self.offset
         slope = -np.einsum("tjk,kt->jt", curvature, self._centre)
         if money:
             slope += state.gradient / money
-        by_term = np.einsum("kt,tkm->tm", slope, area.rates)
-        draft.costs[0] += np.bincount(area.columns.ravel(), by_term.ravel(), len(draft.costs[0]))
-        self._add_limits(draft, elastic=not money)
+        by_term = np.einsum("kt,tkm->tm", slope, reduced.rates)
+        subproblem.costs[0] += np.bincount(reduced.columns.ravel(), by_term.ravel(), len(subproblem.costs[0]))
+        self._add_limits(subproblem, elastic=not money)
         self._kinks: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
         if money and self.planes:
-            self._add_planes(draft, money)
+            self._add_planes(subproblem, money)
 
     def _rows(
         self,
@@ -77,13 +89,16 @@ class Projection:
         extra: tuple[np.ndarray, np.ndarray] | None,
     ) -> Rows:
         """`slopes @ (u - centre)` at `steps`, plus an `extra` column times its value, against `rhs`."""
-        columns, values = self.area.columns[steps], np.einsum("rk,rkm->rm", slopes, self.area.rates[steps])
+        columns, values = (
+            self.reduced.columns[steps],
+            np.einsum("rk,rkm->rm", slopes, self.reduced.rates[steps]),
+        )
         if extra is not None:
             columns, values = np.column_stack([columns, extra[0]]), np.column_stack([values, extra[1]])
         return Rows.dense(kind, columns, values, rhs + (slopes * self._centre.T[steps]).sum(axis=1))
 
-    def _add_limits(self, draft: Draft, elastic: bool) -> None:
-        area, state = self.area, self.state
+    def _add_limits(self, subproblem: Subproblem, elastic: bool) -> None:
+        reduced, state = self.reduced, self.state
         self.watched |= state.nearest(_WATCH)
         # Relief aims a little further in, so that the hard rows have room at the point where it ends.
         margin = self.accuracy.margin + (2 * self.accuracy.violation if elastic else 0)
@@ -91,65 +106,70 @@ class Projection:
         slack = None
         if elastic:
             steps, which = np.unique(step, return_inverse=True)
-            slack = draft.add_columns(np.ones(len(steps)))[which]
+            slack = subproblem.add_columns(np.ones(len(steps)))[which]
         count = int(np.searchsorted(kind, OVERLOAD))
         self._voltages = at = kind[:count], node[:count], step[:count]
         self._currents = node[count:], step[count:]
 
-        sign = np.where(at[0] == OVER, 0.5, -0.5)[:, None] * area.limits.squared_gain[at[1]]
+        sign = np.where(at[0] == OVER, 0.5, -0.5)[:, None] * reduced.limits.squared_gain[at[1]]
         self._slopes = sign * state.slopes.squared_voltage[at[1], :, at[2]]
         extra = None if slack is None else (slack[:count], np.full(count, -1.0))
         room = -margin - state.excess[at]
-        self._duals = draft.add_rows(
-            self._rows(AT_MOST, at[2], self._slopes / area.unit, room / area.unit, extra)
+        self._duals = subproblem.add_rows(
+            self._rows(AT_MOST, at[2], self._slopes / reduced.unit, room / reduced.unit, extra)
         )
         if count < len(kind):
-            draft.add_rows(self._current_cones(margin, None if slack is None else slack[count:]))
+            subproblem.add_rows(self._current_cones(margin, None if slack is None else slack[count:]))
 
     def _current_cones(self, margin: float, slack: np.ndarray | None) -> Rows:
         """The current is nearly linear in the controls, so its limit is kept as the circle that it is."""
-        area, (node, step) = self.area, self._currents
-        current, limit = self.state.flow.current[node, step], area.limits.max_current[node, 0]
-        self._current_slopes = change = area.feeder.below(self.state.slopes.injected_current)[node, :, step]
-        slopes = np.stack([np.zeros(change.shape), -change.real, -change.imag], axis=1) / area.scale_pu
+        reduced, (node, step) = self.reduced, self._currents
+        current, limit = self.state.flow.current[node, step], reduced.limits.max_current[node, 0]
+        self._current_slopes = change = reduced.feeder.below(self.state.slopes.injected_current)[
+            node, :, step
+        ]
+        slopes = np.stack([np.zeros(change.shape), -change.real, -change.imag], axis=1) / reduced.scale_pu
         rhs = (
             np.column_stack([limit * (1 - margin / OVERLOAD_WEIGHT), current.real, current.imag])
-            / area.scale_pu
+            / reduced.scale_pu
         )
         extra = None
         if slack is not None:
-            stretch = np.outer(-limit * area.unit / OVERLOAD_WEIGHT / area.scale_pu, [1, 0, 0])
+            stretch = np.outer(-limit * reduced.unit / OVERLOAD_WEIGHT / reduced.scale_pu, [1, 0, 0])
             extra = np.repeat(slack, 3), stretch.ravel()
         return self._rows(3, np.repeat(step, 3), slopes.reshape(3 * len(node), -1), rhs.ravel(), extra)
 
-    def _add_planes(self, draft: Draft, money: float) -> None:
+    def _add_planes(self, subproblem: Subproblem, money: float) -> None:
         """A column for each step with a kink: how far the older planes rise above the newest."""
-        area, state = self.area, self.state
+        reduced, state = self.reduced, self.state
         step = np.concatenate([steps for steps, _ in self.planes])
         sides = np.concatenate([sides for _, sides in self.planes], axis=1)
-        unit = area.unit * len(area.feeder) ** 0.5
+        unit = reduced.unit * len(reduced.feeder) ** 0.5
         slopes = state.penalty_slope(sides - state.sides[:, step], step).T
-        below = state.penalty[step] - area.limits.penalty(state.flow.squared_voltage[:, step], sides)
+        below = state.penalty[step] - reduced.limits.penalty(state.flow.squared_voltage[:, step], sides)
         steps, which = np.unique(step, return_inverse=True)
-        columns = draft.add_columns(area.penalty_weight[steps] * unit / money)
-        draft.add_rows(
+        columns = subproblem.add_columns(reduced.penalty_weight[steps] * unit / money)
+        subproblem.add_rows(
             self._rows(AT_MOST, step, slopes / unit, below / unit, (columns[which], np.full(len(step), -1.0)))
         )
         self._kinks = step, slopes, below
 
-    def error(self, new: State, duals: np.ndarray, money: float) -> float:
+    def error(self, new: OperatingPoint, duals: np.ndarray, money: float) -> float:
         """About how much cheaper than `new` the optimum can be, judged by where the model was wrong."""
-        area, state = self.area, self.state
+        reduced, state = self.reduced, self.state
         move = new.u - state.u
-        bend = np.einsum("tjk,jt,kt->t", area.loss_curvature, move, move) / 2
+        bend = np.einsum("tjk,jt,kt->t", reduced.loss_curvature, move, move) / 2
         modelled = state.cost + (move * state.gradient).sum(axis=0) + bend
         if self._kinks is not None:
             step, slopes, below = self._kinks
             rise = np.zeros(len(modelled))
             np.maximum.at(rise, step, (slopes * move.T[step]).sum(axis=1) - below)
-            modelled += area.penalty_weight * rise
+            modelled += reduced.penalty_weight * rise
         limits = (
-            duals[self._duals] @ np.abs(new.excess[self._voltages] - self._expected(new)) * money / area.unit
+            duals[self._duals]
+            @ np.abs(new.excess[self._voltages] - self._expected(new))
+            * money
+            / reduced.unit
         )
         wrong = np.abs(new.cost - modelled)
         if self.accuracy.is_rough:
@@ -157,16 +177,19 @@ class Projection:
             wrong *= np.minimum(1, 2 * wrong / (np.abs(bend) + 1e-100))
         # HiGHS gives no duals for cones, so a current near its limit is priced as if it bound.
         currents = (
-            np.abs(move[:, self._currents[1]]).max(initial=0) ** 2 * area.unit * money / area.scale_pu**2
+            np.abs(move[:, self._currents[1]]).max(initial=0) ** 2
+            * reduced.unit
+            * money
+            / reduced.scale_pu**2
         )
         return float(wrong.sum() + limits + currents)
 
-    def _expected(self, new: State) -> np.ndarray:
+    def _expected(self, new: OperatingPoint) -> np.ndarray:
         """The excess of the watched voltages at `new`, by the model."""
         at = self._voltages
         return self.state.excess[at] + (self._slopes * (new.u - self.state.u).T[at[2]]).sum(axis=1)
 
-    def drift(self, new: State) -> float:
+    def drift(self, new: OperatingPoint) -> float:
         """How far the violation at `new` is from what the model expected, summed over the steps."""
         expected = np.zeros(len(new.violation))
         np.maximum.at(expected, self._voltages[2], self._expected(new))
@@ -174,16 +197,16 @@ class Projection:
         if node.size:
             move = (new.u - self.state.u).T[step]
             current = self.state.flow.current[node, step] + (self._current_slopes * move).sum(axis=1)
-            loading = np.abs(current) / self.area.limits.max_current[node, 0]
+            loading = np.abs(current) / self.reduced.limits.max_current[node, 0]
             np.maximum.at(expected, step, (loading - 1) * OVERLOAD_WEIGHT)
         return float(np.abs(new.violation - expected).sum())
 
-    def move_to(self, new: State, tolerance: float | None) -> None:
+    def move_to(self, new: OperatingPoint, tolerance: float | None) -> None:
         """Model about `new` from now on. Keep the old plane at steps whose cost was `tolerance` off."""
-        if tolerance is not None and self.area.is_penalised:
+        if tolerance is not None and self.reduced.is_penalised:
             crossed = (new.sides != self.state.sides).any(axis=0)
-            hidden = new.penalty - self.area.limits.penalty(new.flow.squared_voltage, self.state.sides)
-            steps = np.flatnonzero(crossed & (self.area.penalty_weight * hidden > tolerance / len(hidden)))
+            hidden = new.penalty - self.reduced.limits.penalty(new.flow.squared_voltage, self.state.sides)
+            steps = np.flatnonzero(crossed & (self.reduced.penalty_weight * hidden > tolerance / len(hidden)))
             if steps.size:
                 self.planes.append((steps, self.state.sides[:, steps]))
         self.state = new

@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridstow.feeder import BASE_KVA
+from gridstow.errors import named
+from gridstow.grid.feeder import BASE_KVA
+from gridstow.grid.powerflow import Flow
+from gridstow.model.timeline import Timeline
 from gridstow.operation.limits import OVERLOAD, Limits
 from gridstow.operation.operator import Operator
-from gridstow.powerflow import Flow
-from gridstow.timeline import Timeline
 
 _KINDS = ("over_voltage", "under_voltage", "overload")
 _VALUES_AT_ONCE = 200_000
@@ -87,8 +88,8 @@ def describe(miss: dict[str, Any]) -> str:
     """A miss as a clause: what, where, when and by how much."""
     by = np.format_float_positional(miss["by"], 2, fractional=False, trim="-")
     if "branch" in miss:
-        state = f"branch {miss['branch']} carries {miss['value']:.1f} A"
+        state = f"{named('branch', miss['branch'])} carries {miss['value']:.1f} A"
     else:
-        state = f"bus {miss['bus']} is at {miss['value']:.4f} p.u."
+        state = f"{named('bus', miss['bus'])} is at {miss['value']:.4f} p.u."
     side = "below" if miss["kind"] == "under_voltage" else "above"
     return f"{state} at {miss['time']}, {by} {miss['unit']} {side} its limit of {miss['limit']:g}"

@@ -7,12 +7,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from linopy import Variable
 
-from gridstow.components import Sizes
-from gridstow.design import Design
-from gridstow.model import Model, Part
-from gridstow.search.strategy import SizingStrategy
-from gridstow.site import Site
-from gridstow.study import Study
+from gridstow.model.components import Sizes
+from gridstow.model.equations import Model, Part
+from gridstow.study.design import Design
+from gridstow.study.site import Site
+from gridstow.study.sizing import SizingStrategy
+from gridstow.study.study import Study
 
 LABEL = "design"
 _BY_SITE = ("name",)

@@ -27,8 +27,8 @@ def _branched(descent: Descent) -> Iterate | None:
     """Branch on the model about the latest flow until it makes the same choice twice."""
     integers, best, tried = descent.block.integers, None, set()
     for _ in range(_BRANCH_ROUNDS):
-        solution = Highs().solve(descent.draft([]).problem(integers), 1e-6)
-        solution = solution or Highs().solve(descent.draft([], relief=True).problem(integers), 1e-6)
+        solution = Highs().solve(descent.subproblem([]).problem(integers), 1e-6)
+        solution = solution or Highs().solve(descent.subproblem([], relief=True).problem(integers), 1e-6)
         if solution is None or (chosen := tuple(np.round(solution.x[integers]))) in tried:
             break
         tried.add(chosen)

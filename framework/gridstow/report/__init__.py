@@ -1,6 +1,6 @@
-"""The report of a plan or a comparison, as one page and as figures for a notebook."""
+"""The public names of the report: its pages as HTML, and its figures."""
 
-from gridstow.report.page import comparison_page, plan_page
-from gridstow.report.plots import ComparisonPlots, Plots
+from gridstow.results.report.page import comparison_page, plan_page
+from gridstow.results.report.plots import ComparisonPlots, Plots
 
 __all__ = ["ComparisonPlots", "Plots", "comparison_page", "plan_page"]

@@ -1,1 +1,1 @@
-"""The outer search: its space, its strategies, and the scoring of designs."""
+"""The outer search: scoring the designs that a strategy proposes, with checkpoints."""

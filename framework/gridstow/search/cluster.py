@@ -12,10 +12,10 @@ from typing import Any
 
 import distributed
 
-from gridstow.design import Design
 from gridstow.errors import InputError
 from gridstow.operation.operator import Operator
 from gridstow.search.scoring import WORKER_DIED, Answer, Delegating, Outcome, Task, Worker
+from gridstow.study.design import Design
 
 _log = logging.getLogger("gridstow")
 _PATIENCE_SECONDS = 10

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from gridstow.design import Design, SiteDesign
-from gridstow.search.space import Point, Range, Space
-from gridstow.study import Study
+from gridstow.study.design import Design, SiteDesign
+from gridstow.study.space import Point, Range, Space
+from gridstow.study.study import Study
 
 
 def space_of(study: Study) -> Space:

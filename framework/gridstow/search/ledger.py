@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from gridstow.design import Design
 from gridstow.search.designs import over_budget
-from gridstow.search.space import Score
-from gridstow.study import Study
+from gridstow.study.design import Design
+from gridstow.study.space import Score
+from gridstow.study.study import Study
 
 FAILED = Score(np.inf, np.inf)
 # Ranks a design that is too dear behind any that only misses a limit.

@@ -12,16 +12,17 @@ import loky
 from tqdm import tqdm
 
 from gridstow.errors import InputError, SolverError
-from gridstow.files.checkpoint import Checkpoint
 from gridstow.operation.operator import Operator
+from gridstow.search.checkpoint import Checkpoint
 from gridstow.search.designs import design_at, space_of
 from gridstow.search.ledger import FAILED, Ledger, OutOfEvaluations
 from gridstow.search.scoring import InProcess
 from gridstow.search.sizer import Sizer
-from gridstow.search.space import Point, Score
-from gridstow.search.strategy import SearchStrategy, SizingStrategy
 from gridstow.search.workers import Processes
-from gridstow.study import Study
+from gridstow.study.sizing import SizingStrategy
+from gridstow.study.space import Point, Score
+from gridstow.study.strategy import SearchStrategy
+from gridstow.study.study import Study
 
 _log = logging.getLogger("gridstow")
 _DEFAULT_MOST_WORKERS = 8

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import cloudpickle
 from threadpoolctl import threadpool_limits
 
-from gridstow.appraisal import appraise
-from gridstow.design import Design
-from gridstow.operation.area import SEARCH
+from gridstow.operation.accuracy import SEARCH
+from gridstow.operation.net_cost import appraise
 from gridstow.operation.operator import Key, Operator, Run
-from gridstow.search.space import Score
-from gridstow.study import Study
+from gridstow.study.design import Design
+from gridstow.study.space import Score
+from gridstow.study.study import Study
 
 Outcome = tuple[Design, Score | str]  # a score, or why there is none
 

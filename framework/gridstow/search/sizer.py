@@ -3,39 +3,31 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from gridstow.appraisal import Appraisal, appraise
-from gridstow.design import Design, Operation, SiteDesign
 from gridstow.errors import SolverError
-from gridstow.operation.area import EXACT, SIZING
+from gridstow.operation.accuracy import EXACT, SIZING
 from gridstow.operation.blocks import Block, split
-from gridstow.operation.choices import settle
+from gridstow.operation.charge_or_discharge import settle
 from gridstow.operation.descent import Descent
+from gridstow.operation.net_cost import Appraisal, appraise
 from gridstow.operation.operator import Operator, Run
 from gridstow.operation.sizes import linear_cost
 from gridstow.search.ledger import Ledger
-from gridstow.site import Site
 from gridstow.solvers.clarabel import Clarabel
 from gridstow.solvers.problem import EQUAL, Rows
-from gridstow.study import Study
+from gridstow.study.design import Design, Operation, SiteDesign
+from gridstow.study.site import Site
+from gridstow.study.sizing import SizingModel, Terms
+from gridstow.study.study import Study
 
 _NONE = np.zeros(0, int)
 
 
-class Terms(NamedTuple):
-    """What one site's sizes cost a year, and the states of charge that it keeps to."""
-
-    cost: Callable[[float, float], float]  # of power in kW and energy in kWh; taken to be linear in both
-    window: tuple[float, float]
-    initial_soc: float | None = None
-
-
-class Sizer:
+class Sizer(SizingModel):
     """Finds sizes for given terms, and scores designs. `bounds` are solved once the search is over."""
 
     def __init__(self, operator: Operator, operation: Operation, ledger: Ledger | None = None) -> None:

@@ -13,9 +13,9 @@ from contextlib import contextmanager
 
 import loky
 
-from gridstow.design import Design
 from gridstow.operation.operator import Operator
 from gridstow.search.scoring import WORKER_DIED, Answer, Delegating, Outcome, Task, Worker, outcome
+from gridstow.study.design import Design
 
 _log = logging.getLogger("gridstow")
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")

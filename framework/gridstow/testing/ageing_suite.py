@@ -8,7 +8,7 @@ from random import Random
 import numpy as np
 
 from gridstow import plugins
-from gridstow.ageing import Ageing, Duty
+from gridstow.model.ageing import Ageing, Duty
 from gridstow.testing.bench import evening_peak
 from gridstow.testing.law import at_least, equal, require
 from gridstow.testing.trial import check_dispatch, generators, trying

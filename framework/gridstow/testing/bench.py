@@ -8,13 +8,13 @@ import numpy as np
 from attrs import evolve
 
 from gridstow import plugins
-from gridstow.components import PCS, Battery
-from gridstow.design import Design, SiteDesign
-from gridstow.economics import Economics
-from gridstow.network import Branch, Bus, Injection, Network
-from gridstow.objective import Objective
-from gridstow.site import Site
-from gridstow.study import VoltageRules
+from gridstow.grid.network import Branch, Bus, Injection, Network
+from gridstow.model.components import PCS, Battery
+from gridstow.model.economics import Economics
+from gridstow.model.objective import Objective
+from gridstow.study.design import Design, SiteDesign
+from gridstow.study.site import Site
+from gridstow.study.study import VoltageRules
 from gridstow.testing.cases import Case, study_of, timeline_of
 
 _NETWORK = Network(

@@ -9,15 +9,15 @@ import numpy as np
 from attrs import evolve
 
 from gridstow import plugins
-from gridstow.components import PCS, Battery
-from gridstow.design import Design, SiteDesign
-from gridstow.economics import Economics
-from gridstow.objective import Objective
-from gridstow.search.space import Range, Space
-from gridstow.site import Site
-from gridstow.study import Solver, Study, VoltageRules
+from gridstow.model.components import PCS, Battery
+from gridstow.model.economics import Economics
+from gridstow.model.objective import Objective
+from gridstow.model.timeline import Timeline
+from gridstow.study.design import Design, SiteDesign
+from gridstow.study.site import Site
+from gridstow.study.space import Range, Space
+from gridstow.study.study import Solver, Study, VoltageRules
 from gridstow.testing.feeders import random_network
-from gridstow.timeline import Timeline
 
 
 class Case(NamedTuple):

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from attrs import evolve
 
-from gridstow.components import PCS, PV, Battery, Line, Load, Tariff
 from gridstow.errors import InputError, SolverError
-from gridstow.result import Plan
-from gridstow.study import Solver, VoltageRules
+from gridstow.model.components import PCS, PV, Battery, Line, Load, Tariff
+from gridstow.results.plan import Plan
+from gridstow.study.study import Solver, VoltageRules
 from gridstow.testing.bench import evening_peak, negative_prices
 from gridstow.testing.cases import Case, random_case
 from gridstow.testing.law import at_least, equal, require

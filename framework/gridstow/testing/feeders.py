@@ -7,7 +7,7 @@ from random import Random
 
 from attrs import evolve
 
-from gridstow.network import Branch, Bus, Injection, Network
+from gridstow.grid.network import Branch, Bus, Injection, Network
 
 _LEVELS_KV = (10.0, 20.0, 0.4)
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from gridstow.economics import COST_PARTS, Economics
-from gridstow.result import Plan
-from gridstow.site import Site
-from gridstow.study import Study
+from gridstow.model.economics import COST_PARTS, Economics
+from gridstow.results.plan import Plan
+from gridstow.study.site import Site
+from gridstow.study.study import Study
 from gridstow.testing.law import at_most, equal
 
 CENT = 0.01

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from gridstow.network import Injection
-from gridstow.result import Plan
-from gridstow.study import Study
+from gridstow.grid.network import Injection
+from gridstow.results.plan import Plan
+from gridstow.study.study import Study
 from gridstow.testing.law import at_least, at_most, equal, require
 from gridstow.testing.nodal import NodalFlow, nodal_flow
 from gridstow.testing.storage_laws import TOLERANCE_KW

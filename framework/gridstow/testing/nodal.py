@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from gridstow.network import Network
+from gridstow.grid.network import Network
 
 _KVA = 1000.0
 _ROUNDS = 100

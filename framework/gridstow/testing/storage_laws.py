@@ -7,8 +7,8 @@ from collections.abc import Callable
 import numpy as np
 from xarray import Dataset
 
-from gridstow.design import SiteDesign
-from gridstow.site import Site
+from gridstow.study.design import SiteDesign
+from gridstow.study.site import Site
 from gridstow.testing.law import at_least, at_most, equal
 
 # From a site's sizes and its stored energy before each step, the kW that leave the store in that step.

@@ -6,11 +6,12 @@ from typing import Any
 
 from hypothesis import strategies as st
 
-from gridstow.design import Design
-from gridstow.economics import Economics
-from gridstow.network import Network
-from gridstow.search.space import Space
-from gridstow.study import Study
+from gridstow.grid.network import Network
+from gridstow.model.economics import Economics
+from gridstow.model.timeline import Timeline
+from gridstow.study.design import Design
+from gridstow.study.space import Space
+from gridstow.study.study import Study
 from gridstow.testing.cases import (
     Case,
     random_case,
@@ -21,7 +22,6 @@ from gridstow.testing.cases import (
     random_timeline,
 )
 from gridstow.testing.feeders import random_network
-from gridstow.timeline import Timeline
 
 _CHOICES = st.randoms(use_true_random=False)
 

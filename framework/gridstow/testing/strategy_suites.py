@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from attrs import evolve
 
-from gridstow import planning
-from gridstow.result import Plan
-from gridstow.search.space import Range
-from gridstow.search.strategy import SearchStrategy, SizingStrategy
-from gridstow.study import Search, Study
+from gridstow.planning import jobs
+from gridstow.results.plan import Plan
+from gridstow.study.sizing import SizingStrategy
+from gridstow.study.space import Range
+from gridstow.study.strategy import SearchStrategy
+from gridstow.study.study import Search, Study
 from gridstow.testing.bench import evening_peak
 from gridstow.testing.cases import random_study
 from gridstow.testing.law import at_most, equal, require
@@ -31,7 +32,7 @@ def check_strategy(
     search = Search(strategy=strategy, seed=seed)
     study = _peak_on_a_budget(search)
     with trying("the evening peak on a budget", study):
-        first, second = twice(planning.plan, study)
+        first, second = twice(jobs.plan, study)
         _judge_sizes(study, first)
         require("exercised", first.feasible, first.summary["message"].rstrip("."))
         require("repeatable", first.design == second.design, f"{first.design}, then {second.design}")
@@ -40,7 +41,7 @@ def check_strategy(
         study = random_study(rng, search=search)
         study = evolve(study, economics=evolve(study.economics, budget=rng.choice((None, _BUDGET))))
         with trying(name, study):
-            if (plan := planning.plan(study)).feasible:
+            if (plan := jobs.plan(study)).feasible:
                 _judge_sizes(study, plan)
                 _judge_operation(study, plan)
 
@@ -74,6 +75,6 @@ def _judge_sizes(study: Study, plan: Plan) -> None:
 
 def _judge_operation(study: Study, plan: Plan) -> None:
     judge_plan(study, plan)
-    again = planning.dispatch(study, plan.design)
+    again = jobs.dispatch(study, plan.design)
     require("repeats_cost", again.feasible, again.summary["message"].rstrip("."))
     equal("repeats_cost", "the net cost", again.net_cost, plan.net_cost, CENT)

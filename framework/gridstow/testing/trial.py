@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from random import Random
 
-from gridstow.planning import dispatch
-from gridstow.result import Plan
-from gridstow.study import Study
+from gridstow.planning.jobs import dispatch
+from gridstow.results.plan import Plan
+from gridstow.study.study import Study
 from gridstow.testing.cases import Case
 from gridstow.testing.law import BrokenLaw
 from gridstow.testing.money_laws import judge_money

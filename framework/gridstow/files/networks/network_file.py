@@ -5,7 +5,7 @@ from __future__ import annotations
 import pandas as pd
 from attrs import field, frozen
 
-from gridstow.network import Network
+from gridstow.grid.network import Network
 
 
 @frozen

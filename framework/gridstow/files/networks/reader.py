@@ -11,7 +11,6 @@ from pathlib import Path
 from attrs import evolve
 
 from gridstow.errors import InputError, listed
-from gridstow.files.layout import key
 from gridstow.files.networks.matpower.case import parse_case
 from gridstow.files.networks.network_file import NetworkFile
 from gridstow.files.networks.pandapower.decoding import decode_net
@@ -19,10 +18,11 @@ from gridstow.files.networks.pandapower.net import from_pandapower
 from gridstow.files.networks.pandapower.simbench import PREFIX, read_simbench
 from gridstow.files.networks.tabular.network import read_network_tables
 from gridstow.files.networks.tabular.rows import COLUMNS, DEFAULT_OPTIONS
-from gridstow.files.sheets import read_sheets
-from gridstow.files.tables import TableOptions, sheet_names
-from gridstow.files.text import read_bytes, read_text
-from gridstow.network import Network
+from gridstow.files.tables.layout import key
+from gridstow.files.tables.sheets import read_sheets
+from gridstow.files.tables.table import TableOptions, sheet_names
+from gridstow.files.tables.text import read_bytes, read_text
+from gridstow.grid.network import Network
 
 HEAD_CHARACTERS = 100_000
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")

@@ -7,7 +7,7 @@ import math
 from attrs import frozen
 
 from gridstow.files.networks.row import Row
-from gridstow.network import Branch, Bus
+from gridstow.grid.network import Branch, Bus
 
 
 @frozen(kw_only=True)

@@ -12,7 +12,7 @@ from gridstow.files.networks.matpower.columns import BUS_TYPES, COLUMNS
 from gridstow.files.networks.matpower.expressions import Value
 from gridstow.files.networks.matpower.statements import case_fields
 from gridstow.files.networks.row import Row
-from gridstow.network import Branch, Bus, Injection, Network
+from gridstow.grid.network import Branch, Bus, Injection, Network
 
 MAX_ROWS = 200_000
 WITHOUT_PHYSICS = {"version", "gencost", "dclinecost", "areas", "gentype", "genfuel"}

@@ -12,7 +12,7 @@ from attrs import evolve
 from gridstow.files.networks.pandapower.elements import Elements
 from gridstow.files.networks.row import Row
 from gridstow.files.networks.transformer import Transformer
-from gridstow.network import Branch, Bus
+from gridstow.grid.network import Branch, Bus
 
 # pandapower splits a switch's z_ohm into resistance and reactance at 2 to 1.
 SWITCH_DIRECTION = complex(2, 1) / math.sqrt(5)

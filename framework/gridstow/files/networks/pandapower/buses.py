@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from gridstow.errors import InputError, listed
 from gridstow.files.networks.pandapower.elements import Elements
 from gridstow.files.networks.row import Row
-from gridstow.network import Bus
+from gridstow.grid.network import Bus
 
 
 def read_buses(elements: Elements, notes: list[str]) -> dict[str, Bus]:

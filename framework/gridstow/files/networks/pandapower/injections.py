@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterator
 from gridstow.files.networks.pandapower.elements import Elements
 from gridstow.files.networks.pandapower.profiles import Profiles
 from gridstow.files.networks.row import Row
-from gridstow.network import Injection
+from gridstow.grid.network import Injection
 
 SOLAR = re.compile(r"(?<![a-z])pv|solar|photovolt", re.IGNORECASE)
 VOLTAGE_DEPENDENCE = [f"const_{kind}{part}_percent" for kind in "zi" for part in ("", "_p", "_q")]

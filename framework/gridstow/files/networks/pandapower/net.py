@@ -13,7 +13,7 @@ from gridstow.files.networks.pandapower.buses import read_buses
 from gridstow.files.networks.pandapower.elements import Elements
 from gridstow.files.networks.pandapower.injections import read_plant
 from gridstow.files.networks.pandapower.profiles import Profiles
-from gridstow.network import Network
+from gridstow.grid.network import Network
 
 
 def from_pandapower(net: Mapping[str, Any], *, source: str = "the pandapower net") -> NetworkFile:

@@ -9,7 +9,7 @@ from attrs import evolve
 
 from gridstow.files.networks.row import Row
 from gridstow.files.networks.transformer import Transformer
-from gridstow.network import Branch, Bus
+from gridstow.grid.network import Branch, Bus
 
 
 def make_line(name: str, row: Row) -> Branch:

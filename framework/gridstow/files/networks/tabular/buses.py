@@ -9,7 +9,7 @@ from scipy.cluster.hierarchy import DisjointSet
 
 from gridstow.errors import InputError, listed, suggestion
 from gridstow.files.networks.row import Row
-from gridstow.network import Bus
+from gridstow.grid.network import Bus
 
 
 def bus_names(ends: Mapping[str, Row], stated: Mapping[str, Row]) -> set[str]:

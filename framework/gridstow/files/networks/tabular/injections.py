@@ -7,8 +7,8 @@ from typing import Literal
 
 from gridstow.files.networks.row import Row
 from gridstow.files.networks.tabular.rows import DEFAULT_OPTIONS, by_name, in_service, read_rows
-from gridstow.files.tables import TableOptions
-from gridstow.network import Injection
+from gridstow.files.tables.table import TableOptions
+from gridstow.grid.network import Injection
 
 Kind = Literal["loads", "pv", "generators"]
 

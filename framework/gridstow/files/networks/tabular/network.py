@@ -11,8 +11,8 @@ from gridstow.files.networks.tabular.branches import make_line, make_transformer
 from gridstow.files.networks.tabular.buses import bus_names, make_bus, set_points, voltage_levels
 from gridstow.files.networks.tabular.injections import Kind, read_injections
 from gridstow.files.networks.tabular.rows import DEFAULT_OPTIONS, by_name, in_service, read_rows
-from gridstow.files.tables import TableOptions
-from gridstow.network import Injection, Network
+from gridstow.files.tables.table import TableOptions
+from gridstow.grid.network import Injection, Network
 
 
 def read_network_tables(

@@ -11,7 +11,7 @@ from typing import Any
 from attrs import evolve
 
 from gridstow.files.networks.row import Row
-from gridstow.files.tables import Table, TableOptions, read_table, sheet_names
+from gridstow.files.tables.table import Table, TableOptions, read_table, sheet_names
 
 DEFAULT_OPTIONS = TableOptions()
 

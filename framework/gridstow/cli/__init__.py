@@ -1,0 +1,5 @@
+"""The command line."""
+
+from gridstow.cli.commands import main
+
+__all__ = ["main"]

@@ -1,0 +1,1 @@
+"""Prices, loads and generation through time."""

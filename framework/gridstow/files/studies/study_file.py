@@ -1,0 +1,163 @@
+"""Reads a study's TOML file."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from attrs import evolve
+
+from gridstow import plugins
+from gridstow.files.studies import schema
+from gridstow.files.studies.document import Overrides, read_document
+from gridstow.files.studies.schema import Place
+from gridstow.files.studies.study_data import (
+    NetworkKeys,
+    ProfileKeys,
+    bus_named,
+    read_study_network,
+    read_timeline,
+)
+from gridstow.files.tables.table import TableOptions
+from gridstow.grid.network import Network
+from gridstow.model.economics import Economics
+from gridstow.model.objective import Objective
+from gridstow.study.site import Site
+from gridstow.study.study import Search, Solver, Study, VoltageRules
+
+TABLES = (
+    "network", "time", "series", "loads", "pv", "generators", "tariff", "economics", "objective", "storage",
+    "search", "solver",
+)  # fmt: skip
+_SITE_KEYS = [key for key in schema.keys(Site) if key != "battery"]
+
+
+def read_study(path: str | PathLike[str], overrides: Overrides = (), *, network: Any = None) -> Study:
+    """Read and check a study.
+
+    `overrides` are {"dotted.key": value} or "dotted.key=TOML_VALUE" texts. A `network`, a pandapower
+    net for one, takes the place of the network file that the study names.
+    """
+    path = Path(path)
+    root = Place(path.name)
+    document, notes = read_document(path, overrides)
+    schema.check_keys(document, ["name", "currency", *TABLES, "site", "format_version"], root)
+    tables = {name: schema.as_table(document.get(name, {}), root / name) for name in TABLES}
+
+    # Settings come before data, so that a mistyped key is refused before a year of it is read.
+    settings = {
+        "name": schema.convert(document.get("name", path.stem), str, root / "name"),
+        "currency": schema.convert(document.get("currency", "USD"), str, root / "currency"),
+        "economics": schema.fill(Economics, tables["economics"], root / "economics"),
+        "objective": schema.fill(Objective, tables["objective"], root / "objective"),
+        "solver": schema.fill(Solver, tables["solver"], root / "solver"),
+        "search": _search(tables["search"], root / "search"),
+        "tariff": schema.part("tariffs", tables["tariff"], root / "tariff", "series"),
+    }
+    sites = _sites(tables["storage"], document.get("site", []), root)
+    profiles = {
+        kind: schema.fill(ProfileKeys, schema.take(tables[kind], ProfileKeys), root / kind)
+        for kind in ("loads", "pv", "generators")
+    }
+    schema.check_keys(tables["generators"], schema.keys(ProfileKeys), root / "generators")
+    plants = schema.as_table(tables["pv"].pop("plants", {}), root / "pv" / "plants")
+    pv = schema.part("pv", tables["pv"], root / "pv", "unity", also=[*schema.keys(ProfileKeys), "plants"])
+    settings |= {
+        "pv": pv,
+        "pv_plants": {
+            name: schema.part("pv", own, root / "pv" / "plants" / name, pv) for name, own in plants.items()
+        },
+        "load": schema.part(
+            "loads", tables["loads"], root / "loads", "constant_power", also=schema.keys(ProfileKeys)
+        ),
+    }
+    table, place = tables["network"], root / "network"
+    classes: tuple[Any, ...] = (NetworkKeys, TableOptions, VoltageRules)
+    schema.check_keys(table, ["line", *(key for cls in classes for key in schema.keys(cls))], place)
+    keys, options, settings["voltage"] = (schema.fill(cls, schema.take(table, cls), place) for cls in classes)
+    settings["line"] = schema.part("lines", table.get("line", {}), place / "line", "distflow")
+
+    found = read_study_network(keys, options, path.parent, place, network)
+    units: dict[str, Any] = {
+        kind: own.applied(getattr(found.network, kind), root / kind) for kind, own in profiles.items()
+    }
+    whole = evolve(found.network, **units)
+    timeline, typical_days = read_timeline(tables["time"], tables["series"], found, path.parent, root)
+    return Study(
+        network=evolve(whole, notes=[*notes, *whole.notes, *_constant_pv(whole)]),
+        timeline=timeline,
+        typical_days=typical_days,
+        sites=[evolve(site, bus=bus_named(whole, site.bus)) for site in sites],
+        source=path.name,
+        **settings,
+    )
+
+
+def _constant_pv(network: Network) -> list[str]:
+    count = sum(plant.profile is None for plant in network.pv)
+    return (
+        [f"{count} PV plants have no profile, so they feed in day and night. Set pv.profile."]
+        if count
+        else []
+    )
+
+
+def _search(table: dict[str, Any], place: Place) -> Search:
+    strategies = list(plugins.installed("strategies"))
+    schema.check_keys(table, [*schema.keys(Search), *strategies], place)
+    chosen = table.pop("strategy", "ga_sa")
+    if not isinstance(chosen, str):
+        strategy = schema.part("strategies", chosen, place / "strategy", "ga_sa")
+    else:
+        strategy = schema.fill(
+            schema.load("strategies", chosen, place / "strategy"), table.pop(chosen, {}), place / chosen
+        )
+    for name in table.keys() & strategies:
+        schema.fill(schema.load("strategies", name, place), table.pop(name), place / name)
+    return schema.fill(Search, table, place, strategy=strategy)
+
+
+def _sites(storage: dict[str, Any], entries: Any, root: Place) -> list[Site]:
+    if not isinstance(entries, list):
+        raise (root / "site").error("write each site under its own [[site]], with double brackets.")
+    if taken := storage.keys() & {"name", "bus"}:
+        raise (root / "storage").error(f"'{taken.pop()}' belongs under a [[site]].")
+    # [storage] is checked by itself first, so that a fault in it is not blamed on a site.
+    shared = _site({**storage, "name": "", "bus": ""}, root / "storage")
+    sites = []
+    for number, entry in enumerate(entries, 1):
+        own = schema.as_table(entry, root / "site" / number)
+        if "bus" in own:
+            own.setdefault("name", f"bus {own['bus']}")
+        place, inherited = root / "site" / own.get("name", number), storage
+        if "technology" in own:
+            alien = set(schema.keys(type(shared.battery))) - set(
+                schema.keys(schema.load("batteries", own["technology"], place))
+            )
+            inherited = {key: value for key, value in storage.items() if key not in alien}
+        sites.append(_site(_merged(inherited, own), place))
+    return sites
+
+
+def _merged(shared: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
+    """A site's table over [storage]. A whole range, or a part of another type, replaces the shared one."""
+    merged = dict(shared)
+    for key, value in own.items():
+        below = merged.get(key)
+        if isinstance(value, Mapping) and isinstance(below, Mapping):
+            replaces = {"min", "max"} <= value.keys() or value.get("type", below.get("type")) != below.get(
+                "type"
+            )
+            value = value if replaces else _merged(below, value)
+        merged[key] = value
+    return merged
+
+
+def _site(table: dict[str, Any], place: Place) -> Site:
+    technology = schema.load("batteries", table.pop("technology", "li_ion"), place / "technology")
+    schema.check_keys(table, ["technology", *_SITE_KEYS, *schema.keys(technology)], place)
+    battery = schema.fill(technology, schema.take(table, technology), place)
+    pcs = schema.part("pcs", table.pop("pcs", {}), place / "pcs", "four_quadrant")
+    return schema.fill(Site, {"name": "", **table}, place, battery=battery, pcs=pcs)

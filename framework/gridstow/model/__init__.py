@@ -1,0 +1,1 @@
+"""What a plug-in extends: components, time, ageing and money."""

@@ -1,0 +1,171 @@
+"""The abstract components. A concrete one is an attrs class of parameters with a `build` method.
+
+`build` is called once per class, with a `Part` that holds all its instances along the dimension
+"name". With every variable at zero a component must be doing nothing: that is the case without
+storage, against which savings are counted.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
+
+from attrs import frozen
+
+from gridstow.fields import efficiency, interval, number
+from gridstow.model.ageing import Ageing
+from gridstow.model.economics import Asset
+
+if TYPE_CHECKING:
+    import numpy as np
+    from linopy import LinearExpression, Variable
+    from xarray import DataArray
+
+    from gridstow.model.equations import Part
+    from gridstow.model.timeline import Timeline
+
+
+class Sizes(NamedTuple):
+    """The design of each site, as variables: fixed when a design is tried, free when it is sought."""
+
+    power_kw: Variable
+    energy_kwh: Variable
+    initial_kwh: Variable  # stored at midnight
+    floor_kwh: Variable  # the window that the stored energy keeps to
+    ceiling_kwh: Variable
+
+
+class Terminals(NamedTuple):
+    """What a battery does at each step, on its own side of the converter."""
+
+    charge_kw: Variable
+    discharge_kw: Variable
+    stored_kwh: Variable  # at the step's end
+
+
+class Power(NamedTuple):
+    """Active and reactive power by (name, period, step): known, or linear in the variables."""
+
+    p_kw: DataArray | Variable | LinearExpression
+    q_kvar: DataArray | Variable | LinearExpression
+
+
+class Branches(NamedTuple):
+    """The branches of the feeders in per unit, with the squared voltages at their two ends."""
+
+    r: DataArray
+    x: DataArray
+    max_current: DataArray
+    v_sending: Variable
+    v_receiving: Variable
+
+
+class Flows(NamedTuple):
+    """The power sent into each branch and its squared current, per unit."""
+
+    p: Variable
+    q: Variable
+    squared_current: Variable
+
+
+@frozen(kw_only=True)
+class Battery(ABC):
+    """A store of energy: its limits, its prices and how it ages."""
+
+    group: ClassVar[str] = "batteries"
+
+    charge_efficiency: float = efficiency(1.0)
+    discharge_efficiency: float = efficiency(1.0)
+    self_discharge_per_day: float = number(0.0, at_least=0, below=1)
+    soc_limits: tuple[float, float] = interval((0.0, 1.0), within=(0, 1))
+    cost_per_kwh: float = number(at_least=0)
+    connection_cost_per_kwh: float = number(0.0, at_least=0)
+    maintenance_per_kw_year: float = number(0.0, at_least=0)
+    disposal_per_kw: float = number(0.0, at_least=0)
+    recovery_rate: float = number(0.0, at_least=0, at_most=1)
+    ageing: Ageing
+
+    @classmethod
+    @abstractmethod
+    def build(cls, part: Part, sizes: Sizes) -> Terminals:
+        """Add the equations of the stored energy."""
+
+    def assets(self, power_kw: float, energy_kwh: float, life_years: int) -> list[Asset]:
+        """What is bought, and how often, for cells that last `life_years`."""
+        return [
+            Asset(self.cost_per_kwh * energy_kwh, life_years, disposal=self.disposal_per_kw * power_kw),
+            Asset(self.connection_cost_per_kwh * energy_kwh),
+        ]
+
+
+@frozen(kw_only=True)
+class PCS(ABC):
+    """The power conversion system between a battery and its bus. Defaults are the paper's Table 1."""
+
+    group: ClassVar[str] = "pcs"
+
+    efficiency: float = efficiency(0.95)
+    cost_per_kw: float = number(154.0, at_least=0)
+    life_years: int = number(10, at_least=1)
+    reactive: bool = True
+
+    @classmethod
+    @abstractmethod
+    def build(cls, part: Part, sizes: Sizes, battery: Terminals) -> Power:
+        """Add the converter's limits, and return what it feeds into the grid."""
+
+    def assets(self, power_kw: float) -> list[Asset]:
+        return [Asset(self.cost_per_kw * power_kw, self.life_years)]
+
+
+@frozen(kw_only=True)
+class PV(ABC):
+    """How a solar plant behaves."""
+
+    group: ClassVar[str] = "pv"
+
+    @classmethod
+    @abstractmethod
+    def build(cls, part: Part, available: Power, rated_kw: DataArray, price: DataArray) -> Power:
+        """Return what the plants feed in, given what their profiles offer."""
+
+
+@frozen(kw_only=True)
+class Load(ABC):
+    """How a load behaves."""
+
+    group: ClassVar[str] = "loads"
+
+    @classmethod
+    @abstractmethod
+    def build(cls, part: Part, demand: Power, price: DataArray) -> Power:
+        """Return what the loads draw, given what their profiles ask."""
+
+
+@frozen(kw_only=True)
+class Line(ABC):
+    """The equations of a branch in the cone formulation."""
+
+    group: ClassVar[str] = "lines"
+    # Whether the exact power flow and the current limit say all that `build` says.
+    projectable: ClassVar[bool] = False
+
+    @classmethod
+    @abstractmethod
+    def build(cls, part: Part, branches: Branches) -> Flows:
+        """Tie each branch's flow to the voltages at its ends."""
+
+
+@frozen(kw_only=True)
+class Tariff(ABC):
+    """What energy costs."""
+
+    group: ClassVar[str] = "tariffs"
+
+    @abstractmethod
+    def prices(self, timeline: Timeline, demand_kw: np.ndarray) -> np.ndarray:
+        """The price of one more kWh by (period, step), where the network nets `demand_kw` uncontrolled."""
+
+    def build(self, part: Part, storage_kw: LinearExpression, demand_kw: DataArray, price: DataArray) -> None:
+        """Add what the storage's total discharge does to the bill. By default that is eq. 12."""
+        part.cost("arbitrage", -storage_kw * (price * part.timeline.hours_per_year))

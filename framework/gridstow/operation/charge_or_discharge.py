@@ -1,0 +1,111 @@
+"""The choice between charging and discharging (eq. 2), made only where the continuous optimum needs it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gridstow.errors import SolverError
+from gridstow.operation.descent import Descent, Iterate, better
+from gridstow.operation.whole_sizes import whole_numbers
+from gridstow.solvers.highs import Highs
+from gridstow.solvers.problem import AT_MOST, Rows
+
+# Past this many binaries in one block, branching takes minutes and rounding is left to stand.
+_MAX_BINARIES = 120
+_BRANCH_ROUNDS = 3
+
+
+def settle(descent: Descent) -> Iterate | None:
+    """The best point found that is whole where it must be, and never charges while it discharges."""
+    point = descent.solve()
+    held: list[Rows] = []
+    if point is not None and descent.block.integers.size:
+        point, held = whole_numbers(descent, point)
+    if point is None or not has_overlap(descent, point):
+        return point
+    if point.violation and not descent.accuracy.branch:
+        return point
+    return _one_direction(descent, point, held)
+
+
+def has_overlap(descent: Descent, point: Iterate) -> bool:
+    return bool(_overlap(descent, point).any())
+
+
+def _overlap(descent: Descent, point: Iterate) -> np.ndarray:
+    """Marks the pairs with both sides above what the solver's tolerance leaves in a zero."""
+    return point.x[descent.block.pairs].min(axis=0) > _noise(descent)
+
+
+def _noise(descent: Descent) -> float:
+    return 200 * descent.accuracy.solver
+
+
+def _one_direction(descent: Descent, relaxed: Iterate, held: Sequence[Rows]) -> Iterate | None:
+    first, second = relaxed.x[descent.block.pairs]
+    both, active = _overlap(descent, relaxed), np.maximum(first, second) > _noise(descent)
+    best = _dive(descent, relaxed, held, active, first >= second)
+    if relaxed.violation or _as_good(descent, best, relaxed):
+        return best
+    if best is None or not best.violation or descent.accuracy.branch:
+        # Where burning energy pays, charging and discharging by turns comes nearest to it.
+        turns = np.round(np.cumsum(np.where(both, first / np.maximum(first + second, 1e-12), 0)))
+        keeps_first = np.where(both, np.diff(turns, prepend=0) > 0, first >= second)
+        best = better(best, _dive(descent, relaxed, held, active, keeps_first))
+    can_branch = descent.accuracy.branch and len(descent.fixed) > 0
+    for _ in range(_BRANCH_ROUNDS if can_branch else 0):
+        if _as_good(descent, best, relaxed):
+            break
+        # The model that is branched on holds only near its flow, so a better point earns another round.
+        start = best if best and not best.violation else relaxed
+        before, best = best, better(best, _branch(descent, start, both))
+        if best is None or best.violation or (before and _as_good(descent, before, best)):
+            break
+    return best
+
+
+def _as_good(descent: Descent, point: Iterate | None, relaxed: Iterate) -> bool:
+    return (
+        point is not None
+        and not point.violation
+        and point.cost <= relaxed.cost + 10 * descent.tolerance(relaxed)
+    )
+
+
+def _dive(
+    descent: Descent, start: Iterate, held: Sequence[Rows], decided: np.ndarray, keeps_first: np.ndarray
+) -> Iterate | None:
+    """Shut one side of the `decided` pairs, then of any others that come to overlap."""
+    pairs = descent.block.pairs
+    descent.start_at(start)
+    while True:
+        point = descent.solve([*held, Rows.holding(np.where(keeps_first, pairs[1], pairs[0])[decided], 0)])
+        if point is None or not (more := _overlap(descent, point) & ~decided).any():
+            return point
+        keeps_first = np.where(more, point.x[pairs[0]] >= point.x[pairs[1]], keeps_first)
+        decided = decided | more
+
+
+def _branch(descent: Descent, start: Iterate, binary: np.ndarray) -> Iterate | None:
+    """Give the overlapping pairs the binaries of eq. 2, and let HiGHS choose their directions."""
+    if binary.sum() > _MAX_BINARIES:
+        return None
+    descent.start_at(start)
+    pairs, limit = descent.block.pairs, descent.block.pair_limit(descent.fixed)[binary]
+    subproblem = descent.subproblem([])
+    switches, ones = subproblem.add_columns(np.zeros(len(limit))), np.ones(len(limit))
+    for side, rate, rhs in ((0, -limit, 0 * limit), (1, limit, limit)):
+        columns = np.column_stack([pairs[side, binary], switches])
+        subproblem.add_rows(Rows.dense(AT_MOST, columns, np.column_stack([ones, rate]), rhs))
+    try:
+        solution = Highs().solve(subproblem.problem(switches), 1e-6)
+    except SolverError:
+        # The rounded point stands, and is reported as feasible rather than as optimal.
+        return None
+    if solution is None:
+        return None
+    keeps_first = np.zeros(len(binary), bool)
+    keeps_first[binary] = solution.x[switches] > 0.5
+    return _dive(descent, start, [], binary, keeps_first)

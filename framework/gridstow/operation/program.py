@@ -1,0 +1,216 @@
+"""A model turned into matrices once, so that nothing after it touches linopy or xarray."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+from attrs import frozen
+from linopy import LinearExpression, Variable
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from gridstow.model.equations import Linear, Model
+from gridstow.solvers.problem import AT_MOST, EQUAL, Rows
+
+_DIMS = ("name", "period", "step")
+
+
+@frozen(eq=False)
+class Affine:
+    """`matrix @ x + constant`, with x in the solver's scale and the result in the model's units."""
+
+    matrix: sparse.csr_array
+    constant: np.ndarray
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        return self.matrix @ x + self.constant
+
+    @classmethod
+    def stack(cls, parts: Sequence[Affine], columns: int) -> Affine:
+        matrices = [sparse.csr_array((0, columns)), *(part.matrix for part in parts)]
+        constants = [np.zeros(0), *(part.constant for part in parts)]
+        return cls(sparse.vstack(matrices, format="csr"), np.concatenate(constants))
+
+    def take(self, rows: np.ndarray) -> Affine:
+        return Affine(self.matrix[rows], self.constant[rows])
+
+
+class Columns:
+    """Where a model's variables stand in x. Those in kW are divided by `scale_kw`, to come out near 1."""
+
+    def __init__(self, model: Model, scale_kw: float) -> None:
+        variables = model.linopy.variables
+        labels = [variables[name].labels.values.ravel() for name in variables]
+        live = [own[own >= 0] for own in labels]
+        self.count = sum(map(len, live))
+        # The label -1 marks an absent term, and lands on the spare last entry.
+        self._column = np.full(sum(map(len, labels)) + 1, -1)
+        self._column[np.concatenate([np.zeros(0, int), *live])] = np.arange(self.count)
+        scales = [1.0 if name in model.per_unit else scale_kw for name in variables]
+        self.scale = np.repeat(scales, [len(own) for own in live])
+
+    def of(self, variable: Variable) -> np.ndarray:
+        return self._column[_ordered(variable.labels).values]
+
+    def lower(self, value: Linear | xr.DataArray) -> Affine:
+        """One row for each element, in the order name, period, step."""
+        if isinstance(value, xr.DataArray):
+            return Affine(sparse.csr_array((value.size, self.count)), _ordered(value).values.ravel())
+        expression: LinearExpression = 1 * value
+        constant = np.nan_to_num(_ordered(expression.const).values.ravel())
+        terms = (len(constant), expression.nterm)
+        columns = self._column[_ordered(expression.vars).values.reshape(terms)]
+        values = _ordered(expression.coeffs).values.reshape(terms)
+        rows, at = np.nonzero((columns >= 0) & (values != 0))
+        columns = columns[rows, at]
+        entries = (values[rows, at] * self.scale[columns], (rows, columns))
+        return Affine(sparse.csr_array(entries, shape=(len(constant), self.count)), constant)
+
+
+def _ordered(array: xr.DataArray) -> xr.DataArray:
+    known = [dim for dim in _DIMS if dim in array.dims]
+    others = sorted((dim for dim in array.dims if dim not in _DIMS), key=lambda dim: (dim == "_term", dim))
+    return array.transpose(*known, *others)
+
+
+@frozen(eq=False, slots=False)
+class Program:
+    """Rows `matrix @ x + slack = rhs`, where each slack is zero, non-negative or part of a cone."""
+
+    matrix: sparse.csr_array
+    rhs: np.ndarray
+    kind: np.ndarray  # EQUAL, AT_MOST, or the size of the row's cone
+    group: np.ndarray  # the rows of one cone share a number
+    origin: np.ndarray  # indexes `names`
+    names: tuple[str, ...]
+    integer: np.ndarray
+    accounts: Mapping[str, tuple[np.ndarray, float]]  # cost of each column, and a constant
+
+    @classmethod
+    def of(cls, model: Model, columns: Columns) -> Program:
+        pieces = [*_linear_rows(model, columns), *_cone_rows(model, columns)]
+        stacked = Affine.stack([rows for _, _, rows in pieces], columns.count)
+        counts = [len(rows.constant) for _, _, rows in pieces]
+        kind = np.repeat(np.array([kind for _, kind, _ in pieces], int), counts)
+        starts = [np.arange(n) % max(kind, 1) == 0 for n, (_, kind, _) in zip(counts, pieces, strict=True)]
+        group = np.cumsum(np.concatenate([np.zeros(0, bool), *starts])) - 1
+        largest, entries = np.zeros(len(group)), stacked.matrix.tocoo()
+        np.maximum.at(largest, group[entries.row], np.abs(entries.data))
+        scale = 1 / np.where(largest > 0, largest, 1)[group]
+        integer = np.zeros(columns.count, bool)
+        for name in model.linopy.integers:
+            integer[columns.of(model.linopy.variables[name])] = True
+        accounts: dict[str, tuple[np.ndarray, float]] = {}
+        for account, money in model.costs:
+            terms = columns.lower(money)
+            cost, constant = accounts.get(account, (np.zeros(columns.count), 0.0))
+            accounts[account] = (cost + terms.matrix.sum(axis=0), constant + terms.constant.sum())
+        return cls(
+            matrix=sparse.csr_array(sparse.diags_array(-scale) @ stacked.matrix),
+            rhs=scale * stacked.constant,
+            kind=kind,
+            group=group,
+            origin=np.repeat(np.arange(len(pieces)), counts),
+            names=tuple(name for name, _, _ in pieces),
+            integer=integer,
+            accounts=accounts,
+        )
+
+    def components(self, free: np.ndarray, links: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
+        """The independent problem that each link and each column falls in, once only `free` columns move.
+
+        A link is a row of `links`: it holds its columns together as a constraint would.
+        """
+        entries, linked = self.matrix.tocoo(), links.tocoo()
+        columns, first_group = len(free), len(free) + links.shape[0]
+        near = np.concatenate([entries.col, linked.col])
+        far = np.concatenate([first_group + self.group[entries.row], columns + linked.row])
+        size, keep = first_group + len(self.group), free[near]
+        graph = sparse.coo_array((np.ones(keep.sum(), bool), (near[keep], far[keep])), shape=(size, size))
+        _, label = connected_components(graph, directed=False)
+        return label[columns:first_group], label[:columns]
+
+    def restricted(self, columns: np.ndarray, fixed: np.ndarray) -> Subprogram:
+        """The rows that touch `columns`, with the `fixed` columns moved to the right-hand side."""
+        groups = np.unique(self.group[self._by_column[:, columns].indices])
+        first = np.searchsorted(self.group, groups)
+        sizes = np.maximum(self.kind[first], 1)
+        rows = np.repeat(first - np.cumsum(sizes) + sizes, sizes) + np.arange(sizes.sum())
+        rows = rows[np.argsort(self.kind[rows], kind="stable")]
+        matrix, kinds = self.matrix[rows], self.kind[rows]
+        own, by_fixed = select_columns(matrix, columns), select_columns(matrix, fixed)
+        bands = []
+        for kind in np.unique(kinds):
+            band = np.flatnonzero(kinds == kind)
+            entries = own[band].tocoo()
+            bands.append(Rows(int(kind), entries.row, entries.col, entries.data, self.rhs[rows[band]]))
+        return Subprogram(columns, tuple(bands), by_fixed)
+
+    @cached_property
+    def _by_column(self) -> sparse.csc_array:
+        return self.matrix.tocsc()
+
+
+def select_columns(matrix: sparse.csr_array, columns: np.ndarray) -> sparse.csr_array:
+    """`matrix[:, columns]` for sorted columns, in a time that does not grow with the matrix's width."""
+    entries = matrix.tocoo()
+    at = np.searchsorted(columns, entries.col)
+    keep = np.append(columns, -1)[at] == entries.col
+    shape = (matrix.shape[0], len(columns))
+    return sparse.csr_array((entries.data[keep], (entries.row[keep], at[keep])), shape=shape)
+
+
+@frozen(eq=False)
+class Subprogram:
+    """The rows of one independent problem. A design only moves their right-hand side."""
+
+    columns: np.ndarray
+    bands: tuple[Rows, ...]
+    by_fixed: sparse.csr_array
+
+    def rows(self, fixed: np.ndarray) -> list[Rows]:
+        shift, start, rows = self.by_fixed @ fixed, 0, []
+        for band in self.bands:
+            stop = start + len(band.rhs)
+            rows.append(Rows(band.kind, band.row, band.column, band.value, band.rhs - shift[start:stop]))
+            start = stop
+        return rows
+
+
+def _linear_rows(model: Model, columns: Columns) -> list[tuple[str, int, Affine]]:
+    """Bounds and constraints as slacks, which are zero or non-negative."""
+    pieces = []
+
+    def add(name: str, kind: int, sign: int, terms: Affine, limit: np.ndarray, where: np.ndarray) -> None:
+        if (rows := np.flatnonzero(where & np.isfinite(limit))).size:
+            slack = Affine(-sign * terms.matrix[rows], sign * (limit - terms.constant)[rows])
+            pieces.append((name, kind, slack))
+
+    for name, variable in model.linopy.variables.items():
+        terms, live = columns.lower(variable), columns.of(variable).ravel() >= 0
+        lower, upper = (_ordered(bound).values.ravel() for bound in (variable.lower, variable.upper))
+        add(name, EQUAL, 1, terms, upper, live & (lower == upper))
+        add(name, AT_MOST, 1, terms, upper, live & (lower != upper))
+        add(name, AT_MOST, -1, terms, lower, live & (lower != upper))
+    for name, constraint in model.linopy.constraints.items():
+        terms = columns.lower(constraint.lhs)
+        labels, signs, rhs = (
+            _ordered(array.broadcast_like(constraint.labels)).values.ravel()
+            for array in (constraint.labels, constraint.sign, constraint.rhs)
+        )
+        for symbol, kind, sign in (("=", EQUAL, 1), ("<=", AT_MOST, 1), (">=", AT_MOST, -1)):
+            add(name, kind, sign, terms, rhs, (labels >= 0) & (signs == symbol))
+    return pieces
+
+
+def _cone_rows(model: Model, columns: Columns) -> list[tuple[str, int, Affine]]:
+    pieces = []
+    for name, (bound, *terms) in model.cones.items():
+        spread = xr.zeros_like((1 * bound).const)
+        parts = [columns.lower(bound), *(columns.lower(term + spread) for term in terms)]
+        interleaved = np.arange(len(parts) * spread.size).reshape(len(parts), -1).T.ravel()
+        pieces.append((name, len(parts), Affine.stack(parts, columns.count).take(interleaved)))
+    return pieces

@@ -1,0 +1,216 @@
+"""One feeder over some periods, reduced to the injections that the operation controls.
+
+The controls u(t) are the P or Q that the variables x feed into a node, per unit. At each step
+
+    u = rates x + offset                          linear, from the components
+    V = V_source + Z conj((s + u) / V)            the exact flow, with s the uncontrolled power
+    f(u) = w_loss losses(V) + w_band penalty(V)   the network's share of the objective
+
+where Z[i, j] is the impedance that nodes i and j share on their way to the source. An `OperatingPoint`
+holds V, f, the excess g over each limit, and their derivatives by u. Losses are nearly quadratic in u,
+with the second derivative 2 Re Z[i, j] / (|V_i| |V_j|) between two P or two Q, and none between P and Q.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from attrs import frozen
+from scipy import sparse
+
+from gridstow.grid.feeder import BASE_KVA
+from gridstow.grid.powerflow import Collapse, Flow, Sensitivity
+from gridstow.operation.accuracy import EXACT, Accuracy
+from gridstow.operation.compiled import Compiled
+from gridstow.operation.limits import Limits
+from gridstow.operation.program import select_columns
+
+
+@frozen(eq=False, slots=False)
+class OperatingPoint:
+    """The exact flow of a reduced feeder under the controls `u` (control, step)."""
+
+    reduced: ReducedFeeder
+    u: np.ndarray
+    flow: Flow
+    tolerance: float
+
+    @cached_property
+    def excess(self) -> np.ndarray:
+        return self.reduced.limits.excess(self.flow)
+
+    @cached_property
+    def violation(self) -> np.ndarray:
+        """The worst excess at each step, or zero."""
+        return self.excess.reshape(-1, self.excess.shape[2]).max(axis=0, initial=0)
+
+    def nearest(self, within: float) -> np.ndarray:
+        """Marks the worst limit of each kind on each stretch at each step, if it is `within` of binding."""
+        order, starts, stretch = self.reduced.stretches
+        # An unloaded node has its parent's voltage; the nudge marks only one of the two.
+        excess = self.excess - 1e-14 * np.arange(len(order))[:, None]
+        worst = np.maximum.reduceat(excess[:, order], starts, axis=1)
+        return excess >= np.maximum(worst, -within)[:, stretch]
+
+    @cached_property
+    def sides(self) -> np.ndarray:
+        return self.reduced.limits.sides(self.flow.squared_voltage)
+
+    @cached_property
+    def penalty(self) -> np.ndarray:
+        if not self.reduced.limits.has_band:
+            return np.zeros(len(self.reduced.hours))
+        return self.reduced.limits.penalty(self.flow.squared_voltage, self.sides)
+
+    @property
+    def loss_cost(self) -> float:
+        """Eq. 14."""
+        return float(self.reduced.loss_price @ self.flow.losses)
+
+    @cached_property
+    def cost(self) -> np.ndarray:
+        """The network's share of the objective at each step."""
+        return self.reduced.loss_weight * self.flow.losses + self.reduced.penalty_weight * self.penalty
+
+    @cached_property
+    def slopes(self) -> Sensitivity:
+        return self.flow.sensitivity(self.reduced.nodes, self.reduced.directions, self.tolerance)
+
+    @cached_property
+    def gradient(self) -> np.ndarray:
+        """Of `cost` by the controls."""
+        gradient = self.reduced.loss_weight * self.slopes.losses
+        if self.reduced.is_penalised:
+            gradient += self.reduced.penalty_weight * self.penalty_slope(self.sides, slice(None))
+        return gradient
+
+    def penalty_slope(self, sides: np.ndarray, steps: np.ndarray | slice) -> np.ndarray:
+        weights = self.reduced.limits.band_weight * sides
+        return np.einsum("nt,nkt->kt", weights, self.slopes.squared_voltage[:, :, steps])
+
+
+class ReducedFeeder:
+    """Steps run through the periods one after another. `columns` are the block's free columns."""
+
+    def __init__(
+        self,
+        compiled: Compiled,
+        number: int,
+        limits: Limits,
+        periods: np.ndarray,
+        columns: np.ndarray,
+        fixed: np.ndarray,
+    ) -> None:
+        self.limits, self.periods = limits, periods
+        self.feeder = compiled.study.topology.feeders[number]
+        self.nodes, self.directions, matrix = compiled.controls[number]
+        self._uncontrolled = compiled.uncontrolled[number]
+        self.hours = compiled.hours[periods].ravel()
+        self.loss_price = BASE_KVA * self.hours * compiled.price[periods].ravel()
+        self.loss_weight = compiled.weights.losses * self.loss_price
+        self.penalty_weight = compiled.weights.voltage * self.hours
+        self.is_penalised = limits.has_band and compiled.weights.voltage > 0
+        self.scale_pu = compiled.scale_kw / BASE_KVA
+
+        per_period = compiled.study.timeline.steps * len(self.nodes)
+        own = matrix[(periods[:, None] * per_period + np.arange(per_period)).ravel()]
+        self.by_fixed = select_columns(own, fixed)
+        self.columns, self.rates = _by_step(select_columns(own, columns), len(self.hours), len(self.nodes))
+
+    def offset(self, fixed: np.ndarray) -> np.ndarray | float:
+        """The part of the controls that the design sets by itself."""
+        return (self.by_fixed @ fixed).reshape(len(self.hours), -1).T if self.by_fixed.nnz else 0.0
+
+    def controls(self, x: np.ndarray) -> np.ndarray:
+        return np.einsum("tkm,tm->kt", self.rates, x[self.columns])
+
+    def state(self, u: np.ndarray, accuracy: Accuracy, near: OperatingPoint | None = None) -> OperatingPoint:
+        power = self._uncontrolled[:, self.periods].reshape(len(self.feeder), -1)
+        np.add.at(power, self.nodes, self.directions[:, None] * u)
+        start = (
+            None
+            if near is None
+            else near.flow.phasor + self._rise @ (self.directions[:, None] * (u - near.u)).conj()
+        )
+        flow = Flow.solve(self.feeder, power, start, tolerance=accuracy.violation)
+        return OperatingPoint(self, u, flow, accuracy.objective**0.5)
+
+    def towards(self, u: np.ndarray, accuracy: Accuracy, near: OperatingPoint) -> tuple[OperatingPoint, bool]:
+        """The state at `u` and True; or, if the feeder cannot carry that, one on the way and False."""
+        for halvings in range(30):
+            try:
+                return self.state(near.u + (u - near.u) / 2**halvings, accuracy, near), halvings == 0
+            except Collapse:
+                continue
+        return near, False
+
+    @cached_property
+    def idle(self) -> OperatingPoint:
+        """With every control at zero. Each design starts here, so none depends on those before it."""
+        return self.state(np.zeros((len(self.nodes), len(self.hours))), EXACT)
+
+    def forget(self) -> None:
+        """Free the largest arrays; they are made again when needed."""
+        vars(self).pop("idle", None)
+
+    @cached_property
+    def _rise(self) -> np.ndarray:
+        """(node, control): the impedance that a node shares with a control on the way to the source."""
+        injected = np.zeros((len(self.feeder), len(self.nodes)), complex)
+        injected[self.nodes, np.arange(len(self.nodes))] = 1
+        return self.feeder.rise(injected)
+
+    @cached_property
+    def reach(self) -> np.ndarray:
+        """About how far a unit of each control moves the voltage."""
+        return np.maximum(np.abs(self._rise[self.nodes, np.arange(len(self.nodes))]), 1e-4)
+
+    @cached_property
+    def unit(self) -> float:
+        """About how far a unit of x moves the voltage."""
+        return float(self.reach.max(initial=1e-4)) * self.scale_pu
+
+    @cached_property
+    def loss_curvature(self) -> np.ndarray:
+        """(step, control, control). Where the price is negative losses are concave, and left linear."""
+        shared = self._rise[self.nodes].real * (self.directions[:, None] == self.directions)
+        inverse = 1 / np.abs(self.idle.flow.phasor[self.nodes]).T
+        return (
+            2
+            * np.maximum(self.loss_weight, 0)[:, None, None]
+            * shared
+            * inverse[:, None]
+            * inverse[:, :, None]
+        )
+
+    @cached_property
+    def stretches(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Nodes that the controls move alike: their order, where each stretch starts, and each node's.
+
+        A stretch is a run of branches with the same controls below it, with all that hangs off it.
+        """
+        marks = np.zeros(len(self.feeder))
+        marks[self.nodes] = 1
+        count, parent = self.feeder.below(marks).tolist(), self.feeder.parent.tolist()
+        stretch = list(range(len(count)))
+        for node in range(1, len(count)):
+            if count[node] in (0, count[parent[node]]):
+                stretch[node] = stretch[parent[node]]
+        _, numbered = np.unique(stretch, return_inverse=True)
+        order = np.argsort(numbered, kind="stable")
+        return order, np.searchsorted(numbered[order], np.arange(numbered.max() + 1)), numbered
+
+
+def _by_step(matrix: sparse.csr_array, steps: int, controls: int) -> tuple[np.ndarray, np.ndarray]:
+    """The columns that move each step's controls (step, term), and their rates (step, control, term)."""
+    entries, width = matrix.tocoo(), max(matrix.shape[1], 1)
+    step, control = np.divmod(entries.row.astype(np.int64), max(controls, 1))
+    used, which = np.unique(step * width + entries.col, return_inverse=True)
+    used_step, used_column = np.divmod(used, width)
+    term = np.arange(len(used)) - np.searchsorted(used_step, used_step)
+    columns = np.zeros((steps, term.max(initial=-1) + 1), int)
+    rates = np.zeros((steps, controls, columns.shape[1]))
+    columns[used_step, term] = used_column
+    rates[step, control, term[which]] = entries.data
+    return columns, rates

@@ -1,0 +1,115 @@
+"""The arrays of a result, labelled: all that a report draws."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gridstow.model.economics import COST_PARTS
+from gridstow.operation.net_cost import Appraisal
+from gridstow.operation.operator import Operator
+from gridstow.operation.replay import Replay
+from gridstow.planning.financials import cash_flow, payments
+from gridstow.planning.full_year import FullYearRun
+
+_TIME = ("period", "step")
+
+
+def dataset(
+    operator: Operator,
+    appraisal: Appraisal,
+    before: Replay,
+    after: Replay,
+    year: FullYearRun | None,
+    costs: np.ndarray | None,
+) -> xr.Dataset:
+    time = operator.study.timeline
+    arrays = {
+        "weight": ("period", time.weights),
+        "day_label": ("period", _text(time.labels)),
+        "hour": ("step", np.arange(time.steps) * time.step_hours),
+        "price": (_TIME, np.array(operator.compiled.price)),
+        **_network(operator, before, after),
+        **_devices(operator, appraisal),
+        "year": np.arange(operator.study.economics.project_years + 1),
+        "part": _text(COST_PARTS),
+        "payments": (("part", "year"), payments(appraisal, operator)),
+        "cash_flow": ("year", cash_flow(appraisal, operator)),
+    }
+    if costs is not None:
+        arrays["searched_net_cost"] = ("evaluation", costs)
+    if year:
+        flows = (year.before, year.after)
+        arrays |= {
+            "day": _text(year.labels),
+            "day_v_min": (("case", "day"), [flow.voltage.min(axis=(0, 2)) for flow in flows]),
+            "day_v_max": (("case", "day"), [flow.voltage.max(axis=(0, 2)) for flow in flows]),
+            "day_loading": (("case", "day"), [flow.loading.max(axis=0, initial=0) for flow in flows]),
+            "day_excess": (("case", "day"), [flow.excess.max(axis=0) for flow in flows]),
+        }
+    return xr.Dataset(arrays, {index.name: index.to_numpy() for index in time.coords})
+
+
+def _text(names: Any) -> np.ndarray:
+    return np.array(list(names), dtype=str)
+
+
+def _network(operator: Operator, before: Replay, after: Replay) -> dict[str, Any]:
+    study, topology = operator.study, operator.study.topology
+    records = {bus.name: bus for bus in study.network.buses}
+    buses = [records[name] for name in topology.place]
+    is_source = [node == 0 for _, node in topology.place.values()]
+    limits = np.array(
+        [
+            (np.nan, np.nan) if own else study.voltage.limits(bus)
+            for bus, own in zip(buses, is_source, strict=True)
+        ]
+    )
+    position = np.array([bus.position or (np.nan, np.nan) for bus in buses], float)
+    drawn = [b for b in study.network.branches if not b.open_end and b.from_bus in topology.place]
+    return {
+        "case": _text(["before", "after"]),
+        "bus": _text(topology.place),
+        "bus_label": ("bus", _text(bus.label for bus in buses)),
+        "is_source": ("bus", is_source),
+        "has_pv": ("bus", np.isin(list(topology.place), [plant.bus for plant in study.network.pv])),
+        "v_min_limit": ("bus", limits[:, 0]),
+        "v_max_limit": ("bus", limits[:, 1]),
+        "x": ("bus", position[:, 0]),
+        "y": ("bus", position[:, 1]),
+        "from_bus": ("link", _text(branch.from_bus for branch in drawn)),
+        "to_bus": ("link", _text(branch.to_bus for branch in drawn)),
+        "branch": _text(name for feeder in topology.feeders for name in feeder.branches[1:]),
+        "voltage": (("case", "bus", *_TIME), np.stack([before.voltage, after.voltage])),
+        "loading": (("case", "branch", "period"), np.stack([before.loading, after.loading])),
+        "losses_kw": (("case", *_TIME), np.stack([before.losses_kw, after.losses_kw])),
+        "supplied_kw": (("case", *_TIME), np.stack([before.supplied_kw, after.supplied_kw])),
+    }
+
+
+def _devices(operator: Operator, appraisal: Appraisal) -> dict[str, Any]:
+    time, x = operator.study.timeline, appraisal.run.x
+    shape = (-1, time.periods, time.steps)
+    storage = {device.name: device for device in operator.compiled.controlled if device.kind == "storage"}
+    others = [device for device in operator.compiled.controlled if device.kind != "storage"]
+    # An empty site's variables hold only the solver's tolerance.
+    sites = [(storage[own.sizes.name], own, float(own.sizes.built)) for own in appraisal.sites]
+    soc = [own.schedule.duty(own.sizes.energy_kwh).soc[:, 1:] for own in appraisal.sites]
+    return {
+        "name": _text(own.sizes.name for own in appraisal.sites),
+        "p_kw": (
+            ("name", *_TIME),
+            np.reshape([device.p_kw(x) * built + 0.0 for device, _, built in sites], shape),
+        ),
+        "q_kvar": (
+            ("name", *_TIME),
+            np.reshape([device.q_kvar(x) * built + 0.0 for device, _, built in sites], shape),
+        ),
+        "soc": (("name", *_TIME), np.reshape(soc, shape)),
+        "wear_per_year": ("name", np.array([own.life.wear_per_year for own in appraisal.sites], float)),
+        "device": _text(device.name for device in others),
+        "device_p_kw": (("device", *_TIME), np.reshape([device.p_kw(x) for device in others], shape)),
+        "device_q_kvar": (("device", *_TIME), np.reshape([device.q_kvar(x) for device in others], shape)),
+    }

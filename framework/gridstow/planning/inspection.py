@@ -1,0 +1,119 @@
+"""How a study, a network or a series was read."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from gridstow.files.networks import is_network, read_network
+from gridstow.files.series.day_profiles import is_dated, read_profiles
+from gridstow.files.series.reader import SeriesOptions, read_series
+from gridstow.files.studies.document import Overrides
+from gridstow.grid.network import Network
+from gridstow.grid.powerflow import snapshot
+from gridstow.grid.topology import Topology
+from gridstow.model.timeline import Timeline
+
+
+def inspect(
+    source: str | PathLike[str],
+    overrides: Overrides = (),
+    *,
+    base_kv: float | None = None,
+    slack: Sequence[str] = (),
+    **options: Any,
+) -> dict[str, Any]:
+    """What was understood, ready for JSON. `options` are those of a study's [series] table."""
+    path, series = Path(source), SeriesOptions(**options)
+    if path.suffix.casefold() == ".toml" or path.name.casefold().endswith(".toml.txt"):
+        return _study(path, overrides)
+    if base_kv or slack or is_network(str(source)):
+        network = read_network(str(source), base_kv=base_kv, slack=slack, options=series.table).network
+        return {
+            "kind": "network",
+            **_network(network),
+            "notes": [*network.notes, *Topology.of(network).notes],
+        }
+    if series.time_column or is_dated(path, series.table):
+        return {"kind": "series", **read_series(path, series).describe()}
+    days = read_profiles(path, options=series.table)
+    found = {"kind": "profiles", **_timeline(days), "notes": list(days.notes)}
+    if series.column or len(days.profiles) == 1:
+        name = series.column or next(iter(days.profiles))
+        days.values(name)
+        found |= found.pop("profiles")[name]
+    return found
+
+
+def _network(network: Network) -> dict[str, Any]:
+    flow = snapshot(network)
+    return {
+        "buses": len(flow.voltage_pu),
+        "branches": len(network.branches),
+        "slack": [bus.name for bus in network.buses if bus.slack_pu is not None],
+        "levels_kv": sorted({bus.base_kv for bus in network.buses}),
+        "load_kw": flow.load_kw,
+        "pv_kw": sum(plant.p_kw or 0.0 for plant in network.pv),
+        "other_generation_kw": sum(plant.p_kw or 0.0 for plant in network.generators),
+        "losses_kw": flow.losses_kw,
+        "v_min": min(flow.voltage_pu.values()),
+        "v_max": max(flow.voltage_pu.values()),
+    }
+
+
+def _timeline(time: Timeline) -> dict[str, Any]:
+    return {
+        "days": time.periods,
+        "first_day": time.labels[0],
+        "last_day": time.labels[-1],
+        "days_per_year": float(time.weights.sum()),
+        "steps": time.periods * time.steps,
+        "step_minutes": 1440 / time.steps,
+        "profiles": {
+            name: {
+                "unit": time.units.get(name),
+                "mean": float(own.mean()),
+                "min": float(own.min()),
+                "max": float(own.max()),
+            }
+            for name, own in time.profiles.items()
+        },
+    }
+
+
+def _study(path: Path, overrides: Overrides) -> dict[str, Any]:
+    # The model takes seconds to import, which a look at a network or a series should not wait for.
+    import numpy as np
+
+    from gridstow import plugins
+    from gridstow.files.studies.study_file import read_study
+    from gridstow.operation.operator import Operator
+    from gridstow.operation.replay import describe, replay
+    from gridstow.search.designs import space_of
+
+    study = read_study(path, overrides)
+    operator = Operator(study, "weighted")
+    idle = replay(operator, np.zeros(operator.compiled.columns.count), 0)
+    return {
+        "kind": "study",
+        "name": study.name,
+        **_network(study.network),
+        **_timeline(study.timeline),
+        "typical_days": study.typical_days,
+        "without_storage": {
+            "v_min": float(idle.voltage.min()),
+            "v_max": float(idle.voltage.max()),
+            "loss_cost": operator.idle_loss_cost,
+            "days_out_of_limits": int((idle.excess.max(axis=0) > 0).sum()),
+            "misses": [describe(miss) for miss in idle.misses],
+        },
+        "sites": {
+            site.name: {"bus": site.bus, "technology": plugins.name_of("batteries", site.battery)}
+            for site in study.sites
+        },
+        "strategy": plugins.name_of("strategies", study.search.strategy),
+        "designs": space_of(study).count or "a continuum",
+        "notes": list(study.notes),
+    }

@@ -1,0 +1,1 @@
+"""A plan's record, with its files, its text and its page."""

@@ -1,0 +1,31 @@
+"""The sites that a plan builds, as the figures and the text need them."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from gridstow.results.record import PlanRecord
+from gridstow.results.report.drawing import literal, pen
+
+
+def built(plan: PlanRecord) -> list[dict[str, Any]]:
+    """Each row of the summary, with its `arrays`, and the name and line of its `trace` in every figure."""
+    rows = [(index, row) for index, row in enumerate(plan.summary["storage"]) if row["built"]]
+    arrays = plan.data[["p_kw", "q_kvar", "soc", "wear_per_year"]]
+    return [
+        row
+        | {
+            "arrays": arrays.isel(name=index),
+            "trace": {"name": literal(row["name"]), "mode": "lines", "line": pen(number)},
+        }
+        for number, (index, row) in enumerate(rows)
+    ]
+
+
+def cases(plan: PlanRecord) -> tuple[str, str]:
+    """What to call the network before and after."""
+    return "Without storage", "With storage" if total(plan, "built") else "As planned"
+
+
+def total(plan: PlanRecord, key: str) -> float:
+    return sum(row[key] for row in plan.summary["storage"])

@@ -1,0 +1,116 @@
+"""Results as text for a terminal."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+
+def table(rows: Sequence[Sequence[str]], left: int = 1) -> str:
+    """Aligned columns, the first `left` of them to the left."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = (
+        "  ".join(
+            cell.ljust(width) if i < left else cell.rjust(width)
+            for i, (cell, width) in enumerate(zip(row, widths, strict=True))
+        )
+        for row in rows
+    )
+    return "\n".join(line.rstrip() for line in lines)
+
+
+def _whole(value: float) -> str:
+    return f"{round(value):,}"
+
+
+def describe_plan(summary: Mapping[str, Any], verdict: bool = True) -> str:
+    trust = [*_trust(summary), *[summary["message"]] * verdict]
+    blocks = [summary["name"], _sites(summary), _money(summary), "\n".join(trust)]
+    return "\n\n".join(block for block in blocks if block)
+
+
+def _sites(summary: Mapping[str, Any]) -> str:
+    built = [site for site in summary["storage"] if site["built"]]
+    if not built:
+        return "No storage is built."
+    rows = [
+        ["site", "bus", "kW", "kWh", "SOC window", "at 00:00", "life, years", f"{summary['currency']}/year"]
+    ]
+    for site in built:
+        cells = [f"{site['soc_min']:.2f}-{site['soc_max']:.2f}", f"{site['initial_soc']:.2f}"]
+        cells.append(f"{site['life_years']} ({site['life_years_unrounded']:.1f})")
+        sizes = (f"{site[key]:,.1f}".removesuffix(".0") for key in ("power_kw", "energy_kwh"))
+        rows.append(
+            [
+                site["name"],
+                site["bus"],
+                *sizes,
+                *(cells if site["energy_kwh"] else "---"),
+                _whole(site["life_cycle_cost"]),
+            ]
+        )
+    return table(rows, left=2)
+
+
+def _money(summary: Mapping[str, Any]) -> str:
+    columns = [summary["annual"]]
+    heads = [f"{summary['currency']}/year"]
+    if year := summary.get("full_year"):
+        columns, heads = [*columns, year["annual"]], ["estimate", f"all {year['days']} days"]
+    lines = {
+        "life-cycle cost": "life_cycle_cost",
+        "less arbitrage": "arbitrage",
+        "less loss saving": "loss_saving",
+    }
+    rows = [[f"{summary['currency']}/year" if year else "", *heads]]
+    rows += [[label, *(_whole(own[key]) for own in columns)] for label, key in lines.items()]
+    for name in summary["annual"]["other_costs"]:
+        rows.append(
+            [f"plus {name.replace('_', ' ')}", *(_whole(own["other_costs"][name]) for own in columns)]
+        )
+    rows.append(["net cost", *(_whole(own["net_cost"]) for own in columns)])
+    if any(site["energy_kwh"] for site in summary["storage"]):
+        rows.append(
+            [
+                "  if cells age 10 % faster",
+                *(_whole(own["net_cost_if_ageing_10_percent_faster"]) for own in columns),
+            ]
+        )
+    figures = summary["investment"]
+    if not figures["capital"]:
+        return table(rows)
+    measures = [f"Capital {_whole(figures['capital'])}", f"NPV {_whole(figures['npv'])}"]
+    for key, text in (
+        ("irr", "IRR {:.1%}"),
+        ("payback_years", "payback {:.1f} years"),
+        ("levelised_cost_per_kwh", "levelised cost {:.3f}/kWh"),
+    ):
+        if figures[key] is not None:
+            measures.append(text.format(figures[key]))
+    return f"{table(rows)}\n{', '.join(measures)}."
+
+
+def _trust(summary: Mapping[str, Any]) -> list[str]:
+    check = summary["check"]
+    flow = summary.get("full_year", check)
+    before = flow["without_storage"]
+    lines = [
+        f"Voltage {flow['v_min']:.4f} to {flow['v_max']:.4f} p.u. (without storage {before['v_min']:.4f} to "
+        f"{before['v_max']:.4f}). Cone gap {check['cone_gap']:.0e}."
+    ]
+    if search := summary.get("search"):
+        failed = f"; the solver failed on {search['failures']:,} more" if search["failures"] else ""
+        plural = "s" * (search["evaluations"] != 1)
+        ended = " Interrupted: this is the best so far." if search["interrupted"] else ""
+        lines.append(
+            f"{search['strategy']} solved {search['evaluations']:,} design{plural} "
+            f"in {search['seconds']:.1f} s{failed}.{ended}"
+        )
+        for bound in search["lower_bounds"]:
+            least = (
+                "No design is feasible"
+                if bound["net_cost"] is None
+                else f"No design costs under {_whole(bound['net_cost'])}"
+            )
+            lines.append(f"{least}, assuming {bound['assumes']}.")
+    return lines

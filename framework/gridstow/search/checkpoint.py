@@ -1,0 +1,124 @@
+"""The scores of a search, one JSON line each, written as they finish.
+
+A strategy is repeatable, so a resumed search simply starts again and finds its answers here.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import logging
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+
+from gridstow.errors import InputError
+from gridstow.files.atomic import write_text
+from gridstow.study.design import Design, SiteDesign
+from gridstow.study.space import Score
+from gridstow.study.study import Study
+
+_log = logging.getLogger("gridstow")
+FORMAT_VERSION = 1
+NAME = "checkpoint.jsonl"
+_AFRESH = "Run without --resume to start afresh."
+# These say how a study was read or is shown, and cannot change a score.
+_NOT_MATERIAL = {"notes", "currency", "position", "label", "proof_limit"}
+
+
+class Checkpoint:
+    def __init__(self, folder: Path, study: Study, resume: bool) -> None:
+        self.path = folder / NAME
+        self._header = {"format_version": FORMAT_VERSION, "study": _fingerprints(study)}
+        self._scores: dict[str, dict[Design, Score]] = defaultdict(dict)
+        self._is_open = resume and self.path.exists()
+        if self._is_open:
+            self._read(study)
+        if resume:
+            count = sum(map(len, self._scores.values()))
+            _log.info(f"Resuming with {count:,} designs scored." if count else "There is nothing to resume.")
+
+    def _read(self, study: Study) -> None:
+        # What follows the last newline was cut short by the kill.
+        *lines, _ = self.path.read_bytes().split(b"\n")
+        number = 0
+        try:
+            self._check(json.loads(lines[0]))
+            for number, line in enumerate(lines[1:], 1):  # noqa: B007 (the message names the line)
+                entry = json.loads(line)
+                sites = [
+                    SiteDesign(site.name, *sizes)
+                    for site, sizes in zip(study.sites, entry["sizes"], strict=True)
+                ]
+                score = Score(float(entry["violation"]), float(entry["net_cost"]))
+                self._scores[entry["days"]][Design(sites, study.search.strategy.operation)] = score
+        except InputError:
+            raise
+        except (ValueError, LookupError, TypeError, AttributeError):
+            raise InputError(
+                f"{self.path}, line {number + 1} is damaged. Delete that line. Or: {_AFRESH}"
+            ) from None
+        with self.path.open("r+b") as file:
+            file.truncate(sum(len(line) + 1 for line in lines))
+
+    def _check(self, header: dict[str, Any]) -> None:
+        if header["format_version"] != FORMAT_VERSION:
+            raise InputError(
+                f"{self.path} has format {header['format_version']}. Upgrade gridstow. Or: {_AFRESH}"
+            )
+        then: dict[str, str] = header["study"]
+        now: Any = self._header["study"]
+        if changed := [part for part in then | now if then.get(part) != now.get(part)]:
+            raise InputError(
+                f"{self.path} is of a study that has changed since, in: {', '.join(changed)}. {_AFRESH}"
+            )
+
+    def scores(self, days: Sequence[str]) -> dict[Design, Score]:
+        """What is known from a search on these days."""
+        return self._scores[_digest(days)]
+
+    def add(self, days: Sequence[str], design: Design, score: Score) -> None:
+        if not self._is_open:
+            if self.path.exists():
+                self.path.replace(self.path.with_suffix(".previous.jsonl"))
+            write_text(self.path, json.dumps(self._header) + "\n")
+            self._is_open = True
+        sizes = [[site.power_kw, site.energy_kwh, site.initial_soc] for site in design.sites]
+        entry = {"days": _digest(days), "sizes": sizes, "violation": score.violation, "net_cost": score.cost}
+        with self.path.open("a", encoding="utf-8", newline="\n") as file:
+            file.write(json.dumps(entry) + "\n")
+
+
+def _fingerprints(study: Study) -> dict[str, str]:
+    parts = {name: value for name, value in _material(study).items() if name != "name"}
+    return {name: _digest(_plain(value)) for name, value in parts.items()}
+
+
+def _material(record: Any) -> dict[str, Any]:
+    fields = (field for field in attrs.fields(type(record)) if field.eq and field.name not in _NOT_MATERIAL)
+    values = ((field, getattr(record, field.name)) for field in fields)
+    # Defaults are left out, so that a release which adds a field still knows its old checkpoints.
+    return {field.name: value for field, value in values if _plain(value) != _plain(field.default)}
+
+
+def _plain(value: Any) -> Any:
+    """A value as JSON that is the same whenever the value means the same."""
+    if isinstance(value, attrs.Factory):  # type: ignore[arg-type]
+        return attrs.NOTHING if value.takes_self else _plain(value.factory())
+    if attrs.has(type(value)):
+        return [type(value).__qualname__, _plain(_material(value))]
+    if isinstance(value, Mapping):
+        return {str(key): _plain(own) for key, own in value.items()}
+    if isinstance(value, np.ndarray):
+        return hashlib.sha256(value.astype(float).tobytes()).hexdigest()
+    if isinstance(value, list | tuple):
+        return [_plain(own) for own in value]
+    return float(value) if isinstance(value, int | float) else str(value)
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]

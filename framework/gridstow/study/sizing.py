@@ -1,0 +1,58 @@
+"""The kind of strategy that works in the model itself, and what it is handed."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Generic, NamedTuple, Protocol, TypeVar
+
+from attrs import frozen
+
+from gridstow.study.design import Design, Operation
+from gridstow.study.space import Score
+from gridstow.study.strategy import Strategy
+from gridstow.study.study import Study
+
+
+class Terms(NamedTuple):
+    """What one site's sizes cost a year, and the states of charge that it keeps to."""
+
+    cost: Callable[[float, float], float]  # of power in kW and energy in kWh; taken to be linear in both
+    window: tuple[float, float]
+    initial_soc: float | None = None
+
+
+class ScoredDesign(Protocol):
+    @property
+    def design(self) -> Design: ...
+
+    @property
+    def score(self) -> Score: ...
+
+
+class SizingModel(Protocol):
+    """The operating model with its sizes set free. `gridstow.Sizer` is the one that a search hands over."""
+
+    study: Study
+    operation: Operation
+
+    def optimise(self, terms: Sequence[Terms]) -> ScoredDesign | None: ...
+
+    def assess(self, design: Design) -> ScoredDesign: ...
+
+    def for_study(self, study: Study) -> SizingModel: ...
+
+    def promise_bound(self, terms: Sequence[Terms], assumes: str, *, in_windows: bool) -> None: ...
+
+
+# A variable, so that a strategy may annotate its argument as `Sizer` and use all of an `Appraisal`.
+Handed = TypeVar("Handed", bound=SizingModel)
+
+
+@frozen(kw_only=True)
+class SizingStrategy(Strategy, ABC, Generic[Handed]):
+    """A strategy that frees the sizes in the operating model."""
+
+    @abstractmethod
+    def size(self, sizer: Handed) -> None:
+        """Pass the designs worth a look to `sizer.assess`."""

@@ -1,0 +1,170 @@
+"""A study: everything that a plan depends on, checked and frozen."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Literal
+
+from attrs import Factory, evolve, field, frozen
+
+from gridstow import plugins
+from gridstow.errors import InputError, listed, suggestion
+from gridstow.fields import check_interval, frozen_tuple, interval, number
+from gridstow.grid.network import Bus, Network
+from gridstow.grid.topology import Topology
+from gridstow.model.components import PV, Line, Load, Tariff
+from gridstow.model.economics import Economics
+from gridstow.model.objective import Objective, Weights
+from gridstow.model.timeline import Timeline
+from gridstow.study.design import Design, Operation
+from gridstow.study.site import Site
+from gridstow.study.strategy import Strategy
+
+_SANE_VOLTAGE = (0.0, 2.0)
+_USUAL_LIMITS = (0.95, 1.05)
+_MAX_SIZE = 250_000_000
+
+
+@frozen(kw_only=True)
+class VoltageRules:
+    """Limits are never left; the band is left at the penalty of eq. 35."""
+
+    voltage_limits: tuple[float, float] | None = interval(None, within=_SANE_VOLTAGE)
+    voltage_band: tuple[float, float] | None = interval(None, within=_SANE_VOLTAGE)
+    bus_limits: Mapping[str, tuple[float, float]] = Factory(dict)
+    use_file_limits: bool = True
+
+    def __attrs_post_init__(self) -> None:
+        for bus, limits in self.bus_limits.items():
+            check_interval(f"bus_limits.{bus}", limits, _SANE_VOLTAGE)
+
+    def limits(self, bus: Bus) -> tuple[float, float]:
+        """The study's own for this bus, or else the tighter of the study's and the network file's."""
+        if bus.name in self.bus_limits:
+            return self.bus_limits[bus.name]
+        stated: list[tuple[float | None, float | None]] = [self.voltage_limits or (None, None)]
+        if self.use_file_limits:
+            stated.append((bus.v_min, bus.v_max))
+        return (
+            max((low for low, _ in stated if low is not None), default=_USUAL_LIMITS[0]),
+            min((high for _, high in stated if high is not None), default=_USUAL_LIMITS[1]),
+        )
+
+
+@frozen(kw_only=True)
+class Search:
+    strategy: Strategy = Factory(lambda: plugins.load("strategies", "ga_sa")())
+    seed: int = number(1, at_least=0)
+    max_evaluations: int | None = number(None, at_least=1)
+    max_sites: int | None = number(None, at_least=0)
+
+
+@frozen(kw_only=True)
+class Solver:
+    """`proof_limit` is the most buses times steps for which a result is solved again in the cone model."""
+
+    backend: Literal["clarabel", "highs"] = "clarabel"
+    formulation: Literal["projected", "cone"] = "projected"
+    proof_limit: int = number(100_000, at_least=0)
+
+
+@frozen(kw_only=True, eq=False, slots=False)
+class Study:
+    """`pv` holds for every solar plant that `pv_plants` does not name. `typical_days = 0` keeps all days."""
+
+    name: str = "study"
+    currency: str = "USD"
+    network: Network
+    timeline: Timeline
+    tariff: Tariff
+    sites: tuple[Site, ...] = field(default=(), converter=frozen_tuple)
+    pv: PV = Factory(lambda: plugins.load("pv", "unity")())
+    pv_plants: Mapping[str, PV] = Factory(dict)
+    load: Load = Factory(lambda: plugins.load("loads", "constant_power")())
+    line: Line = Factory(lambda: plugins.load("lines", "distflow")())
+    voltage: VoltageRules = VoltageRules()
+    economics: Economics = Economics()
+    objective: Objective = Objective()
+    search: Search = Factory(Search)
+    solver: Solver = Solver()
+    typical_days: int = number(0, at_least=0)
+    source: str = field(default="the study", eq=False)  # the file's name, for messages
+
+    def __attrs_post_init__(self) -> None:
+        supplied = self.topology.place
+        if self.size > _MAX_SIZE:
+            raise self._error(
+                f"{self.size:,} buses times steps are over the limit of {_MAX_SIZE:,}. "
+                "Set a longer time.step_minutes, or plan the feeders one at a time."
+            )
+        uses = [(f"site {site.name} is on", site.bus) for site in self.sites]
+        for use, bus in (*uses, *(("bus_limits names", bus) for bus in self.voltage.bus_limits)):
+            if bus not in supplied:
+                cure = suggestion(bus, supplied)
+                if any(bus == known.name for known in self.network.buses):
+                    cure = "It is on an island: put a branch to it in service."
+                raise self._error(f"{use} bus '{bus}', which the network does not supply. {cure}")
+        for name, count in Counter(site.name for site in self.sites).items():
+            if count > 1:
+                raise self._error(f"{count} sites are named '{name}'. Give each its own name.")
+        plants = [plant.name for plant in self.network.pv]
+        for name in self.pv_plants.keys() - plants:
+            raise self._error(f"there is no PV plant '{name}'. {suggestion(name, plants)}")
+        required = [site.name for site in self.sites if not site.optional]
+        if self.search.max_sites is not None and len(required) > self.search.max_sites:
+            raise self._error(
+                f"max_sites is {self.search.max_sites}, but {listed(required)} must be built. "
+                "Mark sites optional = true, or raise it."
+            )
+        if self.solver.formulation == "projected" and not self.line.projectable:
+            raise self._error(f'{type(self.line).__name__} lines need solver.formulation = "cone".')
+
+    def _error(self, message: str) -> InputError:
+        return InputError(f"{self.source}: {message}")
+
+    @cached_property
+    def topology(self) -> Topology:
+        return Topology.of(self.network)
+
+    @property
+    def size(self) -> int:
+        """Buses times steps."""
+        return len(self.topology.place) * self.timeline.periods * self.timeline.steps
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was left out or simplified while reading."""
+        return (*self.network.notes, *self.topology.notes, *self.timeline.notes)
+
+    def weights(self, operation: Operation) -> Weights:
+        if operation == "weighted":
+            return self.objective.weights
+        return Weights(losses=1, arbitrage=1 if operation == "money" else 0, voltage=0, other=1)
+
+    def sites_for(self, operation: Operation) -> tuple[Site, ...]:
+        if operation != "support":
+            return self.sites
+        return tuple(evolve(site, pcs=evolve(site.pcs, reactive=False)) for site in self.sites)
+
+    def matched(self, design: Design, source: str = "the design") -> Design:
+        """A design in the order of the sites, checked against them. Optional sites may be left out."""
+        names = [site.name for site in self.sites]
+        for name, count in Counter(sizes.name for sizes in design.sites).items():
+            if name not in names:
+                raise InputError(f"{source}: the study has no site '{name}'. {suggestion(name, names)}")
+            if count > 1:
+                raise InputError(f"{source}: site '{name}' stands {count} times. Keep one row for it.")
+        given = {sizes.name: sizes for sizes in design.sites}
+        for site in self.sites:
+            if site.name not in given and not site.optional:
+                raise InputError(f"{source}: site '{site.name}' is missing. For no storage, give it size 0.")
+            sizes = given.setdefault(site.name, site.empty)
+            (least, most), (low, high) = site.battery.soc_limits, site.window(sizes)
+            if sizes.energy_kwh > 0 and not least <= low <= sizes.initial_soc <= high <= most:
+                raise InputError(
+                    f"{source}: site '{site.name}' has initial_soc {sizes.initial_soc:g} in the window "
+                    f"[{low:g}, {high:g}]. Keep it inside the window, and that inside [{least:g}, {most:g}]."
+                )
+        return evolve(design, sites=[given[name] for name in names])

@@ -1,0 +1,79 @@
+"""Which capacity to put around a given schedule: a larger one cycles less deeply, and lasts longer."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+
+from gridstow import Schedule
+from gridstow.model.ageing import Life
+
+# Life is rounded to whole years. Aim this share above the edge, so that a new solve cannot tip it over.
+LIFE_MARGIN = 0.002
+_PLACES = (0.0, 0.5, 1.0)
+_DEPTHS = np.linspace(0.1, 1, 10)
+
+
+class LifeTarget(NamedTuple):
+    """A life to reach, with the window at a `place` between the lowest (0) and highest (1) allowed."""
+
+    life_years: int
+    place: float
+
+
+class Oversizing:
+    """A schedule in batteries of different capacity. Depth is the share of the allowed SOC span in use."""
+
+    def __init__(self, schedule: Schedule, initial_soc: tuple[float, float] = (0.0, 1.0)) -> None:
+        self.schedule, self._initial = schedule, initial_soc
+        self._lowest, self._highest = schedule.site.battery.soc_limits
+        self.swing_kwh = float(np.ptp(schedule.stored_kwh))
+        self.least_kwh = self.swing_kwh / (self._highest - self._lowest)
+
+    def window(self, depth: float, place: float) -> tuple[float, float]:
+        """It moves from `place` as far as it must to take in an allowed initial state of charge."""
+        span = self._highest - self._lowest
+        low = self._lowest + place * (1 - depth) * span
+        low = min(max(low, self._initial[0] - depth * span), self._initial[1])
+        return round(low, 9), min(round(low + depth * span, 9), self._highest)
+
+    def life(self, depth: float, place: float) -> Life:
+        capacity = self.least_kwh / depth
+        shift = self.window(depth, place)[0] * capacity - self.schedule.stored_kwh.min()
+        return self.schedule.life(capacity, shift)
+
+    def depth(self, target: LifeTarget) -> float | None:
+        """The greatest depth at which the life still rounds to the target, if there is one."""
+        wanted = (target.life_years - 0.5) * (1 + LIFE_MARGIN) if target.life_years > 1 else 0
+
+        def spare(depth: float) -> float:
+            return self.life(depth, target.place).unrounded_years - wanted
+
+        deeper = None
+        for depth in _DEPTHS[::-1]:
+            if spare(depth) >= 0:
+                return float(depth if deeper is None else brentq(spare, depth, deeper, xtol=1e-6))
+            deeper = depth
+        return None
+
+    def cost(self, power_kw: float, energy_kwh: float, life_years: int) -> float:
+        installation = self.schedule.site.installation(power_kw, energy_kwh, life_years)
+        return installation.life_cycle_cost(self.schedule.study.economics).total
+
+    def targets(self, power_kw: float) -> list[LifeTarget]:
+        """For each life in reach its best place, in the order of the life-cycle cost that it leads to."""
+        project_years = self.schedule.study.economics.project_years
+        costs: dict[int, tuple[float, float]] = {}
+        for place in _PLACES:
+            lives = [self.life(depth, place) for depth in _DEPTHS[::-1]]
+            # The longest life at each depth or a greater one.
+            reach = np.maximum.accumulate([life.unrounded_years for life in lives])
+            whole = [min(life.years, project_years) for life in lives]
+            least, most = whole[0], max(whole)
+            for years in range(least, most + 1):
+                depth = 1.0 if years == least else float(np.interp(years - 0.5, reach, _DEPTHS[::-1]))
+                found = self.cost(power_kw, self.least_kwh / depth, years), place
+                costs[years] = min(costs.get(years, found), found)
+        return [LifeTarget(years, costs[years][1]) for years in sorted(costs, key=costs.__getitem__)]
