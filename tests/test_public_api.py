@@ -13,6 +13,8 @@ RELEASES = sorted((ROOT / "tests/stored").glob("*/public_api.json"))
 
 def takes_the_same_calls(then, now):
     then, now = ([own.split(" ", 2) for own in text.split(", ") if own] for text in (then, now))
+    # A parameter that was required may gain a default.
+    now = [[*own[:2], "required"] if [*own[:2], "required"] in then else own for own in now]
     in_order = [own for own in then if own[1].startswith("positional")]
     added = [own for own in now if own not in then]
     return (

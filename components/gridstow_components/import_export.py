@@ -1,50 +1,67 @@
-"""A bill at the substation, with its own export price and a demand charge."""
+"""A bill at the substation, with its own export price."""
 
 import numpy as np
-from attrs import frozen
+from attrs import field, frozen
 from linopy import LinearExpression
 from xarray import DataArray
 
-from gridstow import InputError, Part, Tariff, Timeline
-from gridstow.fields import number
+from gridstow import InputError, Part, Timeline
+from gridstow.fields import frozen_tuple, number
+from gridstow_components.demand_charges import DemandCharge, DemandChargedTariff, Peak
+from gridstow_components.windows import Window, with_windows
 
 
 @frozen(kw_only=True)
-class ImportExportTariff(Tariff):
+class ImportExportTariff(DemandChargedTariff):
     """One meter on the whole network's load less generation and storage. Losses are priced apart.
 
     imported >= max(0, metered)
     bill = export_price metered + (import_price - export_price) imported
-    peak >= max(0, metered), at `demand_charge_per_kw_year`
 
-    Prices are per kWh: the name of a profile, or one number.
+    Prices are per kWh: the name of a profile, or one number. Windows take their place where they apply.
     """
 
     import_price: str | float = "price"
     export_price: str | float = 0.0
+    import_windows: tuple[Window, ...] = field(default=(), converter=frozen_tuple)
+    export_windows: tuple[Window, ...] = field(default=(), converter=frozen_tuple)
     demand_charge_per_kw_year: float = number(0.0, at_least=0)
 
+    def _both_prices(self, timeline: Timeline) -> tuple[np.ndarray, np.ndarray]:
+        return (
+            with_windows(timeline.prices(self.import_price), self.import_windows, timeline, self.holidays),
+            with_windows(timeline.prices(self.export_price), self.export_windows, timeline, self.holidays),
+        )
+
     def prices(self, timeline: Timeline, demand_kw: np.ndarray) -> np.ndarray:
-        bought, sold = timeline.prices(self.import_price), timeline.prices(self.export_price)
-        for period, step in np.argwhere(sold > bought):
+        bought, sold = self._both_prices(timeline)
+        for period, step in np.argwhere(sold > bought + 1e-12):
             raise InputError(
                 f"export_price is above import_price at {timeline.moment(period, step)}, which would pay "
                 "for buying and selling at once. Cap it at the import price."
             )
         return np.where(demand_kw >= 0, bought, sold)
 
-    def build(self, part: Part, storage_kw: LinearExpression, demand_kw: DataArray, price: DataArray) -> None:
+    def _peaks(self, timeline: Timeline) -> list[Peak]:
+        rate = self.demand_charge_per_kw_year
+        return [
+            *(DemandCharge(per_kw_year=rate).peaks(timeline, ()) if rate else ()),
+            *super()._peaks(timeline),
+        ]
+
+    def _add_energy(
+        self, part: Part, storage_kw: LinearExpression, demand_kw: DataArray, price: DataArray
+    ) -> None:
         time = part.timeline
-        sold = time.labelled(time.prices(self.export_price)) * time.hours_per_year
-        premium = time.labelled(time.prices(self.import_price)) * time.hours_per_year - sold
+        bought, sold = (time.labelled(own) * time.hours_per_year for own in self._both_prices(time))
         metered, imported_before = demand_kw - storage_kw, demand_kw.clip(min=0)
 
-        # Both variables are changes from the case without storage, so their cost is the change in the bill.
+        # A change from doing nothing, so that its cost is the change in the bill.
         more = part.variable("more_import_kw", lower=-imported_before, over=("period", "step"))
         part.constrain("import", more + imported_before >= metered)
-        part.cost("arbitrage", more * premium - storage_kw * sold)
-        if self.demand_charge_per_kw_year:
-            peak_before = float(imported_before.max())
-            higher = part.variable("higher_peak_kw", lower=-peak_before, over=())
-            part.constrain("peak", higher + peak_before >= metered)
-            part.cost("demand_charge", higher * self.demand_charge_per_kw_year)
+        part.cost("arbitrage", more * (bought - sold).clip(min=0) - storage_kw * sold)
+
+    def yearly_bill(self, timeline: Timeline, metered_kw: np.ndarray, price: np.ndarray) -> dict[str, float]:
+        return super().yearly_bill(
+            timeline, metered_kw, np.where(metered_kw >= 0, *self._both_prices(timeline))
+        )

@@ -27,7 +27,7 @@ class FlexiblePV(PV):
     |q| <= tan(acos(min_power_factor)) rated
     (available - curtailed)² + q² <= (inverter_ratio rated)²
 
-    Without a `curtailment_cost_per_kwh`, lost energy costs the tariff's price.
+    Without a `curtailment_cost_per_kwh`, lost energy costs what it does to the bill.
     """
 
     max_curtailment: float = number(1.0, at_least=0, at_most=1)
@@ -41,9 +41,7 @@ class FlexiblePV(PV):
         offered, stated_q = cast(DataArray, available.p_kw), cast(DataArray, available.q_kvar)
         curtailed = part.variable("curtailed_kw", 0, offered.clip(min=0) * part["max_curtailment"])
         cost = part["curtailment_cost_per_kwh"].astype(float)
-        part.cost(
-            "curtailment", curtailed * (cost.where(cost.notnull(), price) * part.timeline.hours_per_year)
-        )
+        part.reprice("curtailment", curtailed, cost.where(cost.notnull(), price))
         fed = offered - curtailed
         if not part["reactive"].any():
             return Power(fed, stated_q)

@@ -29,8 +29,9 @@ class VanadiumFlow(Reservoir):
     ageing: Ageing = FixedLife(life_years=25)
 
     def assets(self, power_kw: float, energy_kwh: float, life_years: int) -> list[Asset]:
+        stack_kw = power_kw if energy_kwh > 0 else 0.0  # a converter alone needs no stack
         return [
             Asset(self.cost_per_kwh * energy_kwh, life_years),
-            Asset(self.stack_cost_per_kw * power_kw, self.stack_life_years, self.disposal_per_kw * power_kw),
+            Asset(self.stack_cost_per_kw * stack_kw, self.stack_life_years, self.disposal_per_kw * stack_kw),
             Asset(self.connection_cost_per_kwh * energy_kwh),
         ]

@@ -2,6 +2,7 @@
 
 import itertools
 import random
+from typing import ClassVar
 
 from attrs import frozen
 
@@ -13,7 +14,12 @@ _BATCH = 500
 
 @frozen(kw_only=True)
 class Grid(SearchStrategy):
-    """Scores every design, and so finds the best for certain. Refuses more than `max_designs`."""
+    """Scores every size on the steps, each with the battery's whole window. Refuses over `max_designs`."""
+
+    caveat: ClassVar[str] = (
+        "grid is exhaustive over the sizes on their steps, not over windows of charge, and operates by the "
+        "weights of [objective]. joint can find a cheaper plan."
+    )
 
     max_designs: int = number(20_000, at_least=1)
 

@@ -8,7 +8,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from attrs import frozen
 
-from gridstow import Appraisal, Duty, Operation, Site, Sizer, SizingStrategy, Study, Terms
+from gridstow import Appraisal, Design, Duty, Operation, Site, Sizer, SizingStrategy, Study, Terms
 from gridstow.fields import number
 from gridstow_strategies.oversizing import LIFE_MARGIN, LifeTarget, Oversizing
 
@@ -21,6 +21,7 @@ class _Choice(NamedTuple):
     target: LifeTarget
     window: tuple[float, float]
     initial_soc: float | None = None
+    has_cells: bool = True
 
 
 @frozen(kw_only=True)
@@ -55,15 +56,16 @@ class Joint(SizingStrategy):
                     attempt = self._settled(sizer, first, hopeful, [*picks[:i], other, *picks[i + 1 :]])
                     if attempt[0].score < tried[0].score:
                         tried, picks[i] = attempt, other
-            best, choices = self._confirmed(sizer, *tried)
+            best, choices = self._confirmed(sizer, *_without_spare_cells(sizer, *tried))
+            _try_nothing_new(sizer, best)
         sizer.promise_bound(
-            _terms(study, hopeful),
+            _terms(study, hopeful, at_least=True),
             f"{_RELAXATION}, any window of charge, and cells that last as long as they would at rest",
             in_windows=False,
         )
         if best.score.feasible and choices != hopeful:
             sizer.promise_bound(
-                _terms(study, [choice._replace(initial_soc=None) for choice in choices]),
+                _terms(study, [choice._replace(initial_soc=None) for choice in choices], at_least=True),
                 f"{_RELAXATION}, and the windows of charge and lives that the search settled on",
                 in_windows=True,
             )
@@ -111,18 +113,56 @@ class Joint(SizingStrategy):
         return min(found, key=lambda pair: pair[0].score, default=(start, choices))
 
 
-def _terms(study: Study, choices: Sequence[_Choice]) -> list[Terms]:
+def _cost(study: Study, site: Site, choice: _Choice, power_kw: float, energy_kwh: float) -> float:
+    installation = site.installation(power_kw, energy_kwh, choice.target.life_years)
+    return installation.life_cycle_cost(study.economics).total
+
+
+def _cost_of_having_cells(study: Study, site: Site, choice: _Choice, power_kw: float) -> float:
+    """What a site saves with no cells rather than very few, such as their disposal by the kW."""
+    if site.energy_kwh.min or site.min_duration_hours or not site.energy_kwh.max:
+        return 0.0
+    none, few, more = (_cost(study, site, choice, power_kw, kwh) for kwh in (0.0, 1e-3, 2e-3))
+    step = 2 * few - more - none
+    return step if step > 1e-6 * abs(none) else 0.0
+
+
+def _terms(study: Study, choices: Sequence[_Choice], at_least: bool = False) -> list[Terms]:
+    """`at_least` gives costs that no design of the site, with cells or without, comes under."""
+
     def priced(site: Site, choice: _Choice) -> Terms:
         def cost(power_kw: float, energy_kwh: float) -> float:
-            return (
-                site.installation(power_kw, energy_kwh, choice.target.life_years)
-                .life_cycle_cost(study.economics)
-                .total
-            )
+            whole = _cost(study, site, choice, power_kw, energy_kwh)
+            if at_least or not choice.has_cells:
+                return whole - _cost_of_having_cells(study, site, choice, power_kw)
+            return whole
 
         return Terms(cost, choice.window, choice.initial_soc)
 
     return [priced(*pair) for pair in zip(study.sites, choices, strict=True)]
+
+
+def _without_spare_cells(
+    sizer: Sizer, best: Appraisal, choices: list[_Choice]
+) -> tuple[Appraisal, list[_Choice]]:
+    """A linear cost cannot see that a converter alone is cheaper by a step, so each site is tried as one."""
+    study = sizer.study
+    for i, site in enumerate(study.sites):
+        if site.pcs.reactive and _cost_of_having_cells(study, site, choices[i], site.power_kw.max):
+            shut = _Choice(choices[i].target, (site.initial_soc.min,) * 2, has_cells=False)
+            others = [*choices[:i], shut, *choices[i + 1 :]]
+            solved = sizer.optimise(_terms(study, others))
+            if solved is not None and solved.score < best.score:
+                best, choices = solved, others
+    return best, choices
+
+
+def _try_nothing_new(sizer: Sizer, best: Appraisal) -> None:
+    """Cells that turn out to wear can be worth less than none, where control alone holds the limits."""
+    pairs = list(zip(sizer.study.sites, best.design.sites, strict=True))
+    nothing = Design([sizes if site.existing else site.empty for site, sizes in pairs], sizer.operation)
+    if nothing != best.design and all(site.existing or site.may_stay_empty for site, _ in pairs):
+        sizer.assess(nothing)
 
 
 def _resting_life(study: Study, site: Site) -> int:

@@ -40,8 +40,12 @@ class TwoStage(SizingStrategy):
         found = _least_schedule(sizer, dropped=())
         if found is None:
             return
-        least = {own.sizes.name: Oversizing(own.schedule).least_kwh for own in found.sites}
-        mean = sum(least.values()) / len(least)
+        least = {
+            own.sizes.name: Oversizing(own.schedule).least_kwh
+            for own in found.sites
+            if not own.schedule.site.existing
+        }
+        mean = sum(least.values()) / max(len(least), 1)
         small = [name for name, kwh in least.items() if kwh < self.drop_below * mean]
         if found.score.feasible and any(own.sizes.built and own.sizes.name in small for own in found.sites):
             # The others have to take over, and where they cannot the small sites stay.
@@ -58,6 +62,8 @@ def _least_schedule(sizer: Sizer, dropped: Collection[str]) -> Appraisal | None:
     study = sizer.study
 
     def freed(site: Site) -> Site:
+        if site.existing:
+            return site
         if site.name in dropped:
             site = evolve(site, power_kw=0, energy_kwh=0)
         energy, initial = (
@@ -98,11 +104,12 @@ def _oversized(site: Site, power_kw: float, schedule: Schedule, enlarge: bool) -
         low, high = max(initial - below / energy_kwh, lowest), min(initial + above / energy_kwh, highest)
         life = schedule.life(energy_kwh, initial * energy_kwh - stored[0, 0])
         cost = oversizing.cost(power_kw, energy_kwh, life.years)
-        return needed > energy_kwh, cost, SiteDesign(site.name, power_kw, energy_kwh, initial, low, high)
+        sizes = SiteDesign(site.name, power_kw, energy_kwh, initial, low, high)
+        return needed > energy_kwh or site.objection(sizes) is not None, cost, sizes
 
     options = []
     for energy_kwh, place in wanted:
-        energy_kwh = site.energy_kwh.at_least(energy_kwh)
+        energy_kwh = site.within_duration(power_kw, site.energy_kwh.at_least(energy_kwh))[1]
         initial = oversizing.window(min(oversizing.least_kwh / energy_kwh, 1), place)[0] + below / energy_kwh
         step = site.initial_soc.step or 0
         options += [fitted(energy_kwh, site.initial_soc.snap(initial + side * step)) for side in (-1, 0, 1)]

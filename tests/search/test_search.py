@@ -58,7 +58,9 @@ def test_the_model_is_built_once_and_no_design_is_solved_twice(monkeypatch):
     built, solved = [], []
     build, run = Model.__init__, Operator.run
     monkeypatch.setattr(Model, "__init__", lambda *args: (built.append(1), build(*args))[1])
-    monkeypatch.setattr(Operator, "run", lambda *args: (solved.append(args[1:]), run(*args))[1])
+    monkeypatch.setattr(
+        Operator, "run", lambda *args, **more: (solved.append(args[1:]), run(*args, **more))[1]
+    )
     study = xu(NO_PROOF)
     plan = gridstow.plan(evolve(study, search=evolve(study.search, strategy=Repetitive())), workers=1)
     assert len(built) == 1

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from attrs import frozen
@@ -11,6 +12,20 @@ BASE_KVA = 1000.0
 
 # Up to this many nodes one dense product beats the handful of array passes of a sweep.
 _DENSE_NODES = 120
+
+
+class Circuit(NamedTuple):
+    """One of several rated branches in parallel, which the tree holds as the one branch of `node`.
+
+    With I the current of that one towards the source, and V the voltage at its source's end, this carries
+    `amperes` |I + `circulating` V|. Current circulates where the branches differ in ratio.
+    """
+
+    name: str
+    node: int
+    circulating: complex
+    max_current: float  # of |I + circulating V|
+    amperes: float
 
 
 @frozen(kw_only=True, eq=False, slots=False)
@@ -29,8 +44,9 @@ class Feeder:
     admittance: np.ndarray  # all shunts of a node
     loss_conductance: np.ndarray  # the part of them that counts as loss
     gain: np.ndarray
-    max_current: np.ndarray
+    max_current: np.ndarray  # infinite for branches in parallel, whose ratings are with their `circuits`
     amperes: np.ndarray  # per unit of referred current
+    circuits: tuple[Circuit, ...]
 
     def __len__(self) -> int:
         return len(self.parent)

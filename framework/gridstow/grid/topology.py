@@ -11,7 +11,7 @@ from attrs import frozen
 from scipy.cluster.hierarchy import DisjointSet
 
 from gridstow.errors import InputError, listed, named, suggestion
-from gridstow.grid.feeder import BASE_KVA, Feeder
+from gridstow.grid.feeder import BASE_KVA, Circuit, Feeder
 from gridstow.grid.network import Branch, Bus, Network
 
 MAX_BUSES = 200_000
@@ -88,6 +88,7 @@ class _Edge:
     shift: float
     max_current: float
     amperes: float
+    members: tuple[_Edge, ...] = ()  # the parallel branches that it stands for
 
     def seen_from(self, start: str) -> _Edge:
         """The same two-port with the transformer moved to `start`."""
@@ -96,7 +97,7 @@ class _Edge:
         turns = self.ratio
         return _Edge(
             self.name, self.end, self.start, self.impedance * turns**2, 1 / turns, -self.shift,
-            self.max_current / turns, self.amperes * turns,
+            self.max_current / turns, self.amperes * turns, self.members,
         )  # fmt: skip
 
 
@@ -147,7 +148,7 @@ class _Graph:
         return _Edge(branch.name, start, end, series, branch.ratio, branch.shift_degrees, limit, amperes)
 
     def _merged(self, edges: Sequence[_Edge]) -> _Edge:
-        """One edge with the admittance matrix of all; the first to fill up sets its limit."""
+        """One edge with the admittance matrix of all. Each keeps its own rating."""
         first = edges[0]
         if len(edges) == 1:
             return first
@@ -159,9 +160,18 @@ class _Graph:
             at_start = sum(1 / (edge.impedance * edge.ratio**2) for edge in edges)
             self.branch_shunt[first.start] += at_start - series / first.ratio**2
             self.branch_shunt[first.end] += sum(1 / edge.impedance for edge in edges) - series
-        limit = min(edge.max_current * abs(series * edge.impedance) for edge in edges)
         name = " + ".join(edge.name for edge in edges)
-        return _Edge(name, first.start, first.end, 1 / series, first.ratio, first.shift, limit, first.amperes)
+        return _Edge(
+            name,
+            first.start,
+            first.end,
+            1 / series,
+            first.ratio,
+            first.shift,
+            math.inf,
+            first.amperes,
+            tuple(edges),
+        )
 
     def _loop(self, names: Iterable[str], what: str = "form a loop") -> _Loop:
         return _Loop(
@@ -213,7 +223,7 @@ class _Graph:
         size = len(order)
         parent, impedance = np.zeros(size, int), np.zeros(size, complex)
         gain, max_current, amperes = np.ones(size), np.full(size, np.inf), np.ones(size)
-        names = [""] * size
+        names, circuits = [""] * size, []
         for i, node in enumerate(order):
             if (edge := supply[node]) is not None:
                 edge = edge.seen_from(_other(edge, node))
@@ -221,6 +231,7 @@ class _Graph:
                 gain[i] = gain[parent[i]] / edge.ratio
                 impedance[i] = edge.impedance / gain[i] ** 2
                 max_current[i], amperes[i] = edge.max_current * gain[i], edge.amperes / gain[i]
+                circuits += _circuits(edge, i, gain[parent[i]], gain[i])
         members = [self.members[node] for node in order]
         of_branches = np.array([self.branch_shunt[node] for node in order])
         if not owns_source:
@@ -237,7 +248,21 @@ class _Graph:
             gain=gain,
             max_current=max_current,
             amperes=amperes,
+            circuits=tuple(circuits),
         )
+
+
+def _circuits(edge: _Edge, node: int, start_gain: float, end_gain: float) -> list[Circuit]:
+    """They share their ends, so z I + V / ratio is the same for each as for the edge that joins them."""
+    circuits = []
+    for own in (member.seen_from(edge.start) for member in edge.members):
+        if math.isfinite(own.max_current):
+            share = abs(edge.impedance / own.impedance) / end_gain
+            circulating = (1 / edge.ratio - 1 / own.ratio) / edge.impedance * start_gain * end_gain
+            circuits.append(
+                Circuit(own.name, node, circulating, own.max_current / share, own.amperes * share)
+            )
+    return circuits
 
 
 def _other(edge: _Edge, node: str) -> str:

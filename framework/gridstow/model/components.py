@@ -1,8 +1,8 @@
 """The abstract components. A concrete one is an attrs class of parameters with a `build` method.
 
 `build` is called once per class, with a `Part` that holds all its instances along the dimension
-"name". With every variable at zero a component must be doing nothing: that is the case without
-storage, against which savings are counted.
+"name". With every variable at zero a component must be doing nothing: that is the case against
+which savings are counted. The tariff bills whatever power a component moves.
 """
 
 from __future__ import annotations
@@ -92,8 +92,9 @@ class Battery(ABC):
 
     def assets(self, power_kw: float, energy_kwh: float, life_years: int) -> list[Asset]:
         """What is bought, and how often, for cells that last `life_years`."""
+        disposal = self.disposal_per_kw * power_kw if energy_kwh > 0 else 0.0
         return [
-            Asset(self.cost_per_kwh * energy_kwh, life_years, disposal=self.disposal_per_kw * power_kw),
+            Asset(self.cost_per_kwh * energy_kwh, life_years, disposal),
             Asset(self.connection_cost_per_kwh * energy_kwh),
         ]
 
@@ -167,5 +168,19 @@ class Tariff(ABC):
         """The price of one more kWh by (period, step), where the network nets `demand_kw` uncontrolled."""
 
     def build(self, part: Part, storage_kw: LinearExpression, demand_kw: DataArray, price: DataArray) -> None:
-        """Add what the storage's total discharge does to the bill. By default that is eq. 12."""
+        """Add the change in the bill, by default eq. 12. The meter reads `demand_kw - storage_kw`.
+
+        `storage_kw` is all that control feeds in: discharge, less curtailed PV, less extra load.
+        """
         part.cost("arbitrage", -storage_kw * (price * part.timeline.hours_per_year))
+
+    def yearly_bill(self, timeline: Timeline, metered_kw: np.ndarray, price: np.ndarray) -> dict[str, float]:
+        """The whole bill by plain arithmetic, which the model's is checked against. Override it with `build`.
+
+        The key "energy" goes with the account "arbitrage", and any other with the account of its name.
+        """
+        return {"energy": float(timeline.weights @ (metered_kw * price).sum(axis=1)) * timeline.step_hours}
+
+    def peak_steps(self, timeline: Timeline) -> list[np.ndarray]:
+        """For each peak that is charged for, the (period, step) at which it can be set, as a mask."""
+        return []

@@ -74,10 +74,11 @@ class Installation:
     assets: Sequence[Asset]
     maintenance_per_year: float
     recovery_rate: float
+    is_owned: bool = False  # it stands already, so only its replacements are bought
 
     @property
     def capital(self) -> float:
-        return sum(asset.cost for asset in self.assets)
+        return 0.0 if self.is_owned else sum(asset.cost for asset in self.assets)
 
     def life_cycle_cost(self, economics: Economics) -> LifeCycleCost:
         factor = economics.capital_recovery
@@ -110,13 +111,18 @@ def net_present_value(cash: np.ndarray, rate: float) -> float:
     return float(cash @ (1 + rate) ** -np.arange(len(cash), dtype=float))
 
 
-def internal_rate_of_return(cash: np.ndarray) -> float | None:
-    """The highest rate at which the cash flow is worth nothing, if there is one."""
+def rates_of_return(cash: np.ndarray) -> list[float]:
+    """Every rate at which an investment's cash flow is worth nothing. Late payments can make it several."""
     if cash[0] >= 0:
-        return None
+        return []
     growth = np.roots(cash)
-    real = growth[(np.abs(growth.imag) < 1e-9) & (growth.real > 0)].real
-    return float(real.max() - 1) if real.size else None
+    return sorted((growth[(np.abs(growth.imag) < 1e-9) & (growth.real > 0)].real - 1).tolist())
+
+
+def internal_rate_of_return(cash: np.ndarray) -> float | None:
+    """The rate at which the cash flow is worth nothing, if there is just one."""
+    rates = rates_of_return(cash)
+    return rates[0] if len(rates) == 1 else None
 
 
 def payback_years(cash: np.ndarray) -> float | None:

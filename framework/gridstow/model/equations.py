@@ -34,6 +34,7 @@ class Model:
         self.cones: dict[str, Sequence[Linear]] = {}
         self.exclusive: dict[str, tuple[Variable, Variable, Linear]] = {}
         self.costs: list[tuple[str, LinearExpression]] = []
+        self.repriced: list[tuple[LinearExpression, xr.DataArray]] = []
         self.per_unit: set[str] = set()
         self._labels: list[str] = []
 
@@ -95,6 +96,15 @@ class Part:
     def cost(self, account: str, money_per_year: Linear) -> None:
         """Add to the yearly cost in an account, summed over all dimensions."""
         self._model.costs.append((account, 1 * money_per_year))
+
+    def reprice(self, account: str, drawn_kw: Linear, cost_per_kwh: xr.DataArray) -> None:
+        """Book energy in an account at `cost_per_kwh` in all, in place of the tariff's price for it.
+
+        `drawn_kw` is what the component adds to the meter. Where an import costs more, the meter still
+        charges that.
+        """
+        self.cost(account, drawn_kw * (cost_per_kwh * self.timeline.hours_per_year))
+        self._model.repriced.append((1 * drawn_kw, cost_per_kwh))
 
     def previous(self, variable: Variable, first: Linear) -> LinearExpression:
         """A variable one step earlier, and `first` at the start of each period."""

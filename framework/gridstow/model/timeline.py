@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import re
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -27,6 +29,7 @@ class Timeline:
 
     `weights` holds the days a year that each period stands for, and each profile has the shape
     (period, step). `units` marks the profiles that have one: "kW" for a power, "per kWh" for a price.
+    Where the periods are typical days, `stands_for` is the calendar that they were picked from.
     """
 
     steps: int
@@ -35,6 +38,7 @@ class Timeline:
     labels: tuple[str, ...] = field(converter=frozen_tuple)  # an ISO date, or the name of the day
     units: Mapping[str, str] = field(factory=dict)
     notes: tuple[str, ...] = field(default=(), converter=frozen_tuple)
+    stands_for: Timeline | None = field(default=None, repr=False)
 
     @labels.default
     def _numbered(self) -> tuple[str, ...]:
@@ -54,6 +58,14 @@ class Timeline:
     @property
     def step_hours(self) -> float:
         return 24 / self.steps
+
+    @cached_property
+    def dates(self) -> pd.DatetimeIndex | None:
+        """The date of each period, or None unless all have one."""
+        try:
+            return pd.DatetimeIndex([dt.date.fromisoformat(label) for label in self.labels])
+        except ValueError:
+            return None
 
     @property
     def coords(self) -> list[pd.Index]:

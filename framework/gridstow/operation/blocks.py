@@ -29,7 +29,7 @@ class Block:
         pairs: np.ndarray,
         fixed: np.ndarray,
     ) -> None:
-        self.cells, self.columns = cells, columns
+        self.compiled, self.cells, self.columns = compiled, cells, columns
         self.program = compiled.program.restricted(columns, fixed)
         self.cost = compiled.cost[columns]
         self.integers = np.flatnonzero(compiled.program.integer[columns])

@@ -8,6 +8,7 @@ import numpy as np
 
 from gridstow.errors import SolverError
 from gridstow.operation.descent import Descent, Iterate, better
+from gridstow.operation.negative_prices import planned_directions
 from gridstow.operation.whole_sizes import whole_numbers
 from gridstow.solvers.highs import Highs
 from gridstow.solvers.problem import AT_MOST, Rows
@@ -25,9 +26,24 @@ def settle(descent: Descent) -> Iterate | None:
         point, held = whole_numbers(descent, point)
     if point is None or not has_overlap(descent, point):
         return point
-    if point.violation and not descent.accuracy.branch:
+    if point.violation and not descent.accuracy.is_reported:
         return point
     return _one_direction(descent, point, held)
+
+
+def cheapest_miss(descent: Descent, nearest: Iterate) -> Iterate:
+    """The cheapest point that misses the limits no more than `nearest`, for which cost did not count."""
+    loose = descent.tolerating(nearest)
+    try:
+        point = settle(loose)
+        if point is None or point.violation:
+            first, second = nearest.x[descent.block.pairs]
+            active = np.maximum(first, second) > _noise(descent)
+            whole = Rows.holding(descent.block.integers, np.round(nearest.x[descent.block.integers]))
+            point = _dive(loose, loose.replay(nearest.x), [whole], active, first >= second)
+    except SolverError:
+        return nearest
+    return nearest if point is None or point.violation else descent.replay(point.x)
 
 
 def has_overlap(descent: Descent, point: Iterate) -> bool:
@@ -49,7 +65,9 @@ def _one_direction(descent: Descent, relaxed: Iterate, held: Sequence[Rows]) -> 
     best = _dive(descent, relaxed, held, active, first >= second)
     if relaxed.violation or _as_good(descent, best, relaxed):
         return best
-    if best is None or not best.violation or descent.accuracy.branch:
+    if (plan := planned_directions(descent.block, descent.fixed, relaxed.x)) is not None:
+        best = better(best, _dive(descent, relaxed, held, plan != 0, plan > 0))
+    if best is None or not best.violation or descent.accuracy.is_reported:
         # Where burning energy pays, charging and discharging by turns comes nearest to it.
         turns = np.round(np.cumsum(np.where(both, first / np.maximum(first + second, 1e-12), 0)))
         keeps_first = np.where(both, np.diff(turns, prepend=0) > 0, first >= second)
@@ -100,7 +118,7 @@ def _branch(descent: Descent, start: Iterate, binary: np.ndarray) -> Iterate | N
         columns = np.column_stack([pairs[side, binary], switches])
         subproblem.add_rows(Rows.dense(AT_MOST, columns, np.column_stack([ones, rate]), rhs))
     try:
-        solution = Highs().solve(subproblem.problem(switches), 1e-6)
+        solution = Highs(descent.backend.time_limit).solve(subproblem.problem(switches), 1e-6)
     except SolverError:
         # The rounded point stands, and is reported as feasible rather than as optimal.
         return None

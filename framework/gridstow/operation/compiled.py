@@ -12,6 +12,7 @@ from gridstow.grid.feeder import BASE_KVA
 from gridstow.model.equations import strict_labels
 from gridstow.operation import sizes
 from gridstow.operation.devices import Devices
+from gridstow.operation.meter import Meter
 from gridstow.operation.program import Affine, Columns, Program
 from gridstow.solvers.problem import AT_MOST, EQUAL
 from gridstow.study.design import Design, Operation
@@ -51,13 +52,22 @@ class Compiled:
             self.program = Program.of(self.devices.model, self.columns)
             self._lower_feeds()
             self._lower_sites()
+            self.meter = Meter(self.devices, self.columns, self.program, self.pairs)
+            ties = (self.columns.lower(own).matrix.sum(axis=0) for own in self.devices.tie_breaks)
+            self.tie_break = _TIE_BREAK * self.weights.other * sum(ties, np.zeros(self.columns.count))
         self.price = self.devices.price.values
         self.hours = study.timeline.hours_per_year.values
         self.cost = self.weighted(self.program)
 
+    @property
+    def controls_more_than_new_storage(self) -> bool:
+        return any(own.kind != "storage" for own in self.controlled) or any(
+            own.existing for own in self.sites
+        )
+
     def weighted(self, program: Program) -> np.ndarray:
         """The cost of each column in the operating objective."""
-        cost = np.zeros(program.matrix.shape[1])
+        cost = np.pad(self.tie_break, (0, program.matrix.shape[1] - len(self.tie_break)))
         for account, (rates, _) in program.accounts.items():
             floor = 0 if account in ("losses", "voltage") else _TIE_BREAK * max(self.weights)
             cost += rates * max(self.weights.of(account), floor)

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from gridstow.errors import SolverError
 from gridstow.grid.feeder import BASE_KVA
-from gridstow.model.components import Branches
+from gridstow.model.components import Branches, Flows
 from gridstow.model.equations import strict_labels
 from gridstow.operation.blocks import Block, cell_links, members
 from gridstow.operation.compiled import Compiled
@@ -85,6 +85,7 @@ class ConeModel:
                 nodes = [first[number] + node for number, node in map(place.__getitem__, feed.buses)]
                 balance = balance + at_nodes(1 / BASE_KVA * feed.power[side], nodes)
             buses.constrain(f"{name}_balance", balance == 0)  # eq. 36
+        self._add_circuits(flows, v)
 
         hours = study.timeline.hours_per_year
         price = compiled.devices.price * hours * BASE_KVA
@@ -96,6 +97,26 @@ class ConeModel:
             buses.constrain("below_band", outside >= of_nodes(limits, "band_low") - v)
             buses.cost("voltage", outside * (of_nodes(limits, "band_weight") * hours))
         return v, flows
+
+    def _add_circuits(self, flows: Flows, v: Any) -> None:
+        """With S sent into the branch, |I + c V|² = i + |c|² v - 2 Re(c S) is linear."""
+        feeders = zip(self.compiled.study.topology.feeders, self._first, strict=False)
+        rows = [
+            (first + own.node, first + feeder.parent[own.node], own.circulating, own.max_current)
+            for feeder, first in feeders
+            for own in feeder.circuits
+        ]
+        if not rows:
+            return
+        part = self.compiled.devices.model.part("parallel", np.arange(len(rows)))
+        node, parent, circulating, rating = zip(*rows, strict=True)
+        p, q, i, v = (
+            variable.sel(name=list(at)).assign_coords(name=part.names)
+            for variable, at in (*((own, node) for own in flows), (v, parent))
+        )
+        c = part.by_name(circulating)
+        squared = i + v * abs(c) ** 2 - 2 * (p * c.real - q * c.imag)
+        part.constrain("own_rating", squared <= part.by_name(rating) ** 2)
 
     def columns(self, block: Block, fixed: np.ndarray) -> np.ndarray:
         """The block's own columns, followed by those of the network in its cells."""

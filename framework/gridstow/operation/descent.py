@@ -14,6 +14,7 @@ minimises Σ max(g, 0) over the steps in the same way. The method is local, so f
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -24,7 +25,7 @@ from gridstow.operation.accuracy import Accuracy
 from gridstow.operation.blocks import Block
 from gridstow.operation.projection import Projection, Subproblem
 from gridstow.operation.reduced_feeder import OperatingPoint
-from gridstow.solvers.problem import Backend, Problem, Rows
+from gridstow.solvers.problem import Backend, OutOfTime, Problem, Rows
 
 _MAX_ROUNDS = 60
 
@@ -77,6 +78,20 @@ class Descent:
         """Start where a descent of the same block ended, watching the same limits."""
         self.projections = other.projections
 
+    def tolerating(self, point: Iterate) -> Descent:
+        """The same problem, but that limits may be missed where and as far as `point` misses them."""
+        loose = copy.copy(self)
+        loose.projections = [
+            Projection(state.tolerated(), own.offset, self.accuracy)
+            for own, state in zip(self.projections, point.states, strict=True)
+        ]
+        return loose
+
+    def is_ruled_out(self) -> bool:
+        """Whether the components' own rows have no solution, whatever the network does."""
+        problem = Problem(np.zeros(len(self.cost)), self.rows)
+        return self.backend.solve(problem, self.accuracy.solver) is None
+
     def warm_start(self) -> WarmStart:
         """A first round about this descent's latest point."""
         for own in self.projections:
@@ -93,6 +108,8 @@ class Descent:
         try:
             if best := self._minimise(held):
                 return best
+        except OutOfTime:
+            raise
         except SolverError:
             # Solvers often stumble on a problem that is barely infeasible. Relief tells whether it is.
             pass

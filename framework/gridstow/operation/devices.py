@@ -3,23 +3,26 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import linopy
 import numpy as np
 import xarray as xr
+from linopy import LinearExpression
 
 from gridstow.errors import InputError
 from gridstow.grid.network import Injection
-from gridstow.model.components import Power, Terminals
+from gridstow.model.components import PV, Load, Power, Terminals
 from gridstow.model.equations import Model, Part
-from gridstow.model.timeline import UNSTATED, Timeline
+from gridstow.operation.injections import profiled
+from gridstow.operation.own_energy import pays_for_own_energy
 from gridstow.operation.sizes import add_sizes
 from gridstow.study.site import Site
 from gridstow.study.study import Study
 
-_HIGHEST_UNSTATED_FACTOR = 5.0
+ENERGY_ACCOUNT = "arbitrage"
 
 
 class Feed(NamedTuple):
@@ -40,21 +43,75 @@ class Devices:
         self.feeds: list[Feed] = []
         network, time = study.network, study.timeline
         loads, pv, generators = (
-            _profiled(units, time, study.source) for units in (network.loads, network.pv, network.generators)
+            profiled(units, time, study.source) for units in (network.loads, network.pv, network.generators)
         )
         demand = loads.p_kw.sum("name") - pv.p_kw.sum("name") - generators.p_kw.sum("name")
-        try:
-            self.price = time.labelled(study.tariff.prices(time, demand.values))
-        except InputError as error:
-            raise InputError(f"{study.source}, [tariff]: {error}") from None
+        self.price = self._prices(demand.values)
         self._add_loads(network.loads, Power(loads.p_kw, loads.q_kvar))
         self._add_pv(network.pv, Power(pv.p_kw, pv.q_kvar))
         self._feed("generator", network.generators, Power(generators.p_kw, generators.q_kvar))
         if sites:
             self.sizes, self.built = add_sizes(self.model, study)
             self.terminals = self._add_batteries(sites)
-            storage = self._add_converters(sites)
-            study.tariff.build(self.model.part(type(study.tariff).__name__), storage, demand, self.price)
+            self._add_converters(sites)
+        self._add_repriced(demand.values)
+        self._add_meter()
+
+    def _prices(self, demand_kw: np.ndarray) -> xr.DataArray:
+        study = self.study
+        try:
+            study.tariff.peak_steps(study.timeline)  # it may refuse the study too
+            return study.timeline.labelled(study.tariff.prices(study.timeline, demand_kw))
+        except InputError as error:
+            raise InputError(f"{study.source}, [tariff]: {error}") from None
+
+    def _add_repriced(self, demand_kw: np.ndarray) -> None:
+        """Take off the bill what components have booked at a cost of their own."""
+        self.tie_breaks: list[LinearExpression] = []
+        if not self.model.repriced:
+            return
+        hours = self.study.timeline.hours_per_year
+        exported = np.minimum(self._prices(np.minimum(demand_kw, -1e-9)), self.price)
+        for drawn_kw, cost in self.model.repriced:
+            # Any more than this would pay a plant for being shed while the storage exports in its place.
+            booked = np.maximum(np.minimum(cost, self.price), exported)
+            self.model.costs.append((ENERGY_ACCOUNT, -drawn_kw * (booked * hours)))
+            # Or energy that is worth nothing would be shed for no reason.
+            self.tie_breaks.append(drawn_kw * ((cost == 0) * hours * (float(abs(self.price).max()) or 1)))
+
+    def _add_meter(self) -> None:
+        """The tariff sees all feeds together. It adds the costs `billed` and the variables `billing`."""
+        model, tariff = self.model, self.study.tariff
+        demand, controlled = self.study.timeline.labelled(0.0), []
+        for feed in self.feeds:
+            fed = feed.power.p_kw.sum("name")
+            if isinstance(fed, xr.DataArray):
+                demand = demand - fed
+            elif feed.kind == "storage":
+                controlled.append(fed)
+            else:
+                demand = demand - fed.const
+                controlled.append(fed - fed.const)
+        self.demand_kw = demand.transpose("period", "step")
+        self.controlled_kw = sum(controlled[1:], controlled[0]) if controlled else None
+        costs, variables = len(model.costs), set(model.linopy.variables)
+        if self.controlled_kw is not None:
+            tariff.build(model.part(type(tariff).__name__), self.controlled_kw, self.demand_kw, self.price)
+        self.billed = model.costs[costs:]
+        self.billing = [own for name, own in model.linopy.variables.items() if name not in variables]
+
+    def _build_priced(self, part: Part, build: Callable[[Part, xr.DataArray], Power]) -> Power:
+        """What a class of loads or plants feeds in. Energy that it pays for itself is not billed again."""
+        model = self.model
+        costs, repriced = len(model.costs), len(model.repriced)
+        fed = build(part, self.price)
+        if model.costs[costs:] and not model.repriced[repriced:] and not isinstance(fed.p_kw, xr.DataArray):
+            pays = part.by_name(pays_for_own_energy(build, part, self.price).astype(float))
+            moved = 1 * fed.p_kw
+            part.cost(
+                ENERGY_ACCOUNT, (moved - moved.const) * (pays * self.price * part.timeline.hours_per_year)
+            )
+        return fed
 
     def _feed(self, kind: str, units: Sequence[Injection | Site], power: Power) -> None:
         if units:
@@ -73,15 +130,14 @@ class Devices:
 
     def _add_loads(self, loads: Sequence[Injection], demand: Power) -> None:
         for cls, part, units in self._classes(loads, [self.study.load] * len(loads)):
-            drawn = cls.build(part, demand, self.price)
-            self._feed("load", units, Power(-drawn.p_kw, -drawn.q_kvar))
+            self._feed("load", units, self._build_priced(part, partial(_fed_by_loads, cls, demand)))
 
     def _add_pv(self, plants: Sequence[Injection], available: Power) -> None:
         behaviour = [self.study.pv_plants.get(plant.name, self.study.pv) for plant in plants]
         for cls, part, units in self._classes(plants, behaviour):
             own = _select(available, part)
             rated = np.maximum(own.p_kw.max(["period", "step"]), part.by_name([u.p_kw or 0 for u in units]))
-            self._feed("pv", units, cls.build(part, own, rated, self.price))
+            self._feed("pv", units, self._build_priced(part, partial(_fed_by_plants, cls, own, rated)))
 
     def _add_batteries(self, sites: Sequence[Site]) -> Terminals:
         classes = self._classes(sites, [site.battery for site in sites])
@@ -90,47 +146,22 @@ class Devices:
         joined = (xr.concat([own.data for own in same], "name") for same in zip(*built, strict=True))
         return Terminals(*(linopy.Variable(data.sel(name=names), self.model.linopy, "") for data in joined))
 
-    def _add_converters(self, sites: Sequence[Site]) -> Any:
-        """Returns the active power of all the sites together."""
-        totals = []
+    def _add_converters(self, sites: Sequence[Site]) -> None:
         for cls, part, units in self._classes(sites, [site.pcs for site in sites]):
             power = cls.build(part, _select(self.sizes, part), _select(self.terminals, part))
             self._feed("storage", units, power)
-            totals.append(power.p_kw.sum("name"))
-        return sum(totals[1:], totals[0])
+
+
+def _fed_by_loads(cls: type[Load], demand: Power, part: Part, price: xr.DataArray) -> Power:
+    drawn = cls.build(part, demand, price)
+    return Power(-drawn.p_kw, -drawn.q_kvar)
+
+
+def _fed_by_plants(
+    cls: type[PV], available: Power, rated_kw: xr.DataArray, part: Part, price: xr.DataArray
+) -> Power:
+    return cls.build(part, available, rated_kw, price)
 
 
 def _select(arrays: Any, part: Part) -> Any:
     return type(arrays)(*(array.sel(name=part.names) for array in arrays))
-
-
-def _profiled(units: Sequence[Injection], time: Timeline, source: str) -> xr.Dataset:
-    power = np.empty((2, len(units), time.periods, time.steps))
-    for row, unit in enumerate(units):
-        try:
-            power[0, row], power[1, row] = _power(unit, time)
-        except InputError as error:
-            raise InputError(f"{unit.origin or source}: {unit.name}: {error}") from None
-    coords = {"name": [unit.name for unit in units], **{index.name: index for index in time.coords}}
-    return xr.Dataset({"p_kw": (list(coords), power[0]), "q_kvar": (list(coords), power[1])}, coords)
-
-
-def _power(unit: Injection, time: Timeline) -> tuple[np.ndarray, np.ndarray]:
-    shape = time.values(unit.profile or 1)
-    unit_of = time.unit(unit.profile or 1)
-    if unit_of == "per kWh":
-        raise InputError(f"profile '{unit.profile}' is a price. Name a profile of power.")
-    if unit.p_kw is not None and unit_of == "kW":
-        raise InputError(
-            f"profile '{unit.profile}' is in kW, and would be multiplied by p_kw. Leave p_kw blank to take "
-            'it as it is, or give the series a per_kw (the rating it was measured for, or "peak").'
-        )
-    if unit.p_kw is not None and unit_of == UNSTATED and np.abs(shape).max() > _HIGHEST_UNSTATED_FACTOR:
-        raise InputError(
-            f"series '{unit.profile}' states no unit and reaches {np.abs(shape).max():g}, a lot for a factor "
-            'on p_kw. Give it a unit, or per_kw = "peak".'
-        )
-    if unit.p_kw is None and unit_of != "kW":
-        raise InputError(f"p_kw is blank, but profile '{unit.profile}' has no unit. Give one or the other.")
-    reactive = unit.q_kvar * (time.values(unit.q_profile) if unit.q_profile else shape)
-    return shape * (1 if unit.p_kw is None else unit.p_kw), reactive

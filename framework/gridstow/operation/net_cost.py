@@ -96,9 +96,7 @@ def appraise(operator: Operator, design: Design, run: Run) -> Appraisal:
         sites.append(
             SiteAppraisal(sizes, schedule, life, installation, installation.life_cycle_cost(economics))
         )
-    accounts = {
-        name: float(rates @ run.x + constant) for name, (rates, constant) in compiled.program.accounts.items()
-    }
+    accounts = compiled.meter.accounts(run.x)
     costs = {**accounts, "losses": run.loss_cost, "voltage": run.penalty}
     objective = sum(compiled.weights.of(name) * cost for name, cost in costs.items())
     return Appraisal(design, run, tuple(sites), accounts, operator.idle_loss_cost - run.loss_cost, objective)

@@ -14,7 +14,7 @@ from gridstow.errors import InputError, SolverError
 from gridstow.grid.powerflow import Collapse
 from gridstow.operation.accuracy import Accuracy
 from gridstow.operation.blocks import Block, split
-from gridstow.operation.charge_or_discharge import has_overlap, settle
+from gridstow.operation.charge_or_discharge import cheapest_miss, has_overlap, settle
 from gridstow.operation.compiled import Compiled
 from gridstow.operation.cone import MAX_CONE_GAP, ConeModel, Relaxation
 from gridstow.operation.descent import Descent, Iterate, WarmStart
@@ -27,6 +27,7 @@ from gridstow.study.study import Study
 
 _KEPT_BYTES = 600_000_000
 _NO_OPERATION = 1e3  # a violation that ranks behind any missed limit
+_RULED_OUT = "the components' equations have no solution, as when storage cannot make up its own losses"
 
 
 Key = tuple[int, bytes, Accuracy]  # a block, and the sizes that it depends on
@@ -39,7 +40,8 @@ class Run(NamedTuple):
     violation: float  # p.u. hours in the days solved
     loss_cost: float
     penalty: float  # eq. 35 over the year
-    obstacle: str | None = None  # set where the components' own constraints cannot be met
+    obstacle: str | None = None  # set where the components' own constraints are proven not to be met
+    is_complete: bool = True  # false where a block has no dispatch at all, and is left idle
 
 
 class Proof(NamedTuple):
@@ -53,7 +55,9 @@ class Operator:
     def __init__(self, study: Study, operation: Operation, remember: bool = True) -> None:
         self.study = study
         self.compiled = Compiled(study, operation)
-        self.backend = Highs() if study.solver.backend == "highs" else Fallback(Clarabel(), Highs())
+        seconds = study.solver.time_limit_seconds
+        self.cone_backend = Fallback(Clarabel(seconds), Highs(seconds))
+        self.backend = Highs(seconds) if study.solver.backend == "highs" else self.cone_backend
         buses = {bus.name: bus for bus in study.network.buses}
         self.limits = [Limits(feeder, buses, study.voltage) for feeder in study.topology.feeders]
         self.blocks = split(self.compiled, self.limits, self.compiled.design_columns)
@@ -110,8 +114,9 @@ class Operator:
         """The runs of all blocks as one, written into x."""
         for block, run in zip(blocks, runs, strict=True):
             x[block.columns] = run.x
-        _, violation, loss_cost, penalty, obstacles = zip(*runs, strict=True)
-        return Run(x, sum(violation), sum(loss_cost), sum(penalty), next(filter(None, obstacles), None))
+        _, violation, loss_cost, penalty, obstacles, complete = zip(*runs, strict=True)
+        obstacle = next(filter(None, obstacles), None)
+        return Run(x, sum(violation), sum(loss_cost), sum(penalty), obstacle, all(complete))
 
     def run_of(self, point: Iterate) -> Run:
         return Run(
@@ -127,13 +132,17 @@ class Operator:
         warm_start = self._warm_start(block, accuracy) if shares else None
         descent = Descent(block, fixed, self.backend, accuracy, warm_start=warm_start)
         point = self._solve_in_cones(descent) if in_cones else settle(descent)
+        if point is None or not np.isfinite(point.violation):
+            # A dive or a descent that finds nothing proves nothing.
+            obstacle = _RULED_OUT if point is None and descent.is_ruled_out() else None
+            idle = self.run_of(descent.replay(np.zeros(len(block.columns))))
+            run = idle._replace(violation=_NO_OPERATION, obstacle=obstacle, is_complete=False)
+        elif point.violation and accuracy.is_reported and len(block.columns):
+            run = self.run_of(cheapest_miss(descent, point))
+        else:
+            run = self.run_of(point)
         self._release(block)
-        if point is not None and np.isfinite(point.violation):
-            return self.run_of(point)
-        idle = self.run_of(descent.replay(np.zeros(len(block.columns))))
-        return idle._replace(
-            violation=_NO_OPERATION, obstacle="the storage cannot make up its own losses in a day"
-        )
+        return run
 
     def _first_round(self, block: Block, accuracy: Accuracy) -> WarmStart | None:
         """About the optimum of a middling design: a warm start that no earlier design can leak into."""
@@ -185,9 +194,7 @@ class Operator:
                     return Proof(None, gap)
                 continue
             relaxation = self._relaxed_block(block)
-            relaxed = relaxation.solve(
-                relaxation.problem(fixed), Fallback(Clarabel(), Highs()), accuracy.solver
-            )
+            relaxed = relaxation.solve(relaxation.problem(fixed), self.cone_backend, accuracy.solver)
             if relaxed is None:
                 return Proof(None, gap)
             excess, gap = excess + point.cost - relaxed.bound, max(gap, relaxed.cone_gap)

@@ -69,6 +69,15 @@ class Columns:
         entries = (values[rows, at] * self.scale[columns], (rows, columns))
         return Affine(sparse.csr_array(entries, shape=(len(constant), self.count)), constant)
 
+    def accounts(self, costs: Sequence[tuple[str, LinearExpression]]) -> dict[str, tuple[np.ndarray, float]]:
+        """For each account the cost of each column, and a constant."""
+        accounts: dict[str, tuple[np.ndarray, float]] = {}
+        for account, money in costs:
+            terms = self.lower(money)
+            cost, constant = accounts.get(account, (np.zeros(self.count), 0.0))
+            accounts[account] = (cost + terms.matrix.sum(axis=0), constant + terms.constant.sum())
+        return accounts
+
 
 def _ordered(array: xr.DataArray) -> xr.DataArray:
     known = [dim for dim in _DIMS if dim in array.dims]
@@ -103,11 +112,6 @@ class Program:
         integer = np.zeros(columns.count, bool)
         for name in model.linopy.integers:
             integer[columns.of(model.linopy.variables[name])] = True
-        accounts: dict[str, tuple[np.ndarray, float]] = {}
-        for account, money in model.costs:
-            terms = columns.lower(money)
-            cost, constant = accounts.get(account, (np.zeros(columns.count), 0.0))
-            accounts[account] = (cost + terms.matrix.sum(axis=0), constant + terms.constant.sum())
         return cls(
             matrix=sparse.csr_array(sparse.diags_array(-scale) @ stacked.matrix),
             rhs=scale * stacked.constant,
@@ -116,7 +120,7 @@ class Program:
             origin=np.repeat(np.arange(len(pieces)), counts),
             names=tuple(name for name, _, _ in pieces),
             integer=integer,
-            accounts=accounts,
+            accounts=columns.accounts(model.costs),
         )
 
     def components(self, free: np.ndarray, links: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:

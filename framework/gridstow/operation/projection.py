@@ -123,20 +123,23 @@ class Projection:
 
     def _current_cones(self, margin: float, slack: np.ndarray | None) -> Rows:
         """The current is nearly linear in the controls, so its limit is kept as the circle that it is."""
-        reduced, (node, step) = self.reduced, self._currents
-        current, limit = self.state.flow.current[node, step], reduced.limits.max_current[node, 0]
-        self._current_slopes = change = reduced.feeder.below(self.state.slopes.injected_current)[
-            node, :, step
-        ]
+        reduced, feeder, ratings = self.reduced, self.reduced.feeder, self.reduced.limits.ratings
+        place, which = ratings.at(self._currents[0])
+        node, step = ratings.node[which], self._currents[1][place]
+        current, limit = ratings.current(self.state.flow, which, step), ratings.max_current[which]
+        changes = feeder.below(self.state.slopes.injected_current)
+        change = changes[node, :, step]
+        if ratings.circulating.any():
+            rise = feeder.along(feeder.impedance[:, None, None] * changes)
+            change += ratings.circulating[which, None] * rise[feeder.parent[node], :, step]
+        self._circles = step, current, change, limit
+        room = 1 + (reduced.allowance[OVERLOAD, 0, step] - margin) / OVERLOAD_WEIGHT
         slopes = np.stack([np.zeros(change.shape), -change.real, -change.imag], axis=1) / reduced.scale_pu
-        rhs = (
-            np.column_stack([limit * (1 - margin / OVERLOAD_WEIGHT), current.real, current.imag])
-            / reduced.scale_pu
-        )
+        rhs = np.column_stack([limit * room, current.real, current.imag]) / reduced.scale_pu
         extra = None
         if slack is not None:
             stretch = np.outer(-limit * reduced.unit / OVERLOAD_WEIGHT / reduced.scale_pu, [1, 0, 0])
-            extra = np.repeat(slack, 3), stretch.ravel()
+            extra = np.repeat(slack[place], 3), stretch.ravel()
         return self._rows(3, np.repeat(step, 3), slopes.reshape(3 * len(node), -1), rhs.ravel(), extra)
 
     def _add_planes(self, subproblem: Subproblem, money: float) -> None:
@@ -193,12 +196,11 @@ class Projection:
         """How far the violation at `new` is from what the model expected, summed over the steps."""
         expected = np.zeros(len(new.violation))
         np.maximum.at(expected, self._voltages[2], self._expected(new))
-        node, step = self._currents
-        if node.size:
-            move = (new.u - self.state.u).T[step]
-            current = self.state.flow.current[node, step] + (self._current_slopes * move).sum(axis=1)
-            loading = np.abs(current) / self.reduced.limits.max_current[node, 0]
-            np.maximum.at(expected, step, (loading - 1) * OVERLOAD_WEIGHT)
+        if self._currents[0].size:
+            step, current, change, limit = self._circles
+            loading = np.abs(current + (change * (new.u - self.state.u).T[step]).sum(axis=1)) / limit
+            allowance = self.reduced.allowance[OVERLOAD, 0, step]
+            np.maximum.at(expected, step, (loading - 1) * OVERLOAD_WEIGHT - allowance)
         return float(np.abs(new.violation - expected).sum())
 
     def move_to(self, new: OperatingPoint, tolerance: float | None) -> None:

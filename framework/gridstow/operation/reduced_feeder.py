@@ -13,6 +13,7 @@ with the second derivative 2 Re Z[i, j] / (|V_i| |V_j|) between two P or two Q, 
 
 from __future__ import annotations
 
+import copy
 from functools import cached_property
 
 import numpy as np
@@ -38,7 +39,9 @@ class OperatingPoint:
 
     @cached_property
     def excess(self) -> np.ndarray:
-        return self.reduced.limits.excess(self.flow)
+        excess = self.reduced.limits.excess(self.flow)
+        excess -= self.reduced.allowance
+        return excess
 
     @cached_property
     def violation(self) -> np.ndarray:
@@ -52,6 +55,13 @@ class OperatingPoint:
         excess = self.excess - 1e-14 * np.arange(len(order))[:, None]
         worst = np.maximum.reduceat(excess[:, order], starts, axis=1)
         return excess >= np.maximum(worst, -within)[:, stretch]
+
+    def tolerated(self) -> OperatingPoint:
+        """The same flow on a feeder whose limits give way just as far as this one passes them."""
+        loose = copy.copy(self.reduced)
+        # A little further, so that the solver has an interior to work in.
+        loose.allowance = 1.001 * self.excess.max(axis=1, keepdims=True).clip(min=0)
+        return OperatingPoint(loose, self.u, self.flow, self.tolerance)
 
     @cached_property
     def sides(self) -> np.ndarray:
@@ -111,6 +121,7 @@ class ReducedFeeder:
         self.loss_weight = compiled.weights.losses * self.loss_price
         self.penalty_weight = compiled.weights.voltage * self.hours
         self.is_penalised = limits.has_band and compiled.weights.voltage > 0
+        self.allowance = np.zeros((3, 1, len(self.hours)))  # the excess of each kind that is put up with
         self.scale_pu = compiled.scale_kw / BASE_KVA
 
         per_period = compiled.study.timeline.steps * len(self.nodes)

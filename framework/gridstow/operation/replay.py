@@ -25,6 +25,8 @@ class Replay(NamedTuple):
     excess: np.ndarray  # (kind, period): the day's worst of each kind, as in `Limits.excess`
     misses: list[dict[str, Any]]  # the worst of each kind on each feeder, worst first
     cone_gap: float
+    metered_kw: np.ndarray  # (period, step): all that is drawn at the buses, less all that is fed in
+    failing: list[int]  # the periods in which a limit is missed, worst first
 
 
 def replay(operator: Operator, x: np.ndarray, tolerance: float) -> Replay:
@@ -34,6 +36,7 @@ def replay(operator: Operator, x: np.ndarray, tolerance: float) -> Replay:
     voltages, loadings, gap = [], [], 0.0
     misses: list[tuple[float, dict[str, Any]]] = []
     losses, supplied, worst = np.zeros(shape), np.zeros(shape), np.full((3, time.periods), -np.inf)
+    metered = np.zeros(shape)
     for number, (feeder, limits) in enumerate(zip(topology.feeders, operator.limits, strict=True)):
         nodes, directions, matrix = compiled.controls[number]
         controls = (matrix @ x).reshape(*shape, len(nodes)).transpose(2, 0, 1) * directions[:, None, None]
@@ -44,9 +47,10 @@ def replay(operator: Operator, x: np.ndarray, tolerance: float) -> Replay:
             span = slice(first, first + days)
             power = compiled.uncontrolled[number][:, span].copy()
             np.add.at(power, nodes, controls[:, span])
+            metered[span] -= BASE_KVA * power.real.sum(axis=0)
             flow = Flow.solve(feeder, power.reshape(len(feeder), -1))
             voltage[:, span] = flow.voltage.reshape(power.shape)
-            loading[:, span] = (np.abs(flow.current) / limits.max_current).reshape(power.shape).max(axis=2)
+            loading[:, span] = limits.loading(flow).reshape(power.shape).max(axis=2)
             losses[span] += BASE_KVA * flow.losses.reshape(-1, time.steps)
             supplied[span] += BASE_KVA * flow.supplied.real.reshape(-1, time.steps)
             gap = max(gap, flow.cone_gap)
@@ -62,7 +66,9 @@ def replay(operator: Operator, x: np.ndarray, tolerance: float) -> Replay:
         misses += found.values()
     by_bus = np.array([voltages[number][node] for number, node in topology.place.values()])
     ranked = [miss for _, miss in sorted(misses, key=lambda pair: -pair[0])]
-    return Replay(by_bus, np.concatenate(loadings), losses, supplied, worst, ranked, gap)
+    daily = worst.max(axis=0)
+    failing = [day for day in np.argsort(-daily, kind="stable").tolist() if daily[day] > tolerance]
+    return Replay(by_bus, np.concatenate(loadings), losses, supplied, worst, ranked, gap, metered, failing)
 
 
 def _when(time: Timeline, period: int, step: int) -> dict[str, Any]:
@@ -72,10 +78,13 @@ def _when(time: Timeline, period: int, step: int) -> dict[str, Any]:
 def _miss(kind: int, flow: Flow, limits: Limits, node: int, step: int) -> dict[str, Any]:
     feeder = flow.feeder
     if kind == OVERLOAD:
-        place, unit = {"branch": feeder.branches[node]}, "A"
-        value, limit = (
-            np.array([abs(flow.current[node, step]), feeder.max_current[node]]) * feeder.amperes[node]
-        )
+        ratings = limits.ratings
+        _, which = ratings.at(np.array([node]))
+        currents = np.abs(ratings.current(flow, which, step))
+        fullest = np.argmax(currents / ratings.max_current[which])
+        own = which[fullest]
+        place, unit = {"branch": ratings.names[own]}, "A"
+        value, limit = np.array([currents[fullest], ratings.max_current[own]]) * ratings.amperes[own]
     else:
         place, unit = {"bus": feeder.buses[node][0]}, "p.u."
         value = flow.voltage[node, step]

@@ -43,6 +43,12 @@ def _add_limits(part: Part, study: Study, sizes: Sizes, built: Variable) -> None
             steps = part.variable(f"{field}_steps", 0, count, over=_BY_SITE, integer=True)
             part.constrain(f"step_{field}", size == built * least + steps * step, where=step > 0)
     energy = sizes.energy_kwh
+    for end, sign in (("min", 1), ("max", -1)):
+        hours = part.by_name(
+            [0 if own.existing else getattr(own, f"{end}_duration_hours") or 0 for own in sites]
+        )
+        if hours.any():
+            part.constrain(f"{end}_duration", sign * (energy - sizes.power_kw * hours) >= 0, where=hours > 0)
     soc = np.array([(*site.battery.soc_limits, site.initial_soc.min, site.initial_soc.max) for site in sites])
     lowest, highest, least_initial, most_initial = map(part.by_name, soc.T)
     part.constrain("least_floor", sizes.floor_kwh >= energy * lowest)
@@ -50,7 +56,9 @@ def _add_limits(part: Part, study: Study, sizes: Sizes, built: Variable) -> None
     part.constrain("least_initial", sizes.initial_kwh >= energy * least_initial)
     part.constrain("most_initial", sizes.initial_kwh <= energy * most_initial)
     if study.search.max_sites is not None:
-        part.constrain("max_sites", built.sum() <= study.search.max_sites)
+        part.constrain(
+            "max_sites", built.sum() <= study.search.max_sites + sum(site.existing for site in sites)
+        )
     if study.economics.budget is not None:
         rates = np.array([linear_cost(site, _capital(site)) for site in sites]).T
         spent = [size * part.by_name(rate) for size, rate in zip((*sizes[:2], built), rates, strict=True)]
@@ -70,10 +78,10 @@ def _is_a_choice(site: Site, study: Study) -> bool:
 
 def linear_cost(site: Site, cost: Callable[[float, float], float]) -> tuple[float, float, float]:
     """A cost of (power, energy) as its rates per kW, per kWh and per site, fitted over the site's ranges."""
-    power, energy = max(site.power_kw.max, 1.0), max(site.energy_kwh.max, 1.0)
+    power, energy = max(site.power_kw.max, 1.0), site.energy_kwh.max and max(site.energy_kwh.max, 1.0)
     whole = cost(power, energy)
     per_kw = (whole - cost(power / 2, energy)) / (power / 2)
-    per_kwh = (whole - cost(power, energy / 2)) / (energy / 2)
+    per_kwh = (whole - cost(power, energy / 2)) / (energy / 2 or 1)
     return per_kw, per_kwh, whole - per_kw * power - per_kwh * energy
 
 

@@ -26,9 +26,10 @@ def whole_numbers(descent: Descent, relaxed: Iterate) -> tuple[Iterate | None, l
 def _branched(descent: Descent) -> Iterate | None:
     """Branch on the model about the latest flow until it makes the same choice twice."""
     integers, best, tried = descent.block.integers, None, set()
+    highs = Highs(descent.backend.time_limit)
     for _ in range(_BRANCH_ROUNDS):
-        solution = Highs().solve(descent.subproblem([]).problem(integers), 1e-6)
-        solution = solution or Highs().solve(descent.subproblem([], relief=True).problem(integers), 1e-6)
+        solution = highs.solve(descent.subproblem([]).problem(integers), 1e-6)
+        solution = solution or highs.solve(descent.subproblem([], relief=True).problem(integers), 1e-6)
         if solution is None or (chosen := tuple(np.round(solution.x[integers]))) in tried:
             break
         tried.add(chosen)

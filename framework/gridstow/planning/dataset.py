@@ -12,19 +12,13 @@ from gridstow.operation.net_cost import Appraisal
 from gridstow.operation.operator import Operator
 from gridstow.operation.replay import Replay
 from gridstow.planning.financials import cash_flow, payments
-from gridstow.planning.full_year import FullYearRun
+from gridstow.planning.operated import OperatedDays, OperatedDesign
 
 _TIME = ("period", "step")
 
 
-def dataset(
-    operator: Operator,
-    appraisal: Appraisal,
-    before: Replay,
-    after: Replay,
-    year: FullYearRun | None,
-    costs: np.ndarray | None,
-) -> xr.Dataset:
+def dataset(operated: OperatedDesign, baseline: OperatedDays | None, costs: np.ndarray | None) -> xr.Dataset:
+    (operator, appraisal, before, after), year = operated
     time = operator.study.timeline
     arrays = {
         "weight": ("period", time.weights),
@@ -33,10 +27,11 @@ def dataset(
         "price": (_TIME, np.array(operator.compiled.price)),
         **_network(operator, before, after),
         **_devices(operator, appraisal),
+        "wear_per_year": ("name", [float(own.life.wear_per_year) for own in operated.widest.appraisal.sites]),
         "year": np.arange(operator.study.economics.project_years + 1),
         "part": _text(COST_PARTS),
-        "payments": (("part", "year"), payments(appraisal, operator)),
-        "cash_flow": ("year", cash_flow(appraisal, operator)),
+        "payments": (("part", "year"), payments(operated.widest, baseline)),
+        "cash_flow": ("year", cash_flow(operated.widest, baseline)),
     }
     if costs is not None:
         arrays["searched_net_cost"] = ("evaluation", costs)
@@ -48,6 +43,10 @@ def dataset(
             "day_v_max": (("case", "day"), [flow.voltage.max(axis=(0, 2)) for flow in flows]),
             "day_loading": (("case", "day"), [flow.loading.max(axis=0, initial=0) for flow in flows]),
             "day_excess": (("case", "day"), [flow.excess.max(axis=0) for flow in flows]),
+            "day_weight": ("day", year.operator.study.timeline.weights),
+            "day_price": (("day", "step"), np.array(year.operator.compiled.price)),
+            "day_metered_kw": (("case", "day", "step"), [flow.metered_kw for flow in flows]),
+            "day_losses_kw": (("case", "day", "step"), [flow.losses_kw for flow in flows]),
         }
     return xr.Dataset(arrays, {index.name: index.to_numpy() for index in time.coords})
 
@@ -86,6 +85,7 @@ def _network(operator: Operator, before: Replay, after: Replay) -> dict[str, Any
         "loading": (("case", "branch", "period"), np.stack([before.loading, after.loading])),
         "losses_kw": (("case", *_TIME), np.stack([before.losses_kw, after.losses_kw])),
         "supplied_kw": (("case", *_TIME), np.stack([before.supplied_kw, after.supplied_kw])),
+        "metered_kw": (("case", *_TIME), np.stack([before.metered_kw, after.metered_kw])),
     }
 
 
@@ -108,7 +108,6 @@ def _devices(operator: Operator, appraisal: Appraisal) -> dict[str, Any]:
             np.reshape([device.q_kvar(x) * built + 0.0 for device, _, built in sites], shape),
         ),
         "soc": (("name", *_TIME), np.reshape(soc, shape)),
-        "wear_per_year": ("name", np.array([own.life.wear_per_year for own in appraisal.sites], float)),
         "device": _text(device.name for device in others),
         "device_p_kw": (("device", *_TIME), np.reshape([device.p_kw(x) for device in others], shape)),
         "device_q_kvar": (("device", *_TIME), np.reshape([device.q_kvar(x) for device in others], shape)),

@@ -1,21 +1,19 @@
-"""A study of many days: searched on typical ones, and checked on all."""
+"""A study of many days: searched on typical ones, and run on all."""
 
 from __future__ import annotations
 
+import copy
 import logging
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import NamedTuple
 
-import numpy as np
 from attrs import evolve, frozen
 from tqdm import tqdm
 
 from gridstow.model.ageing import Ageing, Duty
-from gridstow.operation.accuracy import YEAR
-from gridstow.operation.net_cost import Appraisal, appraise
+from gridstow.operation.accuracy import EXACT, YEAR
 from gridstow.operation.operator import Operator
-from gridstow.operation.replay import Replay, replay
+from gridstow.planning.operated import OperatedDays, OperatedDesign, appraise_exactly, idle_flow, replayed
 from gridstow.planning.typical_days import TypicalDays
 from gridstow.study.design import Design, Operation
 from gridstow.study.site import Site
@@ -23,45 +21,7 @@ from gridstow.study.study import Study
 
 _log = logging.getLogger("gridstow")
 _EXTREMES = 3
-_DAYS_ADDED_AT_ONCE = 3
-_WEAR_MARGIN = 1.005  # the factor is measured on one design, and used for the next
-
-
-class FullYearRun(NamedTuple):
-    """A design operated on every day."""
-
-    labels: tuple[str, ...]
-    appraisal: Appraisal
-    before: Replay
-    after: Replay
-
-    @property
-    def failing(self) -> list[str]:
-        """The days on which a limit is missed, worst first."""
-        excess = self.after.excess.max(axis=0)
-        return [
-            self.labels[day] for day in np.argsort(-excess, kind="stable") if excess[day] > 2 * YEAR.violation
-        ]
-
-    @property
-    def holds(self) -> bool:
-        return not (self.failing or self.appraisal.run.obstacle)
-
-    def cuts_a_life(self, estimate: Appraisal) -> bool:
-        pairs = zip(self.appraisal.sites, estimate.sites, strict=True)
-        return any(whole.life.years < typical.life.years for whole, typical in pairs)
-
-    def wear_over(self, estimate: Appraisal) -> dict[str, float]:
-        """For each site that wears faster than on the typical days, by what factor."""
-        pairs = zip(self.appraisal.sites, estimate.sites, strict=True)
-        return {
-            whole.sizes.name: _WEAR_MARGIN * whole.life.wear_per_year / typical.life.wear_per_year
-            for whole, typical in pairs
-            if whole.life.wear_per_year > typical.life.wear_per_year > 0
-        }
-
-    def worst_days(self, besides: Collection[str]) -> list[str]:
-        return [day for day in self.failing if day not in besides][:_DAYS_ADDED_AT_ONCE]
+_MISSED = 2 * YEAR.violation
 
 
 @frozen(kw_only=True)
@@ -84,38 +44,47 @@ def _hastened(site: Site, factor: float) -> Site:
 class Year:
     """A study that has no more days than it would be reduced to passes through unchanged."""
 
-    def __init__(self, study: Study, operation: Operation) -> None:
-        self._operation = operation
-        self._whole = Operator(study, operation, remember=not _is_reduced(study))
+    def __init__(self, study: Study, operation: Operation, progress: bool = False) -> None:
+        self.study, self._operation, self._progress = study, operation, progress
+        is_reduced = 0 < study.typical_days < study.timeline.periods - _EXTREMES
+        self._whole = Operator(study, operation, remember=not is_reduced)
         self._typical = None
-        if _is_reduced(study):
-            self._idle = replay(self._whole, np.zeros(self._whole.compiled.columns.count), YEAR.violation)
+        if is_reduced:
+            compiled, self._idle = self._whole.compiled, idle_flow(self._whole, _MISSED)
             self._typical = TypicalDays(
-                study.timeline, study.typical_days, self._idle, self._whole.compiled.price
+                study.timeline, study.typical_days, self._idle, compiled.price, compiled.meter.peak_steps
             )
+
+    def with_sites_of(self, study: Study, operation: Operation) -> Year:
+        """For a study that differs in its sites and its search alone, on the same typical days."""
+        twin = copy.copy(self)
+        twin.study, twin._operation = study, operation
+        twin._whole = Operator(study, operation, remember=self._typical is None)
+        return twin
 
     def operator(self, added_days: Sequence[str], wear: Mapping[str, float] | None = None) -> Operator:
         """For the typical, the extreme and the added days, with some sites' wear multiplied."""
         if self._typical is None:
             return self._whole
-        study, factors = self._whole.study, wear or {}
+        factors = wear or {}
         sites = [
-            _hastened(site, factors[site.name]) if site.name in factors else site for site in study.sites
+            _hastened(site, factors[site.name]) if site.name in factors else site for site in self.study.sites
         ]
-        return Operator(
-            evolve(study, timeline=self._typical.timeline(added_days), sites=sites), self._operation
-        )
+        timeline = self._typical.timeline(added_days)
+        return Operator(evolve(self.study, timeline=timeline, sites=sites), self._operation)
 
-    def check(self, design: Design, progress: bool = False) -> FullYearRun | None:
+    def on_all_days(self, design: Design) -> OperatedDays | None:
+        """None where those are the days that are searched."""
         if self._typical is None:
             return None
-        whole = self._whole
-        _log.info(f"Operating the design on all {whole.study.timeline.periods} days.")
-        bar = partial(tqdm, unit=" solves", disable=not progress, mininterval=0.5, leave=False)
-        run = whole.run(design, YEAR, bar)
-        after = replay(whole, run.x, 2 * YEAR.violation)
-        return FullYearRun(whole.study.timeline.labels, appraise(whole, design, run), self._idle, after)
+        what = (
+            "design" if any(not site.existing for site in self.study.sites) else "feeder without new storage"
+        )
+        _log.info(f"Operating the {what} on all {self.study.timeline.periods} days.")
+        bar = partial(tqdm, unit=" solves", disable=not self._progress, mininterval=0.5, leave=False)
+        return replayed(self._whole, appraise_exactly(self._whole, design, YEAR, bar), _MISSED, self._idle)
 
-
-def _is_reduced(study: Study) -> bool:
-    return 0 < study.typical_days < study.timeline.periods - _EXTREMES
+    def operate(self, design: Design, all_days: bool = True) -> OperatedDesign:
+        operator = self.operator(design.added_days)
+        searched = replayed(operator, appraise_exactly(operator, design, EXACT), EXACT.violation)
+        return OperatedDesign(searched, self.on_all_days(design) if all_days else None)

@@ -85,17 +85,16 @@ def _timeline(time: Timeline) -> dict[str, Any]:
 
 def _study(path: Path, overrides: Overrides) -> dict[str, Any]:
     # The model takes seconds to import, which a look at a network or a series should not wait for.
-    import numpy as np
-
     from gridstow import plugins
     from gridstow.files.studies.study_file import read_study
     from gridstow.operation.operator import Operator
-    from gridstow.operation.replay import describe, replay
+    from gridstow.operation.replay import describe
+    from gridstow.planning.operated import idle_flow
     from gridstow.search.designs import space_of
 
     study = read_study(path, overrides)
     operator = Operator(study, "weighted")
-    idle = replay(operator, np.zeros(operator.compiled.columns.count), 0)
+    idle = idle_flow(operator, 0)
     return {
         "kind": "study",
         "name": study.name,
@@ -106,7 +105,7 @@ def _study(path: Path, overrides: Overrides) -> dict[str, Any]:
             "v_min": float(idle.voltage.min()),
             "v_max": float(idle.voltage.max()),
             "loss_cost": operator.idle_loss_cost,
-            "days_out_of_limits": int((idle.excess.max(axis=0) > 0).sum()),
+            "days_out_of_limits": len(idle.failing),
             "misses": [describe(miss) for miss in idle.misses],
         },
         "sites": {

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from attrs import evolve
 
 from gridstow.errors import InputError
 from gridstow.model.timeline import Timeline
@@ -13,9 +14,11 @@ from gridstow.operation.replay import Replay
 
 
 class TypicalDays:
-    """Clusters of alike days, and the worst days of the network without storage."""
+    """Clusters of alike days, and the days that are worst, or set a charged peak, if nothing is done."""
 
-    def __init__(self, year: Timeline, count: int, idle: Replay, price: np.ndarray) -> None:
+    def __init__(
+        self, year: Timeline, count: int, idle: Replay, price: np.ndarray, peak_steps: Sequence[np.ndarray]
+    ) -> None:
         import tsam  # slow to import, and only a year needs it
 
         self.year = year
@@ -40,6 +43,9 @@ class TypicalDays:
         rated = idle.loading.any()
         loading = idle.loading.max(axis=0) if rated else np.abs(idle.supplied_kw).max(axis=1)
         self.extremes = [int(np.argmax(stress)) for stress in (over, under, loading)]
+        self.extremes += [
+            int(np.where(at, idle.metered_kw, -np.inf).max(axis=1).argmax()) for at in peak_steps
+        ]
 
     def timeline(self, added: Sequence[str] = ()) -> Timeline:
         """Each extreme or `added` day stands for itself, and each medoid for the rest of its cluster."""
@@ -52,4 +58,5 @@ class TypicalDays:
         own = [*self.extremes, *map(labels.index, added)]
         stands_for[own] = own
         days = np.unique(stands_for)
-        return self.year.select(days.tolist(), np.bincount(stands_for, self.year.weights)[days].tolist())
+        typical = self.year.select(days.tolist(), np.bincount(stands_for, self.year.weights)[days].tolist())
+        return evolve(typical, stands_for=evolve(self.year, profiles={}))

@@ -39,7 +39,10 @@ class Comparison:
                     "variant": name,
                     "status": summary["status"],
                     "currency": summary["currency"],
-                    **{size: sum(site[size] for site in sites) for size in ("power_kw", "energy_kwh")},
+                    **{
+                        size: sum(site[size] for site in sites if not site.get("existing"))
+                        for size in ("power_kw", "energy_kwh")
+                    },
                     **{
                         key: summary["annual"][key] for key in ("life_cycle_cost", "arbitrage", "loss_saving")
                     },

@@ -5,6 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from gridstow.results.bound import telling_gap
+from gridstow.results.cases import baseline_name, side_by_side
+
 
 def table(rows: Sequence[Sequence[str]], left: int = 1) -> str:
     """Aligned columns, the first `left` of them to the left."""
@@ -25,7 +28,13 @@ def _whole(value: float) -> str:
 
 def describe_plan(summary: Mapping[str, Any], verdict: bool = True) -> str:
     trust = [*_trust(summary), *[summary["message"]] * verdict]
-    blocks = [summary["name"], _sites(summary), _money(summary), "\n".join(trust)]
+    blocks = [
+        summary["name"],
+        _sites(summary),
+        _money(summary),
+        table(side_by_side(summary)),
+        "\n".join(trust),
+    ]
     return "\n\n".join(block for block in blocks if block)
 
 
@@ -42,7 +51,7 @@ def _sites(summary: Mapping[str, Any]) -> str:
         sizes = (f"{site[key]:,.1f}".removesuffix(".0") for key in ("power_kw", "energy_kwh"))
         rows.append(
             [
-                site["name"],
+                site["name"] + " (existing)" * site.get("existing", False),
                 site["bus"],
                 *sizes,
                 *(cells if site["energy_kwh"] else "---"),
@@ -56,7 +65,10 @@ def _money(summary: Mapping[str, Any]) -> str:
     columns = [summary["annual"]]
     heads = [f"{summary['currency']}/year"]
     if year := summary.get("full_year"):
-        columns, heads = [*columns, year["annual"]], ["estimate", f"all {year['days']} days"]
+        columns, heads = (
+            [year["annual"], summary.get("estimate", summary)["annual"]],
+            [f"all {year['days']} days", "estimate"],
+        )
     lines = {
         "life-cycle cost": "life_cycle_cost",
         "less arbitrage": "arbitrage",
@@ -66,7 +78,7 @@ def _money(summary: Mapping[str, Any]) -> str:
     rows += [[label, *(_whole(own[key]) for own in columns)] for label, key in lines.items()]
     for name in summary["annual"]["other_costs"]:
         rows.append(
-            [f"plus {name.replace('_', ' ')}", *(_whole(own["other_costs"][name]) for own in columns)]
+            [f"plus {name.replace('_', ' ')}", *(_whole(own["other_costs"].get(name, 0)) for own in columns)]
         )
     rows.append(["net cost", *(_whole(own["net_cost"]) for own in columns)])
     if any(site["energy_kwh"] for site in summary["storage"]):
@@ -76,27 +88,35 @@ def _money(summary: Mapping[str, Any]) -> str:
                 *(_whole(own["net_cost_if_ageing_10_percent_faster"]) for own in columns),
             ]
         )
+    return "\n".join(filter(None, (table(rows), _investment(summary))))
+
+
+def _investment(summary: Mapping[str, Any]) -> str:
     figures = summary["investment"]
     if not figures["capital"]:
-        return table(rows)
-    measures = [f"Capital {_whole(figures['capital'])}", f"NPV {_whole(figures['npv'])}"]
+        return ""
+    measures = [f"Capital {_whole(figures['capital'])}"]
     for key, text in (
+        ("npv", "NPV {:,.0f}"),
         ("irr", "IRR {:.1%}"),
         ("payback_years", "payback {:.1f} years"),
         ("levelised_cost_per_kwh", "levelised cost {:.3f}/kWh"),
     ):
         if figures[key] is not None:
             measures.append(text.format(figures[key]))
-    return f"{table(rows)}\n{', '.join(measures)}."
+    if figures.get("baseline") == "without_new_storage":
+        measures.append(f"against {baseline_name(summary).lower()}")
+    rates = [f"{rate:.1%}" for rate in figures.get("irr_roots", [])]
+    several = f" There is no single IRR: several rates fit ({', '.join(rates)})." if rates[1:] else ""
+    return f"{', '.join(measures)}.{several}"
 
 
 def _trust(summary: Mapping[str, Any]) -> list[str]:
-    check = summary["check"]
-    flow = summary.get("full_year", check)
+    flow = summary.get("full_year", summary["check"])
     before = flow["without_storage"]
     lines = [
-        f"Voltage {flow['v_min']:.4f} to {flow['v_max']:.4f} p.u. (without storage {before['v_min']:.4f} to "
-        f"{before['v_max']:.4f}). Cone gap {check['cone_gap']:.0e}."
+        f"Voltage {flow['v_min']:.4f} to {flow['v_max']:.4f} p.u. (doing nothing {before['v_min']:.4f} to "
+        f"{before['v_max']:.4f}). Cone gap {summary['check']['cone_gap']:.0e}."
     ]
     if search := summary.get("search"):
         failed = f"; the solver failed on {search['failures']:,} more" if search["failures"] else ""
@@ -106,11 +126,6 @@ def _trust(summary: Mapping[str, Any]) -> list[str]:
             f"{search['strategy']} solved {search['evaluations']:,} design{plural} "
             f"in {search['seconds']:.1f} s{failed}.{ended}"
         )
-        for bound in search["lower_bounds"]:
-            least = (
-                "No design is feasible"
-                if bound["net_cost"] is None
-                else f"No design costs under {_whole(bound['net_cost'])}"
-            )
-            lines.append(f"{least}, assuming {bound['assumes']}.")
+    if gap := telling_gap(summary):
+        lines.append(gap.sentence)
     return lines

@@ -18,16 +18,19 @@ import numpy as np
 
 from gridstow.errors import InputError
 from gridstow.files.atomic import write_text
+from gridstow.operation.compiled import Compiled
 from gridstow.study.design import Design, SiteDesign
 from gridstow.study.space import Score
 from gridstow.study.study import Study
 
 _log = logging.getLogger("gridstow")
 FORMAT_VERSION = 1
+# Scores without this mark may rest on a bill, a disposal cost or a rating that has been corrected since.
+_RULES = 2
 NAME = "checkpoint.jsonl"
 _AFRESH = "Run without --resume to start afresh."
 # These say how a study was read or is shown, and cannot change a score.
-_NOT_MATERIAL = {"notes", "currency", "position", "label", "proof_limit"}
+_NOT_MATERIAL = {"notes", "currency", "position", "label", "proof_limit", "time_limit_seconds"}
 
 
 class Checkpoint:
@@ -35,11 +38,12 @@ class Checkpoint:
         self.path = folder / NAME
         self._header = {"format_version": FORMAT_VERSION, "study": _fingerprints(study)}
         self._scores: dict[str, dict[Design, Score]] = defaultdict(dict)
+        self._unmarked: dict[str, dict[Design, Score]] = defaultdict(dict)
         self._is_open = resume and self.path.exists()
         if self._is_open:
             self._read(study)
         if resume:
-            count = sum(map(len, self._scores.values()))
+            count = sum(map(len, (*self._scores.values(), *self._unmarked.values())))
             _log.info(f"Resuming with {count:,} designs scored." if count else "There is nothing to resume.")
 
     def _read(self, study: Study) -> None:
@@ -55,7 +59,8 @@ class Checkpoint:
                     for site, sizes in zip(study.sites, entry["sizes"], strict=True)
                 ]
                 score = Score(float(entry["violation"]), float(entry["net_cost"]))
-                self._scores[entry["days"]][Design(sites, study.search.strategy.operation)] = score
+                scores = self._scores if entry.get("rules") == _RULES else self._unmarked
+                scores[entry["days"]][Design(sites, study.search.strategy.operation)] = score
         except InputError:
             raise
         except (ValueError, LookupError, TypeError, AttributeError):
@@ -77,9 +82,19 @@ class Checkpoint:
                 f"{self.path} is of a study that has changed since, in: {', '.join(changed)}. {_AFRESH}"
             )
 
-    def scores(self, days: Sequence[str]) -> dict[Design, Score]:
-        """What is known from a search on these days."""
-        return self._scores[_digest(days)]
+    def scores(self, compiled: Compiled) -> dict[Design, Score]:
+        """What is known from a search on the days of this model."""
+        days = _digest(compiled.study.timeline.labels)
+        unmarked = self._unmarked[days]
+        valid = {} if _was_misjudged(compiled) else unmarked
+        valid = {
+            design: score
+            for design, score in valid.items()
+            if not any(site.power_kw and not site.energy_kwh for site in design.sites)
+        } | self._scores[days]
+        if stale := len(unmarked.keys() - valid.keys()):
+            _log.info(f"{stale:,} of them were scored before a correction, and are solved again.")
+        return valid
 
     def add(self, days: Sequence[str], design: Design, score: Score) -> None:
         if not self._is_open:
@@ -90,7 +105,15 @@ class Checkpoint:
         sizes = [[site.power_kw, site.energy_kwh, site.initial_soc] for site in design.sites]
         entry = {"days": _digest(days), "sizes": sizes, "violation": score.violation, "net_cost": score.cost}
         with self.path.open("a", encoding="utf-8", newline="\n") as file:
-            file.write(json.dumps(entry) + "\n")
+            file.write(json.dumps(entry | {"rules": _RULES}) + "\n")
+
+
+def _was_misjudged(compiled: Compiled) -> bool:
+    study = compiled.study
+    is_off_meter = any(own.kind != "storage" for own in compiled.controlled)
+    has_yearly_peaks = len(compiled.meter.peak_steps) > 1
+    circulates = any(own.circulating for feeder in study.topology.feeders for own in feeder.circuits)
+    return is_off_meter or has_yearly_peaks or circulates
 
 
 def _fingerprints(study: Study) -> dict[str, str]:

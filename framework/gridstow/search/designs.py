@@ -17,7 +17,8 @@ def space_of(study: Study) -> Space:
         ranges += own
     optional = [group for group, site in zip(groups, study.sites, strict=True) if site.optional]
     most = study.search.max_sites
-    return Space(ranges, groups, optional, None if most is None else most - (len(groups) - len(optional)))
+    required = sum(not (site.optional or site.existing) for site in study.sites)
+    return Space(ranges, groups, optional, None if most is None else most - required)
 
 
 def design_at(study: Study, space: Space, point: Point) -> Design:
@@ -25,15 +26,19 @@ def design_at(study: Study, space: Space, point: Point) -> Design:
     for site, group in zip(study.sites, space.groups, strict=True):
         power_kw, energy_kwh, initial_soc = point[group.stop - 3 : group.stop]
         built = (power_kw or energy_kwh) and (not site.optional or point[group.start])
-        sites.append(SiteDesign(site.name, power_kw, energy_kwh, initial_soc) if built else site.empty)
+        sizes = SiteDesign(site.name, *site.within_duration(power_kw, energy_kwh), initial_soc)
+        sites.append(sizes if built and sizes.built else site.empty)
     return Design(sites, study.search.strategy.operation)
 
 
-def over_budget(study: Study, design: Design) -> float:
-    """By how much a design's first cost passes the budget, or zero."""
-    budget = study.economics.budget
-    if budget is None:
-        return 0.0
-    pairs = zip(study.sites, design.sites, strict=True)
-    capital = sum(site.installation(sizes.power_kw, sizes.energy_kwh, 1).capital for site, sizes in pairs)
-    return capital - budget if capital > budget * (1 + 1e-9) else 0.0
+def broken_term(study: Study, design: Design) -> tuple[float, str] | None:
+    """By how much, and how, a design's sizes break the budget or a site's own terms."""
+    pairs = list(zip(study.sites, design.sites, strict=True))
+    if objections := [own for site, sizes in pairs if (own := site.objection(sizes))]:
+        return len(objections), objections[0]
+    if (budget := study.economics.budget) is not None:
+        capital = sum(site.installation(sizes.power_kw, sizes.energy_kwh, 1).capital for site, sizes in pairs)
+        if capital > budget * (1 + 1e-9):
+            excess = capital - budget
+            return excess, f"the design costs {excess:,.0f} {study.currency} more than the budget"
+    return None

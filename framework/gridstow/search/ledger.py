@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from gridstow.search.designs import over_budget
+from gridstow.search.designs import broken_term
 from gridstow.study.design import Design
 from gridstow.study.space import Score
 from gridstow.study.study import Study
 
 FAILED = Score(np.inf, np.inf)
-# Ranks a design that is too dear behind any that only misses a limit.
-_OVER_BUDGET = 1e9
+# Ranks a design that breaks the budget or a duration behind any that only misses a limit.
+_OFF_TERMS = 1e9
 
 
 class OutOfEvaluations(Exception):
@@ -41,8 +41,8 @@ class Ledger:
             new = new[: most - len(self.order)]
         for design in new:
             self.order[design] = None
-            if excess := over_budget(self.study, design):
-                self.record(design, Score(_OVER_BUDGET + excess, np.inf))
+            if broken := broken_term(self.study, design):
+                self.record(design, Score(_OFF_TERMS + broken[0], np.inf))
         return [design for design in new if design not in self.scores]
 
     def record(self, design: Design, outcome: Score | str) -> None:
@@ -66,7 +66,7 @@ class Ledger:
 
     def confirm(self, design: Design, score: Score) -> None:
         """The score of an exact solve, in place of a rough one."""
-        if design in self.scores and self.scores[design].violation < _OVER_BUDGET:
+        if design in self.scores and self.scores[design].violation < _OFF_TERMS:
             self.scores[design] = score
             self._confirmed += [design] * score.feasible
 
@@ -82,4 +82,4 @@ class Ledger:
     def costs(self) -> np.ndarray:
         """The net cost of each design solved, in order, and NaN where it is infeasible."""
         scores = (self.scores[design] for design in self.order if design in self.scores)
-        return np.array([s.cost if s.feasible else np.nan for s in scores if s.violation < _OVER_BUDGET])
+        return np.array([s.cost if s.feasible else np.nan for s in scores if s.violation < _OFF_TERMS])

@@ -86,7 +86,7 @@ def search(operator: Operator, resources: Resources) -> Searched:
 def _search_space(operator: Operator, strategy: SearchStrategy, ledger: Ledger, resources: Resources) -> None:
     study, checkpoint = operator.study, resources.checkpoint
     space, days = space_of(study), study.timeline.labels
-    stored = checkpoint.scores(days) if checkpoint else {}
+    stored = checkpoint.scores(operator.compiled) if checkpoint else {}
 
     def score(points: Sequence[Point]) -> list[Score]:
         designs = [design_at(study, space, space.snap(point)) for point in points]

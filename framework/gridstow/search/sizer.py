@@ -53,7 +53,7 @@ class Sizer(SizingModel):
         operator, runs = self._operator, []
         for block in self._blocks:
             try:
-                point = settle(self._descent(block, terms, in_windows=True))
+                point = settle(self._descent(block, *self._extras(block, terms, in_windows=True)))
             except SolverError as error:
                 if self._ledger is None:
                     raise
@@ -67,10 +67,8 @@ class Sizer(SizingModel):
         sites = [self._rounded(*own) for own in zip(self.study.sites, terms, sizes, strict=True)]
         return self._entered(Design(sites, self.operation), run)
 
-    def _descent(self, block: Block, terms: Sequence[Terms], in_windows: bool) -> Descent:
-        descent = Descent(
-            block, _NONE, self._operator.backend, SIZING, *self._extras(block, terms, in_windows)
-        )
+    def _descent(self, block: Block, cost: np.ndarray, rows: Sequence[Rows]) -> Descent:
+        descent = Descent(block, _NONE, self._operator.backend, SIZING, cost, rows)
         if block in self._latest:
             descent.go_on_from(self._latest[block])
         self._latest[block] = descent
@@ -123,6 +121,7 @@ class Sizer(SizingModel):
             )
             for allowed, size in ((site.power_kw, power), (site.energy_kwh, energy))
         )
+        power, energy = site.within_duration(power, energy)
         low, high = terms.window
         initial = terms.initial_soc
         if initial is None:
@@ -143,14 +142,18 @@ class Sizer(SizingModel):
         constant = sum(constant for _, constant in operator.compiled.program.accounts.values())
         total = constant - operator.idle_loss_cost
         for block in self._blocks:
+            cost, rows = self._extras(block, terms, in_windows)
+            cost -= operator.compiled.tie_break[block.columns]
             if in_cones and len(block.columns):
                 relaxation = operator.cone.relaxation(block, _NONE)
-                problem = relaxation.problem(_NONE, *self._extras(block, terms, in_windows))
-                relaxed = relaxation.solve(problem, Clarabel(), 1e-8)
+                problem = relaxation.problem(_NONE, cost, rows)
+                relaxed = relaxation.solve(problem, Clarabel(operator.backend.time_limit), 1e-8)
                 least = None if relaxed is None else relaxed.bound
             else:
-                point = self._descent(block, terms, in_windows).solve()
-                least = None if point is None or point.violation else point.cost
+                point = self._descent(block, cost, rows).solve()
+                if point is not None and point.violation:
+                    raise SolverError("no sizes that hold the limits were found, though none are ruled out.")
+                least = None if point is None else point.cost
             if least is None:
                 return None
             total += least

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import time
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
@@ -10,7 +12,7 @@ import clarabel
 import numpy as np
 
 from gridstow.errors import SolverError
-from gridstow.solvers.problem import AT_MOST, EQUAL, Backend, Problem, Solution
+from gridstow.solvers.problem import AT_MOST, EQUAL, Backend, OutOfTime, Problem, Solution
 
 # From this tolerance up, a first try without rescaling or refinement is accurate enough.
 _QUICK_TOLERANCE = 1e-7
@@ -27,12 +29,14 @@ class _Matrix(NamedTuple):
 
 
 class Clarabel(Backend):
-    def __init__(self) -> None:
+    def __init__(self, time_limit: float = math.inf) -> None:
+        super().__init__(time_limit)
         self._kept: WeakKeyDictionary[Problem, dict[float, Any]] = WeakKeyDictionary()
 
     def solve(self, problem: Problem, tolerance: float) -> Solution | None:
         if problem.integers is not None:
             raise SolverError("Clarabel takes no integer variables.")
+        deadline = time.monotonic() + self.time_limit
         for solver in self._attempts(problem, tolerance):
             found = solver.solve()
             status = found.status
@@ -41,6 +45,8 @@ class Clarabel(Backend):
             if status in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved):
                 bound = min(found.obj_val, found.obj_val_dual)
                 return Solution(np.array(found.x), np.array(found.z), found.obj_val, bound)
+            if status == clarabel.SolverStatus.MaxTime or time.monotonic() > deadline:
+                raise OutOfTime(self.time_limit)
         raise SolverError(f"Clarabel stopped with the status {status}.")
 
     def _attempts(self, problem: Problem, tolerance: float) -> Iterator[Any]:
@@ -51,31 +57,33 @@ class Clarabel(Backend):
             if tolerance in kept:
                 kept[tolerance].update(b=_rhs(problem))
             else:
-                kept[tolerance] = clarabel.DefaultSolver(*_data(problem), _settings(tolerance, careful=False))
+                kept[tolerance] = clarabel.DefaultSolver(
+                    *_data(problem), self._settings(tolerance, careful=False)
+                )
             yield kept[tolerance]
         data = _data(problem)
-        yield clarabel.DefaultSolver(*data, _settings(tolerance, careful=True))
-        yield clarabel.DefaultSolver(*data, _settings(max(tolerance, 1e-7), careful=True, damped=True))
+        yield clarabel.DefaultSolver(*data, self._settings(tolerance, careful=True))
+        yield clarabel.DefaultSolver(*data, self._settings(max(tolerance, 1e-7), careful=True, damped=True))
+
+    def _settings(self, tolerance: float, *, careful: bool, damped: bool = False) -> Any:
+        settings = clarabel.DefaultSettings()
+        settings.verbose = False
+        settings.time_limit = self.time_limit
+        settings.max_threads = 1
+        settings.direct_solve_method = "qdldl"
+        settings.presolve_enable = settings.chordal_decomposition_enable = False
+        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
+        # "Almost solved" then still means within a hundred times what was asked.
+        settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = 100 * tolerance
+        settings.reduced_tol_feas = 100 * tolerance if careful else tolerance
+        settings.equilibrate_enable = settings.iterative_refinement_enable = careful
+        if damped:
+            settings.max_step_fraction = 0.9
+        return settings
 
 
 def _rhs(problem: Problem) -> list[float]:
     return np.concatenate([band.rhs for band in problem.rows]).tolist()
-
-
-def _settings(tolerance: float, *, careful: bool, damped: bool = False) -> Any:
-    settings = clarabel.DefaultSettings()
-    settings.verbose = False
-    settings.max_threads = 1
-    settings.direct_solve_method = "qdldl"
-    settings.presolve_enable = settings.chordal_decomposition_enable = False
-    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
-    # "Almost solved" then still means within a hundred times what was asked.
-    settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = 100 * tolerance
-    settings.reduced_tol_feas = 100 * tolerance if careful else tolerance
-    settings.equilibrate_enable = settings.iterative_refinement_enable = careful
-    if damped:
-        settings.max_step_fraction = 0.9
-    return settings
 
 
 def _data(problem: Problem) -> tuple[_Matrix, list[float], _Matrix, list[float], list[Any]]:

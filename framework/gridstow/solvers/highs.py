@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import time
+
 import highspy
 import numpy as np
 from scipy import sparse
 
 from gridstow.errors import SolverError
-from gridstow.solvers.problem import AT_MOST, EQUAL, Backend, Problem, Solution
+from gridstow.solvers.problem import AT_MOST, EQUAL, Backend, OutOfTime, Problem, Solution
 
 _MAX_CUT_ROUNDS = 200
 _MAX_INTEGER_ROUNDS = 8
@@ -31,7 +33,7 @@ _OPTIONS: dict[str, float | str] = {
 
 class Highs(Backend):
     def solve(self, problem: Problem, tolerance: float) -> Solution | None:
-        outer = _OuterApproximation(problem, min(max(tolerance, 1e-8), 1e-6))
+        outer = _OuterApproximation(problem, min(max(tolerance, 1e-8), 1e-6), self.time_limit)
         relaxed = outer.tighten()
         if relaxed is None or problem.integers is None:
             return relaxed
@@ -41,7 +43,8 @@ class Highs(Backend):
 class _OuterApproximation:
     """A linear program around the problem, with one more column for the epigraph of each square."""
 
-    def __init__(self, problem: Problem, tolerance: float) -> None:
+    def __init__(self, problem: Problem, tolerance: float, time_limit: float) -> None:
+        self._time_limit, self._deadline = time_limit, time.monotonic() + time_limit
         self.problem, self.tolerance, self.size = problem, tolerance, len(problem.cost)
         factor = problem.squares.factor if problem.squares else sparse.csr_array((0, self.size))
         self.factor = sparse.csr_array(
@@ -102,11 +105,16 @@ class _OuterApproximation:
         self._add(sparse.hstack([tangents, epigraphs], format="csr"), root[under] ** 2 / 2)
         return self.highs.getNumRow() > before
 
-    def _run(self) -> np.ndarray | None:
+    def _run(self, whole: bool = False) -> np.ndarray | None:
         status = highspy.HighsModelStatus
         for _ in range(2):
+            # HiGHS counts a linear program's time from its first run, and a branching's from its own start.
+            left = max(self._deadline - time.monotonic(), 0)
+            self.highs.setOptionValue("time_limit", left + (0 if whole else self.highs.getRunTime()))
             self.highs.run()
             outcome = self.highs.getModelStatus()
+            if outcome == status.kTimeLimit or not left:
+                raise OutOfTime(self._time_limit)
             if outcome == status.kInfeasible:
                 return None
             solution = self.highs.getSolution()
@@ -139,7 +147,7 @@ class _OuterApproximation:
         best, bound, count = None, relaxed.bound, len(integers)
         for _ in range(_MAX_INTEGER_ROUNDS):
             self.highs.changeColsIntegrality(count, integers, np.ones(count, np.uint8))
-            point = self._run()
+            point = self._run(whole=True)
             if point is None:
                 return best
             bound = max(bound, self.highs.getInfo().mip_dual_bound)

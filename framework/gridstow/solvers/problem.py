@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
@@ -10,6 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from attrs import frozen
 from scipy import sparse
+
+from gridstow.errors import SolverError
 
 EQUAL, AT_MOST = 0, 1
 
@@ -78,8 +81,16 @@ class Solution:
     bound: float  # no feasible point costs less
 
 
+class OutOfTime(SolverError):
+    def __init__(self, seconds: float) -> None:
+        super().__init__(f"a solve passed its time limit of {seconds:g} s. Raise solver.time_limit_seconds.")
+
+
 class Backend(ABC):
     """A solver. Its answer depends on the problem alone, never on what it solved before."""
+
+    def __init__(self, time_limit: float = math.inf) -> None:
+        self.time_limit = time_limit  # seconds for one problem, after which `solve` raises OutOfTime
 
     @abstractmethod
     def solve(self, problem: Problem, tolerance: float) -> Solution | None:

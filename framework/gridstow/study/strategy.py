@@ -22,6 +22,7 @@ class Strategy:
     group: ClassVar[str] = "strategies"
     operation: ClassVar[Operation] = "weighted"
     drops_sites: ClassVar[bool] = False  # whether its method may leave empty a site that is not optional
+    caveat: ClassVar[str] = ""  # what its method leaves unexamined, for a note in the result
 
 
 @frozen(kw_only=True)

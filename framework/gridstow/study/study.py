@@ -68,6 +68,7 @@ class Solver:
     backend: Literal["clarabel", "highs"] = "clarabel"
     formulation: Literal["projected", "cone"] = "projected"
     proof_limit: int = number(100_000, at_least=0)
+    time_limit_seconds: float = number(600.0, above=0)
 
 
 @frozen(kw_only=True, eq=False, slots=False)
@@ -112,7 +113,7 @@ class Study:
         plants = [plant.name for plant in self.network.pv]
         for name in self.pv_plants.keys() - plants:
             raise self._error(f"there is no PV plant '{name}'. {suggestion(name, plants)}")
-        required = [site.name for site in self.sites if not site.optional]
+        required = [site.name for site in self.sites if not (site.optional or site.existing)]
         if self.search.max_sites is not None and len(required) > self.search.max_sites:
             raise self._error(
                 f"max_sites is {self.search.max_sites}, but {listed(required)} must be built. "
@@ -149,7 +150,7 @@ class Study:
         return tuple(evolve(site, pcs=evolve(site.pcs, reactive=False)) for site in self.sites)
 
     def matched(self, design: Design, source: str = "the design") -> Design:
-        """A design in the order of the sites, checked against them. Optional sites may be left out."""
+        """A design in the order of the sites, and checked. Optional and existing ones may be left out."""
         names = [site.name for site in self.sites]
         for name, count in Counter(sizes.name for sizes in design.sites).items():
             if name not in names:
@@ -158,9 +159,11 @@ class Study:
                 raise InputError(f"{source}: site '{name}' stands {count} times. Keep one row for it.")
         given = {sizes.name: sizes for sizes in design.sites}
         for site in self.sites:
-            if site.name not in given and not site.optional:
+            if site.name not in given and not (site.optional or site.existing):
                 raise InputError(f"{source}: site '{site.name}' is missing. For no storage, give it size 0.")
             sizes = given.setdefault(site.name, site.empty)
+            if objection := site.objection(sizes):
+                raise InputError(f"{source}: {objection}. Change the sizes, or the site in the study.")
             (least, most), (low, high) = site.battery.soc_limits, site.window(sizes)
             if sizes.energy_kwh > 0 and not least <= low <= sizes.initial_soc <= high <= most:
                 raise InputError(

@@ -8,6 +8,7 @@ from gridstow.testing.ageing_suite import check_ageing
 from gridstow.testing.cases import Case
 from gridstow.testing.component_suites import (
     check_battery,
+    check_bill,
     check_line,
     check_load,
     check_pcs,
@@ -24,6 +25,7 @@ __all__ = [
     "Case",
     "check_ageing",
     "check_battery",
+    "check_bill",
     "check_dispatch",
     "check_line",
     "check_load",

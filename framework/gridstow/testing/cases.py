@@ -19,6 +19,8 @@ from gridstow.study.space import Range, Space
 from gridstow.study.study import Solver, Study, VoltageRules
 from gridstow.testing.feeders import random_network
 
+_DATES = ("2024-01-31", "2024-07-06", "2024-07-08")  # a Wednesday, a Saturday and a Monday
+
 
 class Case(NamedTuple):
     """The arguments of `gridstow.dispatch`."""
@@ -28,9 +30,9 @@ class Case(NamedTuple):
 
 
 def timeline_of(weights: list[float], load: np.ndarray, pv: np.ndarray, price: np.ndarray) -> Timeline:
-    """With the profiles that every study of the kit has."""
+    """With the profiles that every study of the kit has, and dates for tariffs that go by the calendar."""
     profiles = {"load": load, "pv": pv, "price": price, "export_price": price - np.abs(price) / 2}
-    return Timeline(steps=load.shape[1], weights=weights, profiles=profiles)
+    return Timeline(steps=load.shape[1], weights=weights, profiles=profiles, labels=_DATES[: len(weights)])
 
 
 def study_of(**fields: Any) -> Study:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
+from random import Random
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,7 @@ from gridstow.results.plan import Plan
 from gridstow.study.study import Solver, VoltageRules
 from gridstow.testing.bench import evening_peak, negative_prices
 from gridstow.testing.cases import Case, random_case
+from gridstow.testing.companions import companions
 from gridstow.testing.law import at_least, equal, require
 from gridstow.testing.money_laws import CENT, objective_tolerance, yearly_worth
 from gridstow.testing.storage_laws import StandingLoss
@@ -78,6 +81,28 @@ def check_tariff(tariff: Tariff, *, examples: int = _EXAMPLES, seed: int = 0) ->
     _run_suite({"tariff": tariff}, examples, seed, refusal=(InputError,))
 
 
+def check_bill(
+    *,
+    tariff: Tariff | None = None,
+    pv: PV | None = None,
+    load: Load | None = None,
+    battery: Battery | None = None,
+) -> None:
+    """The given parts with every combination of the kit's own for the other kinds, under every law."""
+    given: dict[str, Any] = {"tariff": tariff, "pv": pv, "load": load, "battery": battery}
+    kinds = companions() | {kind: [part] for kind, part in given.items() if part is not None}
+    for parts in itertools.product(*kinds.values()):
+        case = evening_peak(**dict(zip(kinds, parts, strict=True)))
+        with trying(", ".join(type(part).__name__ for part in parts), case):
+            plan = check_dispatch(case)
+            require("exercised", plan.feasible, plan.summary["message"].rstrip("."))
+
+
+def _random_company(rng: Random, parts: dict[str, Any]) -> Case:
+    drawn = {kind: rng.choice(own) for kind, own in companions().items() if kind != "battery"}
+    return random_case(rng, **drawn | parts)
+
+
 def _run_suite(
     parts: dict[str, Any],
     examples: int,
@@ -97,7 +122,8 @@ def _run_suite(
         if on_the_peak:
             on_the_peak(peak, plan)
     others = {"negative prices": negative_prices(**parts)}
-    others |= {name: random_case(rng, **parts) for name, rng in generators(examples, seed)}
+    others["one meter"] = evening_peak(**{kind: own[-1] for kind, own in companions().items()} | parts)
+    others |= {name: _random_company(rng, parts) for name, rng in generators(examples, seed)}
     feasible = 0
     for name, case in others.items():
         with trying(name, case):

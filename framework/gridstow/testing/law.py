@@ -20,6 +20,7 @@ LAWS = {
     "verdict": "a dispatch that is called infeasible misses a limit, and so does doing nothing",
     "relaxation": "the cone model's bound is never above a true dispatch, and meets it on an easy case",
     "life_cycle_cost": "the life-cycle cost equals a year-by-year discounted cash flow",
+    "bill": "the reported bill is that of the reported powers, with all that is controlled on the meter",
     "totals": "parts sum to their totals",
     "marginal_price": "a small battery earns what the tariff's prices say",
     "wear": "wear is finite, not negative, and no less in use than at rest",

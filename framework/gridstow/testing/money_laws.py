@@ -33,6 +33,10 @@ def judge_money(study: Study, plan: Plan) -> None:
         ("net_cost", annual["life_cycle_cost"] - income),
     ):
         equal("totals", name, annual[name], total, CENT)
+    baseline = plan.summary["cases"].get("without_new_storage", {"net_cost": 0.0})
+    rate, years = study.economics.discount_rate, study.economics.project_years
+    worth = (baseline["net_cost"] - annual["net_cost"]) * sum((1 + rate) ** -(n + 1) for n in range(years))
+    equal("totals", "the net present value", plan.summary["investment"]["npv"], worth, years * CENT)
     if (bound := plan.summary["check"]["objective_bound"]) is not None:
         at_most("relaxation", "the bound", bound, annual["operating_objective"], objective_tolerance(plan))
 
@@ -63,7 +67,7 @@ def _annuities(site: Site, row: dict[str, Any], economics: Economics) -> dict[st
     """Walk through the project's years, discount each payment, and spread the sums evenly again."""
     years, bought = economics.project_years, purchases(site, row)
     worth = dict.fromkeys(COST_PARTS, 0.0)
-    worth["investment"] = sum(cost for cost, _, _ in bought)
+    worth["investment"] = 0.0 if site.existing else sum(cost for cost, _, _ in bought)
     discount, price, one_a_year = 1.0, 1.0, 0.0
     for year in range(1, years + 1):
         discount /= 1 + economics.discount_rate

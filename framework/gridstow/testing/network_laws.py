@@ -23,7 +23,7 @@ def judge_network(study: Study, plan: Plan, has_standing_loss: bool) -> None:
     fed = idle.copy()
     for sign, units in ((-1, network.loads), (1, network.pv), (1, network.generators)):
         for unit in units:
-            power = sign * _profile(study, unit)
+            power = sign * profile(study, unit)
             idle[row[unit.bus]] += power
             fed[row[unit.bus]] += _controlled(plan, unit, power, sign) if unit.name in data.device else power
     for site in study.sites:
@@ -57,7 +57,7 @@ def _has_own_obstacle(study: Study, plan: Plan, has_standing_loss: bool) -> bool
     return leaks or "the sizes break" in (plan.summary["check"]["obstacle"] or "")
 
 
-def _profile(study: Study, unit: Injection) -> np.ndarray:
+def profile(study: Study, unit: Injection) -> np.ndarray:
     active = study.timeline.values(unit.profile or 1)
     reactive = study.timeline.values(unit.q_profile or unit.profile or 1)
     return active * (1 if unit.p_kw is None else unit.p_kw) + 1j * reactive * unit.q_kvar

@@ -65,8 +65,9 @@ def _judge_sizes(study: Study, plan: Plan) -> None:
             judge_value(f"the power of {site.name}", row["power_kw"], site.power_kw)
             judge_value(f"the energy of {site.name}", row["energy_kwh"], site.energy_kwh)
             judge_value(f"the initial state of charge of {site.name}", row["initial_soc"], site.initial_soc)
-        capital += sum(cost for cost, _, _ in purchases(site, row))
-        built += row["built"]
+        if not site.existing:
+            capital += sum(cost for cost, _, _ in purchases(site, row))
+            built += row["built"]
     if study.search.max_sites is not None:
         at_most("switches", "the number of sites built", built, study.search.max_sites, 0)
     if study.economics.budget is not None:

@@ -6,9 +6,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from random import Random
 
+from gridstow.operation.meter import WrongBill
 from gridstow.planning.jobs import dispatch
 from gridstow.results.plan import Plan
 from gridstow.study.study import Study
+from gridstow.testing.bill_law import judge_bill
 from gridstow.testing.cases import Case
 from gridstow.testing.law import BrokenLaw
 from gridstow.testing.money_laws import judge_money
@@ -18,7 +20,10 @@ from gridstow.testing.storage_laws import StandingLoss, judge_site
 
 def check_dispatch(case: Case, *, standing_loss_kw: StandingLoss | None = None) -> Plan:
     """Dispatch a case, hold the result to every law of a dispatch, and return it."""
-    plan = dispatch(*case)
+    try:
+        plan = dispatch(*case)
+    except WrongBill as error:
+        raise BrokenLaw("bill", str(error).rstrip(".")) from None
     judge_plan(case.study, plan, standing_loss_kw)
     return plan
 
@@ -29,6 +34,7 @@ def judge_plan(study: Study, plan: Plan, standing_loss_kw: StandingLoss | None =
             judge_site(site, sizes, plan.data, study.timeline.step_hours, standing_loss_kw)
     judge_network(study, plan, has_standing_loss=standing_loss_kw is not None)
     judge_money(study, plan)
+    judge_bill(study, plan)
 
 
 def generators(examples: int, seed: int) -> Iterator[tuple[str, Random]]:

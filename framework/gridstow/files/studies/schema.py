@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import inspect
 import math
 import types
@@ -164,6 +165,8 @@ def _scalar(value: Any, kind: type) -> Any:
         return kind(value)
     if kind is str and is_whole and isinstance(value, int):
         return str(value)
+    if kind is str and type(value) is datetime.date:
+        return value.isoformat()
     if kind in (bool, str) and isinstance(value, kind):
         return value
     raise _Mismatch

@@ -6,8 +6,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from gridstow.errors import named
+from gridstow.results.cases import baseline_name
 from gridstow.results.record import PlanRecord
-from gridstow.results.report.sites import built, total
+from gridstow.results.report.sites import built, cases, new, total_new
 from gridstow.results.report.words import counted, joined, percent, size, whole
 
 _MOST_BUSES_NAMED = 5
@@ -29,29 +30,38 @@ def answer(plan: PlanRecord) -> str:
             return f"{subject} cannot meet the limits."
         return f"{subject} misses the limits in the best operation found."
     outcome = f"all limits hold, {_money(plan)}"
+    if (added := _added_cost(plan)) is not None and round(added) != round(plan.net_cost):
+        outcome += f". The new storage itself {'costs' if added > 0 else 'gains'} {_yearly(abs(added), plan)}"
     if search and search["interrupted"]:
         return f"The search was stopped early. With its best design so far, {_storage(plan)}, {outcome}."
     return f"Build {_storage(plan)}: {outcome}." if search else f"With {_storage(plan)}, {outcome}."
 
 
+def _added_cost(plan: PlanRecord) -> float | None:
+    """What the new storage adds to the net cost, where other control has a share in that."""
+    baseline = plan.summary.get("cases", {}).get("without_new_storage")
+    return plan.net_cost - baseline["net_cost"] if baseline and new(plan) else None
+
+
 def _storage(plan: PlanRecord) -> str:
-    buses = list(dict.fromkeys(site["bus"] for site in built(plan)))
+    buses = list(dict.fromkeys(site["bus"] for site in new(plan)))
+    storage = "new storage" if len(built(plan)) > len(new(plan)) else "storage"
     if not buses:
-        return "no storage"
+        return f"no {storage}"
     where = f"{len(buses)} buses"
     if len(buses) <= _MOST_BUSES_NAMED:
         where = named("bus", buses[0]) if len(buses) == 1 else f"buses {joined(buses)}"
-    power, energy = size(total(plan, "power_kw")), total(plan, "energy_kwh")
+    power, energy = size(total_new(plan, "power_kw")), total_new(plan, "energy_kwh")
     if not energy:
         return f"{power}\xa0kVA of converters without batteries at {where}"
-    return f"{power}\xa0kW and {size(energy)}\xa0kWh of storage at {where}"
+    return f"{power}\xa0kW and {size(energy)}\xa0kWh of {storage} at {where}"
 
 
-def _money(plan: PlanRecord) -> str:
-    if not round(plan.net_cost):
+def _money(plan: PlanRecord, net_cost: float | None = None) -> str:
+    net_cost = plan.net_cost if net_cost is None else net_cost
+    if not round(net_cost):
         return "at no cost"
-    kind = "at a net cost" if plan.net_cost > 0 else "with a net gain"
-    return f"{kind} of {_yearly(abs(plan.net_cost), plan)}"
+    return f"{'at a net cost' if net_cost > 0 else 'with a net gain'} of {_yearly(abs(net_cost), plan)}"
 
 
 def _yearly(amount: float, plan: PlanRecord) -> str:
@@ -62,10 +72,9 @@ def need(plan: PlanRecord) -> str:
     """What goes wrong if nothing is done."""
     misses = widest_check(plan)["without_storage"]["misses"]
     if not misses:
-        dearer = plan.feasible and round(plan.net_cost) > 0
-        return "Without storage, the network is already within its limits" + (
-            ", so building nothing would cost less." if dearer else "."
-        )
+        dearer = plan.feasible and round(plan.net_cost) > 0 and new(plan) and _added_cost(plan) is None
+        cheaper = ", so building nothing would cost less" if dearer else ""
+        return f"{cases(plan)[0]}, the network is already within its limits{cheaper}.{_control_alone(plan)}"
     worst = {miss["kind"]: miss for miss in reversed(misses)}
     clauses = [
         f"{verb} to {miss['value']:.4f}\xa0p.u. at {named('bus', miss['bus'])} (limit\xa0{miss['limit']:g})"
@@ -78,11 +87,21 @@ def need(plan: PlanRecord) -> str:
             f"{named('branch', miss['branch'])} carries {percent(miss['value'] / miss['limit'])} "
             "of its rating"
         )
-    sentence = f"Without storage, {joined(clauses)}."
+    sentence = f"{cases(plan)[0]}, {joined(clauses)}."
     if year := plan.summary.get("full_year"):
         days = f"{year['failing_days_without_storage']} of {counted(year['days'], 'day')}"
         sentence += f" Limits are then missed on {days}."
-    return sentence
+    return sentence + _control_alone(plan)
+
+
+def _control_alone(plan: PlanRecord) -> str:
+    if (added := _added_cost(plan)) is None:
+        return ""
+    name, baseline = baseline_name(plan.summary), plan.summary["cases"]["without_new_storage"]
+    if not baseline["holds"]:
+        return f" {name} does not hold the limits."
+    cheaper = ", so building nothing would cost less" if plan.feasible and round(added) > 0 else ""
+    return f" {name} holds the limits {_money(plan, baseline['net_cost'])}{cheaper}."
 
 
 def ranked(plans: Mapping[str, PlanRecord]) -> list[str]:

@@ -59,6 +59,8 @@ def costs(plan: PlanRecord) -> go.Figure:
 def cash_flow(plan: PlanRecord) -> go.Figure:
     data, currency = plan.data, draw.literal(plan.summary["currency"])
     cash, years = data.cash_flow.values, data.year.values
+    if plan.summary["investment"]["npv"] is None:
+        return draw.blank("The feeder without new storage was not solved.")
     if not cash.round().any():
         return draw.blank("Nothing is paid or earned.")
     paid = dict(zip(data.part.values, data.payments.values, strict=True))

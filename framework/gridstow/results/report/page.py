@@ -10,6 +10,8 @@ from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
 from gridstow.errors import named
+from gridstow.results.bound import telling_gap
+from gridstow.results.cases import baseline_name, side_by_side
 from gridstow.results.record import ComparisonRecord, PlanRecord
 from gridstow.results.report import answer, words
 from gridstow.results.report.drawing import MOST_MARKERS
@@ -17,7 +19,7 @@ from gridstow.results.report.margins import telling_days
 from gridstow.results.report.money import running_costs
 from gridstow.results.report.plots import ComparisonPlots, Plots
 from gridstow.results.report.search import searched
-from gridstow.results.report.sites import total
+from gridstow.results.report.sites import cases, total_new
 
 
 def plan_page(plan: PlanRecord) -> str:
@@ -49,11 +51,23 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    for function in (words.whole, words.size, words.percent, words.counted, words.titled, total):
+    for function in (
+        words.whole,
+        words.size,
+        words.percent,
+        words.counted,
+        words.titled,
+        words.joined,
+        total_new,
+    ):
         environment.filters[function.__name__] = function
     environment.filters.update(embedded=_embedded, named=named)
     environment.globals.update(
         answer=answer,
+        baseline_name=baseline_name,
+        cases=cases,
+        side_by_side=side_by_side,
+        telling_gap=telling_gap,
         plots=Plots,
         comparison_plots=ComparisonPlots,
         running_costs=running_costs,

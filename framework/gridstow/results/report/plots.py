@@ -60,7 +60,7 @@ class Plots:
         return equipment.health(self._plan)
 
     def convergence(self) -> go.Figure:
-        """The net cost of each feasible design of the search, the best so far, and the lower bounds."""
+        """The net cost of each feasible design of the search, the best so far, and any close bound."""
         return search.convergence(self._plan)
 
     def _period(self, period: int | str | None) -> int:

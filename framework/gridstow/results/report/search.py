@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
+from gridstow.results.bound import telling_gap
 from gridstow.results.record import PlanRecord
 from gridstow.results.report import drawing as draw
 
@@ -44,10 +45,8 @@ def convergence(plan: PlanRecord) -> go.Figure:
         best_so_far(plan) | {"name": "Best so far", "line": draw.pen(0) | {"shape": "hv"}},
     ]
     count = plan.data.sizes["evaluation"]
-    for number, bound in enumerate(plan.summary["search"]["lower_bounds"]):
-        if bound["net_cost"] is not None:
-            colour = (draw.INK, draw.ORANGE)[number % 2]
-            traces.append(draw.level(f"Lower bound {number + 1}", (1, count), [bound["net_cost"]], colour))
+    if (gap := telling_gap(plan.summary)) and gap.net_cost is not None:
+        traces.append(draw.level("Lower bound", (1, count), [gap.net_cost], draw.INK))
     x = {"title": "Designs solved", "dtick": 1 if count < 10 else None}
     y = {"title": f"Net cost ({draw.literal(plan.summary['currency'])} a year)"}
     return draw.single(draw.Panel(traces, x, y), 290)

@@ -22,9 +22,25 @@ def built(plan: PlanRecord) -> list[dict[str, Any]]:
     ]
 
 
+def new(plan: PlanRecord) -> list[dict[str, Any]]:
+    """The rows of the sites that are built and do not exist already."""
+    return [row for row in plan.summary["storage"] if row["built"] and not row.get("existing")]
+
+
+def total_new(plan: PlanRecord, key: str) -> float:
+    return sum(row[key] for row in new(plan))
+
+
+def has_other_control(plan: PlanRecord) -> bool:
+    """Whether anything is controlled besides new storage."""
+    return bool(plan.data.sizes["device"]) or any(row.get("existing") for row in plan.summary["storage"])
+
+
 def cases(plan: PlanRecord) -> tuple[str, str]:
     """What to call the network before and after."""
-    return "Without storage", "With storage" if total(plan, "built") else "As planned"
+    return "Doing nothing" if has_other_control(plan) else "Without storage", "With storage" if total(
+        plan, "built"
+    ) else "As planned"
 
 
 def total(plan: PlanRecord, key: str) -> float:

@@ -11,7 +11,7 @@ from gridstow.results.record import PlanRecord
 from gridstow.results.report import drawing as draw
 from gridstow.results.report.money import running_costs
 from gridstow.results.report.search import best_so_far, searched
-from gridstow.results.report.sites import total
+from gridstow.results.report.sites import total_new
 from gridstow.results.report.words import whole
 
 _ROW_HEIGHT = 52
@@ -59,7 +59,7 @@ def costs(plans: Mapping[str, PlanRecord]) -> go.Figure:
 def sizes(plans: Mapping[str, PlanRecord]) -> go.Figure:
     panels = []
     for key, title in (("power_kw", "Power (kW)"), ("energy_kwh", "Energy (kWh)")):
-        values = [total(plan, key) for plan in plans.values()]
+        values = [total_new(plan, key) for plan in plans.values()]
         told = {"text": [whole(value) for value in values], "hovertemplate": None, "hoverinfo": "skip"}
         panels.append(draw.Panel([_bars(plans, values, draw.BLUE) | told], {"title": title}, _rows(plans)))
     figure = draw.side_by_side(panels, _ROW_HEIGHT * len(plans) + 60, bargap=0.4)

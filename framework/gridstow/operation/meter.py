@@ -1,0 +1,130 @@
+"""The one meter of a study: its bill as the model has it, and as plain arithmetic on the powers gives it."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from gridstow.errors import GridstowError
+from gridstow.model.components import Tariff
+from gridstow.operation.devices import ENERGY_ACCOUNT, Devices
+from gridstow.operation.program import Columns, Program
+from gridstow.solvers.problem import Backend, Problem
+
+# The share of all that the bill's terms can amount to, by which the solver's tolerance may move it.
+_TOLERANCE = 1e-6
+_SLICES = 64
+
+
+class WrongBill(GridstowError):
+    """The model's bill is not that of the powers which it arrived at."""
+
+
+def states_its_bill(tariff: Tariff) -> bool:
+    """Whether `yearly_bill` was written for this tariff's `build`, and not for one that it overrides."""
+    bill, build = (
+        next(cls for cls in type(tariff).__mro__ if name in vars(cls)) for name in ("yearly_bill", "build")
+    )
+    return issubclass(bill, build)
+
+
+class Meter:
+    """Powers are (period, step) in kW, and imports are positive. Money is per year."""
+
+    def __init__(self, devices: Devices, columns: Columns, program: Program, pairs: np.ndarray) -> None:
+        self._study, self._program, self._price = devices.study, program, devices.price.values
+        self.is_checked = states_its_bill(devices.study.tariff)
+        self.demand_kw = devices.demand_kw.values
+        self._controlled = None if devices.controlled_kw is None else columns.lower(devices.controlled_kw)
+        self._accounts = columns.accounts(devices.billed)
+        own = np.concatenate([np.zeros(0, int), *(columns.of(each).ravel() for each in devices.billing)])
+        # The variables that only measure the bill, such as an import or a peak.
+        self._measuring = np.setdiff1d(own[own >= 0], [*pairs.ravel(), *np.flatnonzero(program.integer)])
+        self._ties_days = any("period" not in each.dims for each in devices.billing)
+
+    def bill(self, metered_kw: np.ndarray) -> dict[str, float] | None:
+        """The whole bill, or None for a tariff that has it only as a model."""
+        study = self._study
+        return study.tariff.yearly_bill(study.timeline, metered_kw, self._price) if self.is_checked else None
+
+    @cached_property
+    def idle_bill(self) -> dict[str, float] | None:
+        return self.bill(self.demand_kw)
+
+    def _counted(self, metered_kw: np.ndarray) -> dict[str, float]:
+        """The change from doing nothing, by account."""
+        before, after = self.idle_bill or {}, self.bill(metered_kw) or {}
+        return {
+            ENERGY_ACCOUNT if name == "energy" else name: after.get(name, 0.0) - before.get(name, 0.0)
+            for name in before | after
+        }
+
+    def _modelled(self, x: np.ndarray) -> dict[str, float]:
+        return {name: float(rates @ x + constant) for name, (rates, constant) in self._accounts.items()}
+
+    def change(self, x: np.ndarray) -> dict[str, float]:
+        """What the operation does to the bill, by account."""
+        if self.is_checked and self._measuring.size and self._controlled:
+            # A measuring variable is only as tight as the operation had reason to make it.
+            return self._counted(self.demand_kw - self._controlled(x).reshape(self.demand_kw.shape))
+        return self._modelled(x)
+
+    def accounts(self, x: np.ndarray) -> dict[str, float]:
+        """Every running cost: the bill's change, and what components book themselves."""
+        accounts = {
+            name: float(rates @ x + constant) for name, (rates, constant) in self._program.accounts.items()
+        }
+        if self._measuring.size:
+            modelled, change = self._modelled(x), self.change(x)
+            for name in modelled:
+                accounts[name] += change.get(name, 0.0) - modelled[name]
+        return accounts
+
+    def tightened(self, x: np.ndarray, backend: Backend) -> np.ndarray:
+        """x with the measuring variables at the least that the powers allow."""
+        cost = sum((rates for rates, _ in self._accounts.values()), np.zeros(len(x)))[self._measuring]
+        if not cost.any():
+            return x
+        others = np.setdiff1d(np.arange(len(x)), self._measuring)
+        rows = self._program.restricted(self._measuring, others).rows(x[others])
+        solution = backend.solve(Problem(cost / np.abs(cost).max(), rows), 1e-9)
+        x = x.copy()
+        if solution is not None:
+            x[self._measuring] = solution.x
+        return x
+
+    def audit(self, x: np.ndarray, metered_kw: np.ndarray, backend: Backend) -> None:
+        """Raise unless the model's bill is that of `metered_kw`, which is read off the power flow."""
+        counted = self._counted(metered_kw)
+        scale = sum(np.abs(rates) @ (1 + np.abs(x)) for rates, _ in self._accounts.values())
+
+        def wrong(modelled: dict[str, float]) -> list[str]:
+            apart = {name: abs(modelled.get(name, 0) - counted.get(name, 0)) for name in modelled | counted}
+            return [name for name in apart if not apart[name] <= 0.01 + _TOLERANCE * scale]
+
+        if wrong(self._modelled(x)):
+            modelled = self._modelled(self.tightened(x, backend))
+            for name in wrong(modelled):
+                raise WrongBill(
+                    f"{self._study.source}: the model changes the bill's '{name}' by "
+                    f"{modelled.get(name, 0):,.2f} a year, but the final powers change it by "
+                    f"{counted.get(name, 0):,.2f}. Make `build` and `yearly_bill` of "
+                    f"{type(self._study.tariff).__name__} agree, or tell its author."
+                )
+
+    def cost_of(self, drawn_kw: np.ndarray, metered_kw: np.ndarray) -> float:
+        """What `drawn_kw`, which is a part of `metered_kw`, adds to the bill."""
+        if self.is_checked:
+            return sum(self._counted(metered_kw).values()) - sum(
+                self._counted(metered_kw - drawn_kw).values()
+            )
+        time, shares = self._study.timeline, (np.arange(_SLICES) + 0.5) / _SLICES
+        price = sum(self._study.tariff.prices(time, metered_kw - own * drawn_kw) for own in shares) / _SLICES
+        return float((drawn_kw * price * time.hours_per_year.values).sum())
+
+    @cached_property
+    def peak_steps(self) -> list[np.ndarray]:
+        """A tariff that ties the days together without saying how is taken to charge for the year's peak."""
+        stated = self._study.tariff.peak_steps(self._study.timeline)
+        return stated or [np.ones(self.demand_kw.shape, bool)] * (self._ties_days and not self.is_checked)

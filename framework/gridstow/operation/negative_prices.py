@@ -1,0 +1,67 @@
+"""When to charge and when to discharge on a day that pays for drawing power.
+
+There a battery earns by cycling, as its losses are energy bought. The relaxation charges and discharges at
+once instead, and rounding it wastes part of that income. For one battery at given prices the best turns
+follow from a dynamic program over the stored energy e,
+
+    value(t, e) = min over the e' in reach of  price(t) drawn(e' - e) + value(t + 1, e')
+
+It knows nothing of the network or of a plug-in's own equations, so it only proposes the directions.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.ndimage import minimum_filter1d
+
+from gridstow.operation.blocks import Block
+
+_LEVELS = 2001
+# What it costs to end the day away from its start, in multiples of the dearest price.
+_OFF_CYCLE = 100
+
+
+def planned_directions(block: Block, fixed: np.ndarray, x: np.ndarray) -> np.ndarray | None:
+    """For each pair of the block 1 to keep its first side, -1 its second, and 0 to leave it open."""
+    compiled = block.compiled
+    periods = [
+        period for period in sorted({own for _, own in block.cells}) if compiled.price[period].min() < 0
+    ]
+    if not periods or not compiled.weights.arbitrage:
+        return None
+    values = np.zeros(compiled.columns.count)
+    values[compiled.design_columns[: len(fixed)]], values[block.columns] = fixed, x
+    wanted = np.zeros(compiled.columns.count)
+    for number, site in enumerate(compiled.sites):
+        power, _, initial, floor, ceiling = values[compiled.size_columns[:, number]]
+        into = site.pcs.efficiency * site.battery.charge_efficiency
+        out = site.pcs.efficiency * site.battery.discharge_efficiency
+        for period in periods if power > 0 and ceiling > floor else ():
+            charge, discharge, _ = compiled.terminal_columns[:, number, period]
+            if np.isin(charge[0], block.columns):
+                price, span = compiled.price[period], ceiling - floor
+                reach = power * compiled.study.timeline.step_hours / span
+                turns = _turns(price, (initial - floor) / span, reach, into, out) * (price < 0)
+                wanted[charge], wanted[discharge] = turns, -turns
+    directions = wanted[block.columns[block.pairs[0]]]
+    return directions if directions.any() else None
+
+
+def _turns(price: np.ndarray, start: float, reach: float, into: float, out: float) -> np.ndarray:
+    """The sign of each step's change in stored energy. `start` and `reach` are shares of the window."""
+    level = np.arange(_LEVELS)
+    up, down = (min(round(own * (_LEVELS - 1)), _LEVELS - 1) for own in (reach * into, reach / out))
+    now = round(min(max(start, 0), 1) * (_LEVELS - 1))
+    values = [_OFF_CYCLE * np.abs(price).max() * np.abs(level - now)]
+    for own in price[:0:-1]:
+        bought, sold = own / into * level, own * out * level
+        charging = minimum_filter1d(values[-1] + bought, up + 1, mode="nearest", origin=-((up + 1) // 2))
+        discharging = minimum_filter1d(values[-1] + sold, down + 1, mode="nearest", origin=down // 2)
+        values.append(np.minimum(charging - bought, discharging - sold))
+    turns = []
+    for own, value in zip(price, reversed(values), strict=True):
+        move = np.arange(-min(down, now), min(up, _LEVELS - 1 - now) + 1)
+        best = int(move[np.argmin(own * np.where(move > 0, move / into, move * out) + value[now + move])])
+        turns.append(np.sign(best))
+        now += best
+    return np.array(turns)

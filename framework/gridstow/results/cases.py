@@ -1,0 +1,47 @@
+"""Doing nothing, control without new storage, and the plan, side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+NOTHING, PLAN = "Doing nothing", "The plan"
+_MONEY = {
+    "Bill at the meter": ("bill", 1),
+    "Change in the bill": ("bill_saving", -1),
+    "Change in losses": ("loss_saving", -1),
+    "Costs off the bill": ("costs_off_the_bill", 1),
+    "Life-cycle cost": ("life_cycle_cost", 1),
+    "Net cost": ("net_cost", 1),
+}
+
+
+def baseline_name(summary: Mapping[str, Any]) -> str:
+    has_existing = any(site.get("existing") for site in summary["storage"])
+    return "Existing storage alone" if has_existing else "Control without storage"
+
+
+def side_by_side(summary: Mapping[str, Any]) -> list[list[str]]:
+    """A header and rows of text. A case that reads like one before it is left out, and one alone is none."""
+    names = {"nothing": NOTHING, "without_new_storage": baseline_name(summary), "plan": PLAN}
+    columns: dict[str, dict[str, str]] = {}
+    for key, case in summary.get("cases", {}).items():
+        if (cells := _cells(case, summary["currency"])) not in columns.values():
+            columns[names[key]] = cells
+    if len(columns) < 2:
+        return []
+    rows = [[label, *(own[label] for own in columns.values())] for label in columns[NOTHING]]
+    return [["", *columns], *(row for row in rows if set(row[1:]) - {"0", ""} or row[0].startswith("Net"))]
+
+
+def _cells(case: Mapping[str, Any], currency: str) -> dict[str, str]:
+    cells = {
+        "Limits": "hold" if case["holds"] else "missed",
+        "Days out of limits": f"{case['failing_days']:,}",
+        "Lowest voltage, p.u.": f"{case['v_min']:.4f}",
+        "Highest voltage, p.u.": f"{case['v_max']:.4f}",
+        "Highest loading, %": f"{100 * case['max_loading']:.1f}" if case["max_loading"] else "",
+    }
+    for label, (key, sign) in _MONEY.items():
+        cells[f"{label}, {currency}/year"] = "" if case[key] is None else f"{round(sign * case[key]):,}"
+    return cells
