@@ -77,10 +77,14 @@ class DemandChargedTariff(Tariff):
 
     demand_charges: tuple[DemandCharge, ...] = field(default=(), converter=frozen_tuple)
     holidays: tuple[str, ...] = field(default=(), converter=texts)
+    loss_price: str | float | None = None
 
     @holidays.validator
     def _are_dates(self, _: object, holidays: tuple[str, ...]) -> None:
         check_holidays(holidays)
+
+    def loss_prices(self, timeline: Timeline, price: np.ndarray) -> np.ndarray:
+        return price if self.loss_price is None else timeline.prices(self.loss_price)
 
     def _peaks(self, timeline: Timeline) -> list[Peak]:
         return [peak for charge in self.demand_charges for peak in charge.peaks(timeline, self.holidays)]

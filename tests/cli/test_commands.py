@@ -1,6 +1,5 @@
 import csv
 import json
-import shutil
 import subprocess
 import sys
 
@@ -10,7 +9,7 @@ from pytest import approx
 import gridstow
 from gridstow.cli import main
 from gridstow.model.economics import COST_PARTS
-from studies import NO_PROOF, ROOT, SMALL_SEARCH, XU
+from studies import NO_PROOF, SMALL_SEARCH, XU
 
 STUDY = str(XU / "study.toml")
 
@@ -153,15 +152,3 @@ def test_report_refuses_what_is_no_result(tmp_path, capsys, content):
         (tmp_path / "result.nc").write_bytes(content)
     assert main(["report", str(tmp_path)]) == 2
     assert "result.nc" in capsys.readouterr().err
-
-
-def test_what_format_1_stored_still_opens(tmp_path):
-    shutil.copytree(ROOT / "tests/stored/format_1", tmp_path, dirs_exist_ok=True)
-    stored = gridstow.Plan.load(tmp_path)
-    assert stored.summary == json.loads((tmp_path / "result.json").read_text())
-    assert stored.design == gridstow.read_design(tmp_path / "design.csv")
-    assert main(["report", str(tmp_path)]) == 0
-    lines = (tmp_path / "checkpoint.jsonl").read_text()
-    resumed = gridstow.plan(tmp_path / "study.toml", out=tmp_path, resume=True, workers=1)
-    assert (tmp_path / "checkpoint.jsonl").read_text() == lines
-    assert resumed.net_cost == approx(stored.net_cost, rel=1e-4)

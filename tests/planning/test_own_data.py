@@ -113,7 +113,7 @@ def test_a_failing_day_is_added_and_the_search_repeated(tmp_path):
         summary["full_year"]["failing_days"] == []
         and summary["full_year"]["failing_days_without_storage"] == 2
     )
-    assert summary["full_year"]["annual"]["net_cost"] == approx(plan.net_cost, rel=0.02)
+    assert summary["estimate"]["annual"]["net_cost"] == approx(plan.net_cost, rel=0.02)
     assert gridstow.dispatch(study, tmp_path / "design.csv").summary["annual"] == summary["annual"]
     every_day = gridstow.dispatch(evolve(study, typical_days=0), plan.design)
     assert every_day.annual.arbitrage == approx(summary["full_year"]["annual"]["arbitrage"], rel=1e-3)
@@ -125,7 +125,7 @@ def test_cells_that_wear_faster_over_the_whole_year_are_sized_again():
     )
     summary = gridstow.plan(study).summary
     assert summary["search"]["searches"] == 2 and not summary["added_days"]
-    assert summary["full_year"]["storage"][0]["life_years"] == summary["storage"][0]["life_years"]
+    assert summary["estimate"]["storage"][0]["life_years"] == summary["storage"][0]["life_years"]
 
 
 def test_days_that_still_fail_are_reported():

@@ -12,7 +12,8 @@ import gridstow
 from gridstow import Range, Search, plugins
 from gridstow.operation import whole_sizes
 from gridstow.search import sizer
-from studies import CONTINUOUS, NO_PROOF, XU, assert_physical, sizes, two_buses, xu
+from gridstow_components.fixed_life import FixedLife
+from studies import CONTINUOUS, NO_PROOF, XU, assert_physical, one_site, sizes, two_buses, xu
 
 JOINT = ("search.strategy=joint", NO_PROOF)
 CASE33 = f"""
@@ -201,3 +202,27 @@ def test_two_stage_holds_the_voltage_without_reactive_power_or_arbitrage():
     assert ((built.soc_max - built.soc_min).max() < 0.7) and (built.life_years == 20).all()
     assert np.ptp(plan.data.soc.values[0]) == approx(built.soc_max.iloc[0] - built.soc_min.iloc[0], abs=1e-4)
     assert gridstow.dispatch(study, plan.design).net_cost == plan.net_cost
+
+
+def test_joint_sees_that_a_converter_alone_pays_no_disposal():
+    battery = plugins.load("batteries", "li_ion")(disposal_per_kw=1500, ageing=FixedLife(life_years=10))
+    study = two_buses(
+        [0.04, 0.17],
+        ohm=4,
+        load=[1400, 1400],
+        site={"battery": battery, "power_kw": 400},
+        search=Search(strategy=plugins.load("strategies", "joint")()),
+    )
+    plan = gridstow.plan(study)
+    with_cells = gridstow.dispatch(study, one_site(400, 1400, 0.1))
+    assert plan.feasible and plan.storage.energy_kwh["A"] == 0 and plan.net_cost < with_cells.net_cost
+    assert all(bound["net_cost"] <= plan.net_cost + 1 for bound in plan.summary["search"]["lower_bounds"])
+
+
+def test_grid_says_what_it_is_not_exhaustive_over():
+    site = {"power_kw": 100, "energy_kwh": 1000, "initial_soc": 0.1}
+    grid, joint = (
+        gridstow.plan(two_buses([0.04, 0.14], site=site, search=Search(strategy=strategy())), workers=1)
+        for strategy in (plugins.load("strategies", name) for name in ("grid", "joint"))
+    )
+    assert joint.net_cost < grid.net_cost - 100 and "not over windows" in grid.summary["notes"][-1]

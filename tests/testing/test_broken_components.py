@@ -103,6 +103,16 @@ class OneDayTariff(Tariff):
         part.cost("arbitrage", -storage_kw * (price * part.timeline.step_hours))
 
 
+class UnsignedTariff(Tariff):
+    """Its sum charges for exports, which its model pays for."""
+
+    def prices(self, timeline, demand_kw):
+        return timeline.prices("price")
+
+    def yearly_bill(self, timeline, metered_kw, price):
+        return super().yearly_bill(timeline, np.abs(metered_kw), price)
+
+
 class Wear(with_fault(Ageing)):
     def wear_per_year(self, duty):
         moved = np.abs(np.diff(duty.soc)).sum(axis=1)
@@ -135,6 +145,7 @@ BROKEN = [
     (testing.check_pv, Panel(fault="shines at night"), "pv_output"),
     (testing.check_load, Shedding(), "load_demand"),
     (testing.check_tariff, OneDayTariff(), "marginal_price"),
+    (testing.check_tariff, UnsignedTariff(), "bill"),
     (testing.check_ageing, Wear(fault="heals"), "wear"),
     (testing.check_ageing, Wear(fault="best in use"), "wear"),
     (testing.check_ageing, Wear(fault="no weights"), "same_duty"),

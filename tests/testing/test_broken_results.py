@@ -25,7 +25,8 @@ def broken_law(study, plan):
 
 
 @pytest.mark.parametrize(
-    ("array", "change", "law"), [("supplied_kw", 0.1, "power_balance"), ("voltage", 1e-5, "power_flow")]
+    ("array", "change", "law"),
+    [("supplied_kw", 0.1, "power_balance"), ("metered_kw", 0.1, "bill"), ("voltage", 1e-5, "power_flow")],
 )
 def test_a_false_array_is_caught(solved, array, change, law):
     study, plan = solved
@@ -37,6 +38,9 @@ def test_a_false_array_is_caught(solved, array, change, law):
 @pytest.mark.parametrize(
     ("table", "key", "change", "law"),
     [
+        ("bill", "saving", 1, "bill"),
+        ("bill", "in_other_costs", 1, "bill"),
+        ("investment", "npv", 1, "totals"),
         ("check", "cone_gap", 2e-4, "cone_gap"),
         ("check", "cone_gap", float("nan"), "cone_gap"),
         *(

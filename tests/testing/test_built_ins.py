@@ -3,6 +3,7 @@
 import pytest
 
 from gridstow import plugins, testing
+from gridstow_components.tariffs import DemandCharge, TimeOfUseTariff, Window
 
 SUITES = {
     "batteries": testing.check_battery,
@@ -40,3 +41,18 @@ def test_defaults_conform(group, name):
 @pytest.mark.parametrize(("group", "name", "fields"), OPTIONS)
 def test_options_conform(group, name, fields):
     SUITES[group](plugins.load(group, name)(**fields))
+
+
+def test_every_combination_of_tariff_pv_and_load_keeps_the_bill():
+    testing.check_bill(battery=plugins.load("batteries", "lfp")())
+
+
+def test_a_tariff_by_the_calendar_keeps_the_bill_with_every_companion():
+    tariff = TimeOfUseTariff(
+        windows=[
+            Window(start=15, end=21, weekdays="mon-fri", price=0.4),
+            Window(months="jul", end=6, price=-0.1),
+        ],
+        demand_charges=[DemandCharge(per_kw_month=9), DemandCharge(per_kw_month=5, start=18, weekdays="sat")],
+    )
+    testing.check_bill(tariff=tariff, battery=plugins.load("batteries", "vanadium_flow")())

@@ -174,6 +174,10 @@ class Tariff(ABC):
         """
         part.cost("arbitrage", -storage_kw * (price * part.timeline.hours_per_year))
 
+    def loss_prices(self, timeline: Timeline, price: np.ndarray) -> np.ndarray:
+        """What a kWh lost in the network costs. Losses are not on the meter."""
+        return price
+
     def yearly_bill(self, timeline: Timeline, metered_kw: np.ndarray, price: np.ndarray) -> dict[str, float]:
         """The whole bill by plain arithmetic, which the model's is checked against. Override it with `build`.
 

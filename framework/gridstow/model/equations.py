@@ -34,7 +34,7 @@ class Model:
         self.cones: dict[str, Sequence[Linear]] = {}
         self.exclusive: dict[str, tuple[Variable, Variable, Linear]] = {}
         self.costs: list[tuple[str, LinearExpression]] = []
-        self.repriced: list[tuple[LinearExpression, xr.DataArray]] = []
+        self.repriced: list[tuple[Linear, xr.DataArray]] = []
         self.per_unit: set[str] = set()
         self._labels: list[str] = []
 
@@ -104,7 +104,7 @@ class Part:
         charges that.
         """
         self.cost(account, drawn_kw * (cost_per_kwh * self.timeline.hours_per_year))
-        self._model.repriced.append((1 * drawn_kw, cost_per_kwh))
+        self._model.repriced.append((drawn_kw, cost_per_kwh))
 
     def previous(self, variable: Variable, first: Linear) -> LinearExpression:
         """A variable one step earlier, and `first` at the start of each period."""

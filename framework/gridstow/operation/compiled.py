@@ -52,10 +52,12 @@ class Compiled:
             self.program = Program.of(self.devices.model, self.columns)
             self._lower_feeds()
             self._lower_sites()
-            self.meter = Meter(self.devices, self.columns, self.program, self.pairs)
-            ties = (self.columns.lower(own).matrix.sum(axis=0) for own in self.devices.tie_breaks)
+            self.meter = Meter(self.devices.billing, self.columns, self.program, self.pairs)
+            ties = (self.columns.lower(own).matrix.sum(axis=0) for own in self.devices.billing.tie_breaks)
             self.tie_break = _TIE_BREAK * self.weights.other * sum(ties, np.zeros(self.columns.count))
-        self.price = self.devices.price.values
+        billing = self.devices.billing
+        self.price, self.loss_price = billing.price.values, billing.loss_price.values
+        self.idle_loss_price = billing.idle_loss_price.values
         self.hours = study.timeline.hours_per_year.values
         self.cost = self.weighted(self.program)
 

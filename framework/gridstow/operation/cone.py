@@ -88,7 +88,7 @@ class ConeModel:
         self._add_circuits(flows, v)
 
         hours = study.timeline.hours_per_year
-        price = compiled.devices.price * hours * BASE_KVA
+        price = compiled.devices.billing.loss_price * hours * BASE_KVA
         buses.cost("losses", flows.squared_current * (impedance.real * price))  # eq. 33
         buses.cost("losses", v * (of_nodes(feeders, "loss_conductance") * price))
         if study.voltage.voltage_band and compiled.weights.voltage:

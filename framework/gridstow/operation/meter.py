@@ -8,7 +8,7 @@ import numpy as np
 
 from gridstow.errors import GridstowError
 from gridstow.model.components import Tariff
-from gridstow.operation.devices import ENERGY_ACCOUNT, Devices
+from gridstow.operation.billing import ENERGY_ACCOUNT, Billing
 from gridstow.operation.program import Columns, Program
 from gridstow.solvers.problem import Backend, Problem
 
@@ -32,16 +32,18 @@ def states_its_bill(tariff: Tariff) -> bool:
 class Meter:
     """Powers are (period, step) in kW, and imports are positive. Money is per year."""
 
-    def __init__(self, devices: Devices, columns: Columns, program: Program, pairs: np.ndarray) -> None:
-        self._study, self._program, self._price = devices.study, program, devices.price.values
-        self.is_checked = states_its_bill(devices.study.tariff)
-        self.demand_kw = devices.demand_kw.values
-        self._controlled = None if devices.controlled_kw is None else columns.lower(devices.controlled_kw)
-        self._accounts = columns.accounts(devices.billed)
-        own = np.concatenate([np.zeros(0, int), *(columns.of(each).ravel() for each in devices.billing)])
+    def __init__(self, billing: Billing, columns: Columns, program: Program, pairs: np.ndarray) -> None:
+        self._study, self._program, self._price = billing.study, program, billing.price.values
+        self.is_checked = states_its_bill(billing.study.tariff)
+        self.demand_kw = billing.demand_kw.values
+        self._controlled = None if billing.controlled_kw is None else columns.lower(billing.controlled_kw)
+        self._accounts = columns.accounts(billing.costs)
+        own = np.concatenate([np.zeros(0, int), *(columns.of(each).ravel() for each in billing.variables)])
         # The variables that only measure the bill, such as an import or a peak.
         self._measuring = np.setdiff1d(own[own >= 0], [*pairs.ravel(), *np.flatnonzero(program.integer)])
-        self._ties_days = any("period" not in each.dims for each in devices.billing)
+        # A tariff that ties the days together without saying how is taken to charge for the year's peak.
+        ties_days = not self.is_checked and any("period" not in each.dims for each in billing.variables)
+        self.peak_steps = billing.peak_steps or [np.ones(self.demand_kw.shape, bool)] * ties_days
 
     def bill(self, metered_kw: np.ndarray) -> dict[str, float] | None:
         """The whole bill, or None for a tariff that has it only as a model."""
@@ -122,9 +124,3 @@ class Meter:
         time, shares = self._study.timeline, (np.arange(_SLICES) + 0.5) / _SLICES
         price = sum(self._study.tariff.prices(time, metered_kw - own * drawn_kw) for own in shares) / _SLICES
         return float((drawn_kw * price * time.hours_per_year.values).sum())
-
-    @cached_property
-    def peak_steps(self) -> list[np.ndarray]:
-        """A tariff that ties the days together without saying how is taken to charge for the year's peak."""
-        stated = self._study.tariff.peak_steps(self._study.timeline)
-        return stated or [np.ones(self.demand_kw.shape, bool)] * (self._ties_days and not self.is_checked)

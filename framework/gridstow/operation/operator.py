@@ -71,7 +71,7 @@ class Operator:
         stress = {}
         for block in self.blocks:
             try:
-                self.idle_loss_cost += sum(reduced.idle.loss_cost for reduced in block.reduced_feeders)
+                self.idle_loss_cost += sum(reduced.idle_loss_cost for reduced in block.reduced_feeders)
                 stress[block] = sum(reduced.idle.violation.sum() for reduced in block.reduced_feeders)
             except Collapse as error:
                 raise InputError(f"{study.source}: {error}") from None

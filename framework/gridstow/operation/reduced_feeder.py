@@ -117,7 +117,8 @@ class ReducedFeeder:
         self.nodes, self.directions, matrix = compiled.controls[number]
         self._uncontrolled = compiled.uncontrolled[number]
         self.hours = compiled.hours[periods].ravel()
-        self.loss_price = BASE_KVA * self.hours * compiled.price[periods].ravel()
+        self.loss_price = BASE_KVA * self.hours * compiled.loss_price[periods].ravel()
+        self._idle_loss_price = BASE_KVA * self.hours * compiled.idle_loss_price[periods].ravel()
         self.loss_weight = compiled.weights.losses * self.loss_price
         self.penalty_weight = compiled.weights.voltage * self.hours
         self.is_penalised = limits.has_band and compiled.weights.voltage > 0
@@ -160,6 +161,10 @@ class ReducedFeeder:
     def idle(self) -> OperatingPoint:
         """With every control at zero. Each design starts here, so none depends on those before it."""
         return self.state(np.zeros((len(self.nodes), len(self.hours))), EXACT)
+
+    @property
+    def idle_loss_cost(self) -> float:
+        return float(self._idle_loss_price @ self.idle.flow.losses)
 
     def forget(self) -> None:
         """Free the largest arrays; they are made again when needed."""

@@ -4,16 +4,32 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 from attrs import evolve
 
 from gridstow import plugins
+from gridstow.errors import SolverError
 from gridstow.planning.best_design import best_design
 from gridstow.planning.full_year import Year
 from gridstow.planning.operated import OperatedDesign
 from gridstow.search.run import Resources
 from gridstow.study.design import SiteDesign
 from gridstow.study.study import Search
+
+
+class Reference(NamedTuple):
+    """`operated` is None where there is nothing to control, so that the baseline is doing nothing."""
+
+    operated: OperatedDesign | None = None
+    failure: str | None = None  # why it is not known
+
+    def beats(self, plan: OperatedDesign) -> bool:
+        """Whether it holds the limits for less."""
+        cost = plan.widest.appraisal.net_cost
+        if self.operated:
+            return self.operated.holds and self.operated.widest.appraisal.net_cost < cost
+        return not self.failure and not plan.widest.before.failing and cost > 0
 
 
 class Baseline:
@@ -33,12 +49,18 @@ class Baseline:
         year = self._year.with_sites_of(self._study, self._study.search.strategy.operation)
         return best_design(year, Resources()).operated.design.sites
 
-    def of(self, plan: OperatedDesign) -> OperatedDesign | None:
-        """None where there is nothing to control, so that the baseline is doing nothing."""
+    def of(self, plan: OperatedDesign) -> Reference:
+        """Where it cannot be solved the plan still stands, though its return does not."""
+        try:
+            return Reference(self._operated(plan))
+        except (SolverError, KeyboardInterrupt) as error:
+            return Reference(failure=str(error) or "it was interrupted.")
+
+    def _operated(self, plan: OperatedDesign) -> OperatedDesign | None:
         if not plan.searched.operator.compiled.controls_more_than_new_storage:
             return None
         design, pairs = plan.design, list(zip(self._year.study.sites, plan.design.sites, strict=True))
-        if not any(sizes.built for site, sizes in pairs if not site.existing):
+        if not self._year.study.builds_new(design):
             return plan
         year = self._year.with_sites_of(self._study, design.operation)
         # The plan's own settings are tried too, so that new storage is never credited with finding them.

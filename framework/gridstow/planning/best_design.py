@@ -44,6 +44,7 @@ class SearchRecord:
     interrupted: bool = False
     costs: np.ndarray | None = None
     sizer: Sizer | None = None
+    tried_nothing_new: bool = False  # whether a design with no new storage was among the feasible ones
 
 
 class Found(NamedTuple):
@@ -106,6 +107,7 @@ def _search_once(
         interrupted,
         ledger.costs(),
         sizer,
+        any(score.feasible and not year.study.builds_new(own) for own, score in ledger.scores.items()),
     )
     return Found(OperatedDesign(replayed(operator, winner, EXACT.violation)), record)
 

@@ -25,6 +25,7 @@ def dataset(operated: OperatedDesign, baseline: OperatedDays | None, costs: np.n
         "day_label": ("period", _text(time.labels)),
         "hour": ("step", np.arange(time.steps) * time.step_hours),
         "price": (_TIME, np.array(operator.compiled.price)),
+        "loss_price": (("case", *_TIME), _loss_prices(operator)),
         **_network(operator, before, after),
         **_devices(operator, appraisal),
         "wear_per_year": ("name", [float(own.life.wear_per_year) for own in operated.widest.appraisal.sites]),
@@ -44,11 +45,15 @@ def dataset(operated: OperatedDesign, baseline: OperatedDays | None, costs: np.n
             "day_loading": (("case", "day"), [flow.loading.max(axis=0, initial=0) for flow in flows]),
             "day_excess": (("case", "day"), [flow.excess.max(axis=0) for flow in flows]),
             "day_weight": ("day", year.operator.study.timeline.weights),
-            "day_price": (("day", "step"), np.array(year.operator.compiled.price)),
+            "day_loss_price": (("case", "day", "step"), _loss_prices(year.operator)),
             "day_metered_kw": (("case", "day", "step"), [flow.metered_kw for flow in flows]),
             "day_losses_kw": (("case", "day", "step"), [flow.losses_kw for flow in flows]),
         }
     return xr.Dataset(arrays, {index.name: index.to_numpy() for index in time.coords})
+
+
+def _loss_prices(operator: Operator) -> np.ndarray:
+    return np.stack([operator.compiled.idle_loss_price, operator.compiled.loss_price])
 
 
 def _text(names: Any) -> np.ndarray:

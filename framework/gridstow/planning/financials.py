@@ -57,8 +57,23 @@ def bill(days: OperatedDays) -> dict[str, Any]:
         "before": meter.idle_bill,
         "after": meter.bill(days.after.metered_kw),
         "saving": 0.0 - sum(change.values()),
+        "saving_with_losses": _saving_with_losses(days),
         "in_other_costs": change.get("arbitrage", 0.0) - appraisal.accounts.get("arbitrage", 0.0),
     }
+
+
+def _saving_with_losses(days: OperatedDays) -> float | None:
+    """On a meter that counted the network's losses too."""
+    meter = days.operator.compiled.meter
+    before, after = (meter.bill(flow.metered_kw + flow.losses_kw) for flow in (days.before, days.after))
+    return None if before is None or after is None else sum(before.values()) - sum(after.values())
+
+
+def owed_to_loss_prices(days: OperatedDays | None) -> float:
+    """The part of the income that would be gone if the losses were on the meter."""
+    if days is None or (with_losses := _saving_with_losses(days)) is None:
+        return 0.0
+    return bill(days)["saving"] + days.appraisal.loss_saving - with_losses
 
 
 def case(days: OperatedDays) -> dict[str, Any]:

@@ -52,7 +52,15 @@ def plan(
     with threadpool_limits(1):
         year = Year(study, study.search.strategy.operation, progress)
         operated, record = best_design(year, Resources(workers, scheduler, checkpoint, progress))
-        return _saved(summarise(study, operated, Baseline(year), record), out)
+        baseline = Baseline(year)
+        reference = baseline.of(operated)
+        if record.tried_nothing_new and operated.year and reference.beats(operated):
+            # It lost on the typical days, but wins on all.
+            kept = {own.name: own for own in reference.operated.design.sites} if reference.operated else {}
+            sites = [kept.get(site.name, site.empty) for site in study.sites]
+            operated = year.operate(evolve(operated.design, sites=sites))
+            reference = baseline.of(operated)
+        return _saved(summarise(study, operated, reference, record), out)
 
 
 def dispatch(study: Study | FilePath, design: Design | FilePath, *, out: FilePath | None = None) -> Plan:
@@ -70,7 +78,8 @@ def dispatch(study: Study | FilePath, design: Design | FilePath, *, out: FilePat
         if any(site.existing and site.name not in named for site in study.sites):
             others = (sizes for sizes in baseline.best_settings if sizes.name not in named)
             design = study.matched(evolve(given, sites=[*given.sites, *others]))
-        return _saved(summarise(study, year.operate(design), baseline), out)
+        operated = year.operate(design)
+        return _saved(summarise(study, operated, baseline.of(operated)), out)
 
 
 def _saved(result: Plan, out: FilePath | None) -> Plan:

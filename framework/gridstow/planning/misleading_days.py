@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
+from gridstow.operation.billing import ENERGY_ACCOUNT
 from gridstow.planning.operated import OperatedDays
 
 _DAYS_ADDED_AT_ONCE = 3
 _WEAR_MARGIN = 1.005  # the factor is measured on one design, and used for the next
 # Peaks closer than this share of the highest demand count as the same.
 _SAME_PEAK = 5e-4
+_MATTERS = 0.002  # of the life-cycle cost
 
 
 def failing_days(year: OperatedDays, searched: OperatedDays) -> list[str]:
@@ -17,7 +19,9 @@ def failing_days(year: OperatedDays, searched: OperatedDays) -> list[str]:
 
 
 def peak_days(year: OperatedDays, searched: OperatedDays) -> list[str]:
-    """Days that set a charged peak higher than the searched days had it."""
+    """Days that set a charged peak higher than the searched days had it, if by enough to matter."""
+    if _charges(year) - _charges(searched) <= _MATTERS * year.appraisal.life_cycle_cost:
+        return []
     known = np.isin(year.labels, searched.labels)
     demand, peaks = year.before.metered_kw, year.operator.compiled.meter.peak_steps
     close, days = _SAME_PEAK * np.abs(demand).max(), []
@@ -31,6 +35,12 @@ def peak_days(year: OperatedDays, searched: OperatedDays) -> list[str]:
             hardest = setting[np.argsort(-need[setting], kind="stable")]
             days += hardest[: max(_DAYS_ADDED_AT_ONCE // len(peaks), 1)].tolist()
     return [year.labels[day] for day in days]
+
+
+def _charges(days: OperatedDays) -> float:
+    """The change in all of the bill but its energy."""
+    change = days.operator.compiled.meter.change(days.appraisal.run.x)
+    return sum(cost for account, cost in change.items() if account != ENERGY_ACCOUNT)
 
 
 def faster_wear(year: OperatedDays, searched: OperatedDays) -> dict[str, float]:

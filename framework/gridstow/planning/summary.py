@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from importlib.metadata import version
 from typing import Any
 
@@ -10,7 +11,7 @@ import attrs
 from gridstow import plugins
 from gridstow.errors import SolverError
 from gridstow.planning import financials, verdict
-from gridstow.planning.baseline import Baseline
+from gridstow.planning.baseline import Reference
 from gridstow.planning.best_design import SearchRecord
 from gridstow.planning.dataset import dataset
 from gridstow.planning.operated import OperatedDays, OperatedDesign
@@ -20,14 +21,20 @@ from gridstow.search.sizer import Sizer
 from gridstow.study.study import Study
 
 _LIBRARIES = ("gridstow", "linopy", "clarabel", "highspy", "deap", "numpy")
+_NOTABLE = 0.01  # of the life-cycle cost
 
 
 def summarise(
-    study: Study, operated: OperatedDesign, baseline: Baseline, search: SearchRecord | None = None
+    study: Study, operated: OperatedDesign, baseline: Reference, search: SearchRecord | None = None
 ) -> Plan:
     """`study` is the user's; the operators' may be on its typical days."""
     searched, widest, notes = operated.searched, operated.widest, list(study.notes)
-    without, is_measured = _baseline(baseline, operated, notes)
+    without, is_measured = baseline.operated, baseline.failure is None
+    if not is_measured:
+        notes.append(
+            "NPV, rate of return, payback and levelised cost are left out, as the feeder without new storage "
+            f"was not solved: {baseline.failure}"
+        )
     proof = None if search and search.interrupted else verdict.prove(searched, notes)
     check = verdict.check(searched, proof)
     status, message = verdict.verdict(operated, proof, check["optimality_gap"], search)
@@ -48,11 +55,7 @@ def summarise(
         summary["full_year"] = _full_year(operated.year)
     if search:
         summary["search"] = _search(study, operated, search, notes)
-    if not summary["bill"]["checked"]:
-        notes.append(
-            f"{type(study.tariff).__name__} has a `build` but no `yearly_bill` of its own, so its bill is "
-            "taken from the model unchecked."
-        )
+    notes += _doubts_on_the_bill(study, widest, against)
     summary |= {
         "operation": operated.design.operation,
         "added_days": list(operated.design.added_days),
@@ -63,18 +66,19 @@ def summarise(
     return Plan(summary, dataset(operated, against, search.costs if search else None))
 
 
-def _baseline(
-    baseline: Baseline, operated: OperatedDesign, notes: list[str]
-) -> tuple[OperatedDesign | None, bool]:
-    """The baseline, and whether it is known. Without it the plan stands, but its return does not."""
-    try:
-        return baseline.of(operated), True
-    except (SolverError, KeyboardInterrupt) as error:
-        notes.append(
-            "NPV, rate of return, payback and levelised cost are left out, as the feeder without new storage "
-            f"was not solved: {str(error) or 'it was interrupted.'}"
+def _doubts_on_the_bill(study: Study, plan: OperatedDays, baseline: OperatedDays | None) -> Iterator[str]:
+    if not plan.operator.compiled.meter.is_checked:
+        yield (
+            f"{type(study.tariff).__name__} has a `build` but no `yearly_bill` of its own, so its bill is "
+            "taken from the model unchecked."
         )
-        return None, False
+    owed = financials.owed_to_loss_prices(plan) - financials.owed_to_loss_prices(baseline)
+    if owed > max(_NOTABLE * plan.appraisal.life_cycle_cost, 1):
+        yield (
+            "Losses are priced apart from the bill. On a meter that counts them too, the new storage earns "
+            f"{owed:,.0f} {study.currency} a year less than reported. Set tariff.loss_price to what a lost "
+            "kWh costs you."
+        )
 
 
 def _cases(plan: OperatedDays, baseline: OperatedDays | None) -> dict[str, Any]:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,8 @@ from gridstow.errors import InputError
 from gridstow.model.timeline import Timeline
 from gridstow.operation.replay import Replay
 
+_LEAST_A_MONTH = 2
+
 
 class TypicalDays:
     """Clusters of alike days, and the days that are worst, or set a charged peak, if nothing is done."""
@@ -19,8 +22,6 @@ class TypicalDays:
     def __init__(
         self, year: Timeline, count: int, idle: Replay, price: np.ndarray, peak_steps: Sequence[np.ndarray]
     ) -> None:
-        import tsam  # slow to import, and only a year needs it
-
         self.year = year
         features = {
             "price": price,
@@ -28,17 +29,13 @@ class TypicalDays:
             "highest_voltage": idle.voltage.max(axis=0),
             "lowest_voltage": idle.voltage.min(axis=0),
         }
-        stamps = pd.date_range("2001-01-01", periods=price.size, freq=pd.Timedelta(days=1) / year.steps)
-        table = pd.DataFrame({name: values.ravel() for name, values in features.items()}, stamps)
-        clustering = tsam.aggregate(
-            table,
-            n_clusters=count,
-            temporal_resolution=year.step_hours,
-            cluster=tsam.ClusterConfig(method="hierarchical", representation="medoid"),
-            preserve_column_means=False,
-            numerical_tolerance=1e-6,  # or it warns of the rounding in its own scaling
-        ).clustering
-        self._stands_for = np.array(clustering.cluster_centers)[np.array(clustering.cluster_assignments)]
+        self._stands_for = np.arange(year.periods)
+        months = _months_billed_apart(year, peak_steps)
+        for days in months or [self._stands_for.copy()]:
+            clusters = max(math.ceil(count / len(months)), _LEAST_A_MONTH) if months else count
+            if len(days) > clusters:
+                own = {name: values[days] for name, values in features.items()}
+                self._stands_for[days] = days[_medoids(own, clusters, year.step_hours)]
         over, under, _ = idle.excess
         rated = idle.loading.any()
         loading = idle.loading.max(axis=0) if rated else np.abs(idle.supplied_kw).max(axis=1)
@@ -60,3 +57,31 @@ class TypicalDays:
         days = np.unique(stands_for)
         typical = self.year.select(days.tolist(), np.bincount(stands_for, self.year.weights)[days].tolist())
         return evolve(typical, stands_for=evolve(self.year, profiles={}))
+
+
+def _months_billed_apart(year: Timeline, peak_steps: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """The days of each month, if a month has a peak of its own. A day can then stand only for its month."""
+    if year.dates is None:
+        return []
+    month = (12 * year.dates.year + year.dates.month).to_numpy()
+    if not any(np.ptp(month[at.any(axis=1)]) == 0 for at in peak_steps) or not np.ptp(month):
+        return []
+    return [np.flatnonzero(month == own) for own in np.unique(month)]
+
+
+def _medoids(features: Mapping[str, np.ndarray], count: int, step_hours: float) -> np.ndarray:
+    """For each day, the most central one of its cluster."""
+    import tsam  # slow to import, and only a year needs it
+
+    table = pd.DataFrame({name: values.ravel() for name, values in features.items()})
+    steps = round(24 / step_hours)
+    table.index = pd.date_range("2001-01-01", periods=len(table), freq=pd.Timedelta(days=1) / steps)
+    clustering = tsam.aggregate(
+        table,
+        n_clusters=count,
+        temporal_resolution=step_hours,
+        cluster=tsam.ClusterConfig(method="hierarchical", representation="medoid"),
+        preserve_column_means=False,
+        numerical_tolerance=1e-6,  # or it warns of the rounding in its own scaling
+    ).clustering
+    return np.array(clustering.cluster_centers)[np.array(clustering.cluster_assignments)]

@@ -149,6 +149,10 @@ class Study:
             return self.sites
         return tuple(evolve(site, pcs=evolve(site.pcs, reactive=False)) for site in self.sites)
 
+    def builds_new(self, design: Design) -> bool:
+        pairs = zip(self.sites, design.sites, strict=True)
+        return any(sizes.built and not site.existing for site, sizes in pairs)
+
     def matched(self, design: Design, source: str = "the design") -> Design:
         """A design in the order of the sites, and checked. Optional and existing ones may be left out."""
         names = [site.name for site in self.sites]

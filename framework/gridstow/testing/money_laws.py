@@ -24,7 +24,7 @@ def judge_money(study: Study, plan: Plan) -> None:
             equal("life_cycle_cost", f"the {part} of {site.name}", row[part], cost, CENT)
         parts = sum(row[part] for part in COST_PARTS)
         equal("totals", f"the life-cycle cost of {site.name}", row["life_cycle_cost"], parts, CENT)
-    before, after = (yearly_worth(study, plan, losses) for losses in plan.data.losses_kw.values)
+    before, after = (yearly_sum(study, own) for own in (plan.data.losses_kw * plan.data.loss_price).values)
     income = annual["arbitrage"] + annual["loss_saving"] - sum(annual["other_costs"].values())
     for name, total in (
         ("life_cycle_cost", sum(row["life_cycle_cost"] for row in rows)),
@@ -41,10 +41,14 @@ def judge_money(study: Study, plan: Plan) -> None:
         at_most("relaxation", "the bound", bound, annual["operating_objective"], objective_tolerance(plan))
 
 
+def yearly_sum(study: Study, per_hour: np.ndarray) -> float:
+    """Of money an hour by (period, step)."""
+    return float(study.timeline.weights @ per_hour.sum(axis=1)) * study.timeline.step_hours
+
+
 def yearly_worth(study: Study, plan: Plan, power_kw: np.ndarray) -> float:
     """Of a power by (period, step), at the reported prices."""
-    time = study.timeline
-    return float(time.weights @ (power_kw * plan.data.price.values).sum(axis=1)) * time.step_hours
+    return yearly_sum(study, power_kw * plan.data.price.values)
 
 
 def objective_tolerance(plan: Plan) -> float:

@@ -84,8 +84,8 @@ def test_health_falls_by_the_wear_and_is_new_again_after_a_life(optimal):
     assert np.nanmax(line.x) == 20
 
 
-def test_convergence_leaves_out_infeasible_designs_and_draws_the_bounds(searched):
-    bounds = [{"net_cost": None, "assumes": "one"}, {"net_cost": -1.0, "assumes": "two"}]
+def test_convergence_leaves_out_infeasible_designs_and_draws_a_close_bound(searched):
+    bounds = [{"net_cost": searched.net_cost - gap, "assumes": "this"} for gap in (250_000, 1)]
     plan = evolve(
         searched,
         summary=searched.summary | {"search": searched.summary["search"] | {"lower_bounds": bounds}},
@@ -96,7 +96,7 @@ def test_convergence_leaves_out_infeasible_designs_and_draws_the_bounds(searched
     designs, best, bound = plan.plot.convergence().data
     assert (designs.x.tolist(), designs.y.tolist()) == ([2, 3, 4], [5, 7, 3])
     assert (best.x.tolist(), best.y.tolist()) == ([2, 4, 5], [5, 3, 3])
-    assert (bound.name, bound.y[0]) == ("Lower bound 2", -1)
+    assert (bound.name, bound.y[0]) == ("Lower bound", searched.net_cost - 1)
 
 
 def test_the_feeder_crosses_exactly_the_buses_outside_their_limits(failing, optimal):

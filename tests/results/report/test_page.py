@@ -78,19 +78,48 @@ def test_only_a_proven_dispatch_is_called_optimal(optimal, searched):
     assert "Proven optimal" not in prose(plan_page(searched))
 
 
-def test_an_interrupted_search_and_its_bounds_are_stated(searched):
-    bounds = [{"net_cost": 1234.4, "assumes": "this"}, {"net_cost": None, "assumes": "that"}]
-    search = searched.summary["search"] | {"interrupted": True, "lower_bounds": bounds}
-    page = plan_page(evolve(searched, summary=searched.summary | {"search": search}))
-    assert prose(page, "h1").startswith("The search was stopped early.")
-    assert "no design has a net cost under 1,234 USD a year, assuming this." in prose(page)
-    assert "no design is feasible, assuming that." in prose(page)
+def with_search(plan, **keys):
+    return evolve(plan, summary=plan.summary | {"search": plan.summary["search"] | keys})
 
 
-def test_the_full_year_stands_beside_the_estimate(seasons):
+def test_an_interrupted_search_is_stated(searched):
+    assert prose(plan_page(with_search(searched, interrupted=True)), "h1").startswith(
+        "The search was stopped"
+    )
+
+
+def test_one_bound_is_shown_as_a_gap_where_it_tells_something(searched, fruitless):
+    def said(plan, *gaps, days="all"):
+        bounds = [
+            {"net_cost": gap and plan.net_cost - gap, "days": days, "assumes": f"number {i}"}
+            for i, gap in enumerate(gaps)
+        ]
+        plan = with_search(plan, lower_bounds=bounds)
+        (sentence,) = re.findall(r"On [^.]*days, no design.*?number \d\.", repr(plan)) or [None]
+        assert (sentence or "No bound says") in prose(plan_page(plan))
+        return sentence
+
+    assert re.fullmatch(
+        r"On all days, no design is cheaper by more than 1,234 USD a year \(.*\), assuming number 1\.",
+        said(searched, 250_000, 1234.4, 10),
+    )
+    assert "typical days" in said(searched, 1234, days="typical")
+    assert said(searched, 250_000, -5000, None) is None
+    assert said(fruitless, None) == "On all days, no design is feasible, assuming number 0."
+
+
+def test_the_estimate_stands_beside_the_full_year(seasons):
     year, text = seasons.summary["full_year"], prose(plan_page(seasons))
-    assert f"Net cost {seasons.net_cost:,.0f} {year['annual']['net_cost']:,.0f}" in text
+    assert (
+        f"Net cost {seasons.summary['estimate']['annual']['net_cost']:,.0f} {seasons.net_cost:,.0f}" in text
+    )
     assert f"Limits are missed on {len(year['failing_days'])} of 40 days" in text
+
+
+def test_cases_stand_side_by_side_where_they_differ(bare, optimal, crowded):
+    assert "Side by side" not in prose(plan_page(bare))
+    assert "Doing nothing The plan Limits missed hold" in prose(plan_page(optimal))
+    assert "Doing nothing Control without storage The plan" in prose(plan_page(crowded))
 
 
 def test_the_page_embeds_the_figures_of_the_notebook_and_plotly_once(searched):
