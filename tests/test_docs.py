@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import attrs
@@ -17,7 +18,7 @@ from gridstow.files.studies import schema, study_data, study_file
 from gridstow.files.studies.variants import Variant, Variants
 from gridstow.files.tables import table as tables
 from gridstow.operation.operator import Operator
-from gridstow_components.tariffs import Window
+from gridstow_components.tariffs import DemandCharge, Window
 from studies import ROOT, XU, xu
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -60,6 +61,12 @@ def test_the_tutorial_quotes_its_study():
     assert [code for _, code in blocks(ROOT / "docs/tutorial.md", "toml") if code not in study] == []
 
 
+def test_the_documented_tariff_is_read():
+    ((_, code),) = blocks(ROOT / "docs/study-file.md", "toml")
+    tariff = gridstow.read_study(XU / "study.toml", tomllib.loads(code)).tariff
+    assert tariff.holidays[-1] == "2025-04-18" and tariff.demand_charges[1].months == ("nov-feb",)
+
+
 def test_ci_runs_the_readmes_test_command():
     (command,) = (code.strip() for _, code in blocks(ROOT / "README.md", "console") if "pytest" in code)
     assert command in (ROOT / ".ci/run").read_text()
@@ -87,7 +94,7 @@ def test_every_study_key_is_documented():
         gridstow.Search,
         gridstow.Solver,
     ]
-    classes += [gridstow.Site, gridstow.Range, Window, *parts.values()]
+    classes += [gridstow.Site, gridstow.Range, Window, DemandCharge, *parts.values()]
     keys = {key for cls in classes for key in schema.keys(cls)} - {"battery"}
     assert (keys | parts.keys() | set(study_file.TABLES)) - quoted("study-file.md") == set()
     assert {*schema.keys(Variant), *schema.keys(Variants)} - quoted("commands.md") == set()
@@ -110,6 +117,7 @@ def test_the_documented_battery_defaults_are_the_real_ones():
 def test_every_constraint_is_in_the_formulation():
     tariff = "tariff={type='import_export',import_price=1,demand_charge_per_kw_year=1}"
     everything = [tariff, "pv={type='flexible',reactive=true}", "economics.budget=1", "search.max_sites=3"]
+    everything += ["storage.min_duration_hours=1", "storage.max_duration_hours=9"]
     names = set()
     for study in (
         xu(*everything, "search.strategy=joint"),

@@ -89,6 +89,19 @@ class DemandChargedTariff(Tariff):
     def _peaks(self, timeline: Timeline) -> list[Peak]:
         return [peak for charge in self.demand_charges for peak in charge.peaks(timeline, self.holidays)]
 
+    def _windows(self) -> Sequence[TimeWindow]:
+        return self.demand_charges
+
+    def kinds_of_day(self, timeline: Timeline) -> np.ndarray:
+        """Days differ in the windows that apply, and in their month if each has a peak of its own."""
+        marks = [
+            super().kinds_of_day(timeline),
+            *(own.on(timeline, self.holidays) for own in self._windows()),
+        ]
+        if timeline.dates is not None and any(own.per_kw_month for own in self.demand_charges):
+            marks += [timeline.dates.year, timeline.dates.month]
+        return np.unique(marks, axis=1, return_inverse=True)[1].ravel()
+
     def peak_steps(self, timeline: Timeline) -> list[np.ndarray]:
         return [peak.steps for peak in self._peaks(timeline)]
 

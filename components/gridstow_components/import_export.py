@@ -1,5 +1,7 @@
 """A bill at the substation, with its own export price."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from attrs import field, frozen
 from linopy import LinearExpression
@@ -8,7 +10,7 @@ from xarray import DataArray
 from gridstow import InputError, Part, Timeline
 from gridstow.fields import frozen_tuple, number
 from gridstow_components.demand_charges import DemandCharge, DemandChargedTariff, Peak
-from gridstow_components.windows import Window, with_windows
+from gridstow_components.windows import TimeWindow, Window, with_windows
 
 
 @frozen(kw_only=True)
@@ -26,6 +28,9 @@ class ImportExportTariff(DemandChargedTariff):
     import_windows: tuple[Window, ...] = field(default=(), converter=frozen_tuple)
     export_windows: tuple[Window, ...] = field(default=(), converter=frozen_tuple)
     demand_charge_per_kw_year: float = number(0.0, at_least=0)
+
+    def _windows(self) -> Sequence[TimeWindow]:
+        return (*self.import_windows, *self.export_windows, *self.demand_charges)
 
     def _both_prices(self, timeline: Timeline) -> tuple[np.ndarray, np.ndarray]:
         return (

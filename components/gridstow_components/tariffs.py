@@ -1,12 +1,14 @@
 """Tariffs with one price for energy in both directions."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from attrs import field, frozen
 
 from gridstow import Timeline
 from gridstow.fields import frozen_tuple, number
 from gridstow_components.demand_charges import DemandCharge, DemandChargedTariff
-from gridstow_components.windows import Window, with_windows
+from gridstow_components.windows import TimeWindow, Window, with_windows
 
 __all__ = ["DemandCharge", "SeriesTariff", "TimeOfUseTariff", "Window"]
 
@@ -29,6 +31,9 @@ class TimeOfUseTariff(DemandChargedTariff):
     windows: tuple[Window, ...] = field(
         default=(Window(start=8, end=22, price=0.139),), converter=frozen_tuple
     )
+
+    def _windows(self) -> Sequence[TimeWindow]:
+        return (*self.windows, *self.demand_charges)
 
     def prices(self, timeline: Timeline, demand_kw: np.ndarray) -> np.ndarray:
         return with_windows(timeline.values(self.base_price), self.windows, timeline, self.holidays)

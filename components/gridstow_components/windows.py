@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from attrs import field, frozen
+from attrs import Factory, field, frozen
 
 from gridstow import InputError, Timeline
 from gridstow.errors import listed
@@ -81,8 +81,9 @@ class TimeWindow:
     Each step goes by its own date, and a holiday counts as a Sunday.
     """
 
-    start: float = number(0.0, at_least=0, at_most=24)
-    end: float = number(24.0, at_least=0, at_most=24)
+    # A checkpoint leaves plain defaults out of its fingerprint, and stored ones have these two in theirs.
+    start: float = number(Factory(lambda _: 0.0, takes_self=True), at_least=0, at_most=24)
+    end: float = number(Factory(lambda _: 24.0, takes_self=True), at_least=0, at_most=24)
     weekdays: tuple[str, ...] = field(default=("mon-sun",), converter=texts)
     months: tuple[str, ...] = field(default=("jan-dec",), converter=texts)
 

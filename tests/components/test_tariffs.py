@@ -82,6 +82,8 @@ def test_a_written_tariff_over_a_leap_day_a_clock_change_and_typical_days(tmp_pa
     # Each month has typical days of its own, which stand for it alone.
     months = plan.data.weight.groupby(plan.data.day_label.str[5:7]).sum()
     assert months.values == approx([29, 31, 30])
+    # So have the 62 working days.
+    assert plan.data.weight.where(plan.data.price.isel(step=0) > 0.07).sum() == approx(62)
     assert plan.summary["estimate"]["annual"]["net_cost"] == approx(plan.net_cost, rel=0.05)
 
 

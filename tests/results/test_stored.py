@@ -8,7 +8,7 @@ from pytest import approx
 
 import gridstow
 from gridstow.cli import main
-from studies import ROOT
+from studies import NO_PROOF, ROOT, xu
 
 
 @pytest.fixture
@@ -46,3 +46,11 @@ def test_scores_from_before_the_meter_was_corrected_are_solved_again(folder, cap
     caplog.clear()
     gridstow.plan(year / "study.toml", out=year, resume=True, workers=1)
     assert "before a correction" not in caplog.text
+
+
+def test_a_tariff_with_windows_to_midnight_keeps_its_fingerprint(tmp_path):
+    windows = "[{start=0,end=6,price=0.01},{start=18,end=24,price=0.3}]"
+    study = xu(f"tariff={{type='time_of_use',windows={windows}}}", "search.max_evaluations=1", NO_PROOF)
+    gridstow.plan(study, out=tmp_path, workers=1)
+    header = json.loads((tmp_path / "checkpoint.jsonl").read_text().splitlines()[0])
+    assert header["study"]["tariff"] == "eaae95f6c251a9a5"  # as the first release wrote it

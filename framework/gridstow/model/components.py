@@ -10,6 +10,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
+import numpy as np
 from attrs import frozen
 
 from gridstow.fields import efficiency, interval, number
@@ -17,7 +18,6 @@ from gridstow.model.ageing import Ageing
 from gridstow.model.economics import Asset
 
 if TYPE_CHECKING:
-    import numpy as np
     from linopy import LinearExpression, Variable
     from xarray import DataArray
 
@@ -184,6 +184,10 @@ class Tariff(ABC):
         The key "energy" goes with the account "arbitrage", and any other with the account of its name.
         """
         return {"energy": float(timeline.weights @ (metered_kw * price).sum(axis=1)) * timeline.step_hours}
+
+    def kinds_of_day(self, timeline: Timeline) -> np.ndarray:
+        """A number for each period. A typical day stands only for days of its own kind."""
+        return np.zeros(timeline.periods, int)
 
     def peak_steps(self, timeline: Timeline) -> list[np.ndarray]:
         """For each peak that is charged for, the (period, step) at which it can be set, as a mask."""

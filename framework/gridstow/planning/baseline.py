@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,8 +13,7 @@ from gridstow.planning.best_design import best_design
 from gridstow.planning.full_year import Year
 from gridstow.planning.operated import OperatedDesign
 from gridstow.search.run import Resources
-from gridstow.study.design import SiteDesign
-from gridstow.study.study import Search
+from gridstow.study.study import Search, Study
 
 
 class Reference(NamedTuple):
@@ -36,18 +34,19 @@ class Baseline:
     """Existing storage and controlled plant run by the same rule as in the plan, and on the same days."""
 
     def __init__(self, year: Year) -> None:
-        self._year, study = year, year.study
-        self._existing = [site for site in study.sites if site.existing]
-        search = Search(strategy=plugins.load("strategies", "joint")()) if self._existing else Search()
-        self._study = evolve(study, sites=self._existing, search=search)
+        self._year = year
 
     @cached_property
-    def best_settings(self) -> Sequence[SiteDesign]:
-        """The window and the charge at midnight that suit each existing site when nothing is added."""
-        if not self._existing:
-            return ()
+    def _study(self) -> Study:
+        study = self._year.study
+        search = Search(strategy=plugins.load("strategies", "joint")())
+        return evolve(study, sites=[site for site in study.sites if site.existing], search=search)
+
+    @cached_property
+    def searched(self) -> OperatedDesign:
+        """With the window and the charge at midnight that suit each existing site when nothing is added."""
         year = self._year.with_sites_of(self._study, self._study.search.strategy.operation)
-        return best_design(year, Resources()).operated.design.sites
+        return best_design(year, Resources()).operated
 
     def of(self, plan: OperatedDesign) -> Reference:
         """Where it cannot be solved the plan still stands, though its return does not."""
@@ -64,6 +63,14 @@ class Baseline:
             return plan
         year = self._year.with_sites_of(self._study, design.operation)
         # The plan's own settings are tried too, so that new storage is never credited with finding them.
-        settings = [tuple(sizes for site, sizes in pairs if site.existing), tuple(self.best_settings)]
-        runs = [year.operate(evolve(design, sites=own), bool(plan.year)) for own in dict.fromkeys(settings)]
-        return min(runs, key=lambda own: (not own.holds, own.widest.appraisal.net_cost))
+        own = evolve(design, sites=[sizes for site, sizes in pairs if site.existing])
+        runs = [year.operate(own, all_days=bool(plan.year))]
+        if own.sites and self.searched.design.sites != own.sites:
+            is_run = self.searched.design.operation == design.operation and bool(
+                plan.year and self.searched.year
+            )
+            best = year.operate(
+                evolve(design, sites=self.searched.design.sites), bool(plan.year) and not is_run
+            )
+            runs.append(best._replace(year=self.searched.year) if is_run else best)
+        return min(runs, key=lambda run: (not run.holds, run.widest.appraisal.net_cost))

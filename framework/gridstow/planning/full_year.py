@@ -50,10 +50,8 @@ class Year:
         self._whole = Operator(study, operation, remember=not is_reduced)
         self._typical = None
         if is_reduced:
-            compiled, self._idle = self._whole.compiled, idle_flow(self._whole, _MISSED)
-            self._typical = TypicalDays(
-                study.timeline, study.typical_days, self._idle, compiled.price, compiled.meter.peak_steps
-            )
+            self._idle = idle_flow(self._whole, _MISSED)
+            self._typical = TypicalDays(self._whole.compiled, self._idle)
 
     def with_sites_of(self, study: Study, operation: Operation) -> Year:
         """For a study that differs in its sites and its search alone, on the same typical days."""

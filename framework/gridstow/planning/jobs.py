@@ -76,7 +76,7 @@ def dispatch(study: Study | FilePath, design: Design | FilePath, *, out: FilePat
         year = Year(study, design.operation)
         baseline = Baseline(year)
         if any(site.existing and site.name not in named for site in study.sites):
-            others = (sizes for sizes in baseline.best_settings if sizes.name not in named)
+            others = (sizes for sizes in baseline.searched.design.sites if sizes.name not in named)
             design = study.matched(evolve(given, sites=[*given.sites, *others]))
         operated = year.operate(design)
         return _saved(summarise(study, operated, baseline.of(operated)), out)

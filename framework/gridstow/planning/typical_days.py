@@ -11,28 +11,30 @@ from attrs import evolve
 
 from gridstow.errors import InputError
 from gridstow.model.timeline import Timeline
+from gridstow.operation.compiled import Compiled
 from gridstow.operation.replay import Replay
 
-_LEAST_A_MONTH = 2
+_DAYS_FOR_ONE = 14  # a kind with more days than this gets at least two clusters
 
 
 class TypicalDays:
     """Clusters of alike days, and the days that are worst, or set a charged peak, if nothing is done."""
 
-    def __init__(
-        self, year: Timeline, count: int, idle: Replay, price: np.ndarray, peak_steps: Sequence[np.ndarray]
-    ) -> None:
-        self.year = year
+    def __init__(self, compiled: Compiled, idle: Replay) -> None:
+        self.year = year = compiled.study.timeline
+        count = compiled.study.typical_days
         features = {
-            "price": price,
+            "price": compiled.price,
             "supplied": idle.supplied_kw,
             "highest_voltage": idle.voltage.max(axis=0),
             "lowest_voltage": idle.voltage.min(axis=0),
         }
         self._stands_for = np.arange(year.periods)
-        months = _months_billed_apart(year, peak_steps)
-        for days in months or [self._stands_for.copy()]:
-            clusters = max(math.ceil(count / len(months)), _LEAST_A_MONTH) if months else count
+        kinds = compiled.study.tariff.kinds_of_day(year)
+        for days in (np.flatnonzero(kinds == kind) for kind in np.unique(kinds)):
+            clusters = math.ceil(count * len(days) / year.periods)
+            if len(days) < year.periods:
+                clusters = max(clusters, 1 + (len(days) > _DAYS_FOR_ONE))
             if len(days) > clusters:
                 own = {name: values[days] for name, values in features.items()}
                 self._stands_for[days] = days[_medoids(own, clusters, year.step_hours)]
@@ -41,7 +43,8 @@ class TypicalDays:
         loading = idle.loading.max(axis=0) if rated else np.abs(idle.supplied_kw).max(axis=1)
         self.extremes = [int(np.argmax(stress)) for stress in (over, under, loading)]
         self.extremes += [
-            int(np.where(at, idle.metered_kw, -np.inf).max(axis=1).argmax()) for at in peak_steps
+            int(np.where(at, idle.metered_kw, -np.inf).max(axis=1).argmax())
+            for at in compiled.meter.peak_steps
         ]
 
     def timeline(self, added: Sequence[str] = ()) -> Timeline:
@@ -57,16 +60,6 @@ class TypicalDays:
         days = np.unique(stands_for)
         typical = self.year.select(days.tolist(), np.bincount(stands_for, self.year.weights)[days].tolist())
         return evolve(typical, stands_for=evolve(self.year, profiles={}))
-
-
-def _months_billed_apart(year: Timeline, peak_steps: Sequence[np.ndarray]) -> list[np.ndarray]:
-    """The days of each month, if a month has a peak of its own. A day can then stand only for its month."""
-    if year.dates is None:
-        return []
-    month = (12 * year.dates.year + year.dates.month).to_numpy()
-    if not any(np.ptp(month[at.any(axis=1)]) == 0 for at in peak_steps) or not np.ptp(month):
-        return []
-    return [np.flatnonzero(month == own) for own in np.unique(month)]
 
 
 def _medoids(features: Mapping[str, np.ndarray], count: int, step_hours: float) -> np.ndarray:

@@ -63,7 +63,7 @@ def find_time_axis(stamps: RowTimes, filled: np.ndarray, timezone: str | None, e
     else:  # each interval keeps the offset of the last row at or before it
         wall = grid + (starts - moments)[order][np.searchsorted(moments[order], grid, side="right") - 1]
     if late := int(wall[0] % step):
-        notes.append(f"RowTimes are {late // 60} minutes into each step, and are taken for the whole of it.")
+        notes.append(f"Stamps are {late // 60} minutes into each step, and are taken for the whole of it.")
     return TimeAxis(
         step=step,
         clock=wall - late,
@@ -131,7 +131,7 @@ def _edge(
         return clock, stated or stamps.edge or "start"
     if clock.min() % DAY == step and clock.max() % DAY == 0:
         notes.append(
-            "RowTimes run from one step after midnight to midnight, so they are taken as the ends of their "
+            "Stamps run from one step after midnight to midnight, so they are taken as the ends of their "
             "intervals. Set `stamps` to start if they are not."
         )
         return clock, "end"
