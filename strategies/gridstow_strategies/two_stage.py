@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection
 from typing import ClassVar
 
@@ -103,13 +104,16 @@ def _oversized(site: Site, power_kw: float, schedule: Schedule, enlarge: bool) -
         energy_kwh = site.energy_kwh.at_least(max(energy_kwh, needed))
         low, high = max(initial - below / energy_kwh, lowest), min(initial + above / energy_kwh, highest)
         life = schedule.life(energy_kwh, initial * energy_kwh - stored[0, 0])
-        cost = oversizing.cost(power_kw, energy_kwh, life.years)
-        sizes = SiteDesign(site.name, power_kw, energy_kwh, initial, low, high)
+        # Steps of capacity can overshoot the longest duration, and only more power mends that.
+        power = max(power_kw, site.power_kw.at_least(energy_kwh / (site.max_duration_hours or math.inf)))
+        cost = oversizing.cost(power, energy_kwh, life.years)
+        sizes = SiteDesign(site.name, power, energy_kwh, initial, low, high)
         return needed > energy_kwh or site.objection(sizes) is not None, cost, sizes
 
     options = []
     for energy_kwh, place in wanted:
-        energy_kwh = site.within_duration(power_kw, site.energy_kwh.at_least(energy_kwh))[1]
+        _, lasting = site.within_duration(power_kw, site.energy_kwh.at_least(energy_kwh))
+        energy_kwh = max(lasting, site.energy_kwh.at_least(oversizing.least_kwh))
         initial = oversizing.window(min(oversizing.least_kwh / energy_kwh, 1), place)[0] + below / energy_kwh
         step = site.initial_soc.step or 0
         options += [fitted(energy_kwh, site.initial_soc.snap(initial + side * step)) for side in (-1, 0, 1)]

@@ -38,6 +38,11 @@ def test_every_strategy_keeps_to_the_duration(strategy, steps, least, most):
         assert hours == approx(least or most, abs=1e-4)
 
 
+def test_two_stage_buys_power_where_one_step_of_capacity_lasts_too_long():
+    plan = gridstow.plan(study("two_stage", (None, 3000), max_duration_hours=4))
+    assert plan.feasible and (plan.storage.power_kw["A"], plan.storage.energy_kwh["A"]) == (750, 3000)
+
+
 def test_a_design_or_ranges_that_cannot_keep_to_it_are_refused():
     with pytest.raises(InputError, match="100 kW and 500 kWh, but must last at most 4 hours"):
         gridstow.dispatch(study(max_duration_hours=4), one_site(100, 500, 0.05))
