@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import cached_property
 from typing import NamedTuple
 
@@ -23,8 +24,8 @@ class Reference(NamedTuple):
     failure: str | None = None  # why it is not known
 
     def beats(self, plan: OperatedDesign) -> bool:
-        """Whether it holds the limits for less."""
-        cost = plan.widest.appraisal.net_cost
+        """Whether it holds the limits for less, or where the plan does not."""
+        cost = plan.widest.appraisal.net_cost if plan.holds else math.inf
         if self.operated:
             return self.operated.holds and self.operated.widest.appraisal.net_cost < cost
         return not self.failure and not plan.widest.before.failing and cost > 0

@@ -54,8 +54,9 @@ def plan(
         operated, record = best_design(year, Resources(workers, scheduler, checkpoint, progress))
         baseline = Baseline(year)
         reference = baseline.of(operated)
-        if record.tried_nothing_new and operated.year and reference.beats(operated):
-            # It lost on the typical days, but wins on all.
+        has_rival = record.tried_nothing_new and study.builds_new(operated.design)
+        if has_rival and operated.year and reference.beats(operated):
+            # Building nothing lost on the typical days, but wins on all.
             kept = {own.name: own for own in reference.operated.design.sites} if reference.operated else {}
             sites = [kept.get(site.name, site.empty) for site in study.sites]
             operated = year.operate(evolve(operated.design, sites=sites))
