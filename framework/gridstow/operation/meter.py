@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
@@ -29,6 +30,10 @@ def states_its_bill(tariff: Tariff) -> bool:
     return issubclass(bill, build)
 
 
+def _valued(accounts: Mapping[str, tuple[np.ndarray, float]], x: np.ndarray) -> dict[str, float]:
+    return {name: float(rates @ x + constant) for name, (rates, constant) in accounts.items()}
+
+
 class Meter:
     """Powers are (period, step) in kW, and imports are positive. Money is per year."""
 
@@ -36,11 +41,15 @@ class Meter:
         self._study, self._program, self._price = billing.study, program, billing.price.values
         self.is_checked = states_its_bill(billing.study.tariff)
         self.demand_kw = billing.demand_kw.values
-        self._controlled = None if billing.controlled_kw is None else columns.lower(billing.controlled_kw)
         self._accounts = columns.accounts(billing.costs)
         own = np.concatenate([np.zeros(0, int), *(columns.of(each).ravel() for each in billing.variables)])
         # The variables that only measure the bill, such as an import or a peak.
         self._measuring = np.setdiff1d(own[own >= 0], [*pairs.ravel(), *np.flatnonzero(program.integer)])
+        # A measuring variable is only as tight as the operation had reason to make it, so where there are
+        # any, the bill is counted from the powers.
+        self._controlled = None
+        if self.is_checked and self._measuring.size and billing.controlled_kw is not None:
+            self._controlled = columns.lower(billing.controlled_kw)
         # A tariff that ties the days together without saying how is taken to charge for the year's peak.
         ties_days = not self.is_checked and any("period" not in each.dims for each in billing.variables)
         self.peak_steps = billing.peak_steps or [np.ones(self.demand_kw.shape, bool)] * ties_days
@@ -63,21 +72,18 @@ class Meter:
         }
 
     def _modelled(self, x: np.ndarray) -> dict[str, float]:
-        return {name: float(rates @ x + constant) for name, (rates, constant) in self._accounts.items()}
+        return _valued(self._accounts, x)
 
     def change(self, x: np.ndarray) -> dict[str, float]:
         """What the operation does to the bill, by account."""
-        if self.is_checked and self._measuring.size and self._controlled:
-            # A measuring variable is only as tight as the operation had reason to make it.
+        if self._controlled:
             return self._counted(self.demand_kw - self._controlled(x).reshape(self.demand_kw.shape))
         return self._modelled(x)
 
     def accounts(self, x: np.ndarray) -> dict[str, float]:
         """Every running cost: the bill's change, and what components book themselves."""
-        accounts = {
-            name: float(rates @ x + constant) for name, (rates, constant) in self._program.accounts.items()
-        }
-        if self._measuring.size:
+        accounts = _valued(self._program.accounts, x)
+        if self._controlled:
             modelled, change = self._modelled(x), self.change(x)
             for name in modelled:
                 accounts[name] += change.get(name, 0.0) - modelled[name]

@@ -24,9 +24,8 @@ def pays_for_own_energy(
         model = Model(part.timeline)
         fed = build(model.part("trial", part.names.to_numpy(), part.instances), price).p_kw
         columns = Columns(model, 1.0)
-        return [columns.lower(money).matrix.sum(axis=0) for _, money in model.costs], columns.lower(
-            fed
-        ).matrix
+        rates = [columns.lower(money).matrix.sum(axis=0) for _, money in model.costs]
+        return rates, columns.lower(fed).matrix
 
     costs, fed = lowered(price)
     # Both ways, since a nudge may cross a threshold of the component's own.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 from attrs import evolve
@@ -36,6 +36,7 @@ class Baseline:
 
     def __init__(self, year: Year) -> None:
         self._year = year
+        self._year_for = cache(lambda operation: year.with_sites_of(self._study, operation))
 
     @cached_property
     def _study(self) -> Study:
@@ -46,8 +47,7 @@ class Baseline:
     @cached_property
     def searched(self) -> OperatedDesign:
         """With the window and the charge at midnight that suit each existing site when nothing is added."""
-        year = self._year.with_sites_of(self._study, self._study.search.strategy.operation)
-        return best_design(year, Resources()).operated
+        return best_design(self._year_for(self._study.search.strategy.operation), Resources()).operated
 
     def of(self, plan: OperatedDesign) -> Reference:
         """Where it cannot be solved the plan still stands, though its return does not."""
@@ -59,19 +59,18 @@ class Baseline:
     def _operated(self, plan: OperatedDesign) -> OperatedDesign | None:
         if not plan.searched.operator.compiled.controls_more_than_new_storage:
             return None
-        design, pairs = plan.design, list(zip(self._year.study.sites, plan.design.sites, strict=True))
-        if not self._year.study.builds_new(design):
+        design, study = plan.design, self._year.study
+        if not study.builds_new(design):
             return plan
-        year = self._year.with_sites_of(self._study, design.operation)
+        year, all_days = self._year_for(design.operation), plan.year is not None
         # The plan's own settings are tried too, so that new storage is never credited with finding them.
-        own = evolve(design, sites=[sizes for site, sizes in pairs if site.existing])
-        runs = [year.operate(own, all_days=bool(plan.year))]
-        if own.sites and self.searched.design.sites != own.sites:
-            is_run = self.searched.design.operation == design.operation and bool(
-                plan.year and self.searched.year
-            )
-            best = year.operate(
-                evolve(design, sites=self.searched.design.sites), bool(plan.year) and not is_run
-            )
-            runs.append(best._replace(year=self.searched.year) if is_run else best)
+        own = tuple(sizes for site, sizes in zip(study.sites, design.sites, strict=True) if site.existing)
+        runs = [year.operate(evolve(design, sites=own), all_days)]
+        if own and self.searched.design.sites != own:
+            best = evolve(design, sites=self.searched.design.sites)
+            if all_days and self.searched.year and self.searched.design.operation == design.operation:
+                # The search has run these settings on all days already.
+                runs.append(year.operate(best, all_days=False)._replace(year=self.searched.year))
+            else:
+                runs.append(year.operate(best, all_days))
         return min(runs, key=lambda run: (not run.holds, run.widest.appraisal.net_cost))

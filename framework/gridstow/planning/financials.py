@@ -71,9 +71,10 @@ def _saving_with_losses(days: OperatedDays) -> float | None:
 
 def owed_to_loss_prices(days: OperatedDays | None) -> float:
     """The part of the income that would be gone if the losses were on the meter."""
-    if days is None or (with_losses := _saving_with_losses(days)) is None:
+    if days is None or not days.operator.compiled.meter.is_checked:
         return 0.0
-    return bill(days)["saving"] + days.appraisal.loss_saving - with_losses
+    billed = bill(days)
+    return billed["saving"] + days.appraisal.loss_saving - billed["saving_with_losses"]
 
 
 def case(days: OperatedDays) -> dict[str, Any]:

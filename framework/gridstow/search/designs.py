@@ -17,7 +17,7 @@ def space_of(study: Study) -> Space:
         ranges += own
     optional = [group for group, site in zip(groups, study.sites, strict=True) if site.optional]
     most = study.search.max_sites
-    required = sum(not (site.optional or site.existing) for site in study.sites)
+    required = sum(site.is_required for site in study.sites)
     return Space(ranges, groups, optional, None if most is None else most - required)
 
 

@@ -114,6 +114,11 @@ class Site:
         return None
 
     @property
+    def is_required(self) -> bool:
+        """Whether it is a new site that every design must have."""
+        return not (self.optional or self.existing)
+
+    @property
     def may_stay_empty(self) -> bool:
         return self.optional or self.power_kw.min == self.energy_kwh.min == 0
 

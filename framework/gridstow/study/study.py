@@ -113,7 +113,7 @@ class Study:
         plants = [plant.name for plant in self.network.pv]
         for name in self.pv_plants.keys() - plants:
             raise self._error(f"there is no PV plant '{name}'. {suggestion(name, plants)}")
-        required = [site.name for site in self.sites if not (site.optional or site.existing)]
+        required = [site.name for site in self.sites if site.is_required]
         if self.search.max_sites is not None and len(required) > self.search.max_sites:
             raise self._error(
                 f"max_sites is {self.search.max_sites}, but {listed(required)} must be built. "
@@ -163,7 +163,7 @@ class Study:
                 raise InputError(f"{source}: site '{name}' stands {count} times. Keep one row for it.")
         given = {sizes.name: sizes for sizes in design.sites}
         for site in self.sites:
-            if site.name not in given and not (site.optional or site.existing):
+            if site.name not in given and site.is_required:
                 raise InputError(f"{source}: site '{site.name}' is missing. For no storage, give it size 0.")
             sizes = given.setdefault(site.name, site.empty)
             if objection := site.objection(sizes):

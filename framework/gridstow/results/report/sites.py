@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from gridstow.results.cases import NOTHING
 from gridstow.results.record import PlanRecord
 from gridstow.results.report.drawing import literal, pen
 
@@ -38,9 +39,8 @@ def has_other_control(plan: PlanRecord) -> bool:
 
 def cases(plan: PlanRecord) -> tuple[str, str]:
     """What to call the network before and after."""
-    return "Doing nothing" if has_other_control(plan) else "Without storage", "With storage" if total(
-        plan, "built"
-    ) else "As planned"
+    before = NOTHING if has_other_control(plan) else "Without storage"
+    return before, "With storage" if total(plan, "built") else "As planned"
 
 
 def total(plan: PlanRecord, key: str) -> float:
