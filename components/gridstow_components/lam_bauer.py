@@ -1,6 +1,6 @@
 """Capacity fade after Lam and Bauer, with the cell temperature of Hoke et al. (eqs. 15 to 17)."""
 
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 from attrs import frozen
@@ -21,6 +21,8 @@ class LamBauer(Ageing):
     T = ambient + R_th mean(|C-rate|)                                                (16)
     The cells are spent at a fade of `end_of_life_fade`.                             (17)
     """
+
+    longest_life_years: ClassVar[int] = 20
 
     x1: float = number(-4.092e-4)
     x2: float = number(-2.167)

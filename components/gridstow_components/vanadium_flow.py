@@ -26,9 +26,9 @@ class VanadiumFlow(Reservoir):
     maintenance_per_kw_year: float = number(15.0, at_least=0)
     disposal_per_kw: float = number(20.0, at_least=0)
     recovery_rate: float = number(0.1, at_least=0, at_most=1)
-    ageing: Ageing = FixedLife(life_years=25)
+    ageing: Ageing = FixedLife(life_years=25, end_of_life_fade=0.0)
 
-    def assets(self, power_kw: float, energy_kwh: float, life_years: int) -> list[Asset]:
+    def assets(self, power_kw: float, energy_kwh: float, life_years: float) -> list[Asset]:
         stack_kw = power_kw if energy_kwh > 0 else 0.0  # a converter alone needs no stack
         return [
             Asset(self.cost_per_kwh * energy_kwh, life_years),

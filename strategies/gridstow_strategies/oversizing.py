@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
+from scipy.optimize import brentq, minimize_scalar
 
 from gridstow import Schedule
 from gridstow.model.ageing import Life
@@ -19,7 +19,7 @@ _DEPTHS = np.linspace(0.1, 1, 10)
 class LifeTarget(NamedTuple):
     """A life to reach, with the window at a `place` between the lowest (0) and highest (1) allowed."""
 
-    life_years: int
+    life_years: float
     place: float
 
 
@@ -58,9 +58,24 @@ class Oversizing:
             deeper = depth
         return None
 
-    def cost(self, power_kw: float, energy_kwh: float, life_years: int) -> float:
-        installation = self.schedule.site.installation(power_kw, energy_kwh, life_years)
-        return installation.life_cycle_cost(self.schedule.study.economics).total
+    def cost(self, power_kw: float, energy_kwh: float, life_years: float) -> float:
+        return self.schedule.site.yearly_cost(self.schedule.study.economics, life_years, power_kw, energy_kwh)
+
+    def capacities(self, power_kw: float) -> list[tuple[float, float]]:
+        """Those that may have the least life-cycle cost, each with the place of its window."""
+        if not self.schedule.study.economics.is_lifetime:
+            return [(self.least_kwh / (self.depth(own) or 1), own.place) for own in self.targets(power_kw)]
+
+        def cost(depth: float, place: float) -> float:
+            return self.cost(power_kw, self.least_kwh / depth, self.life(depth, place).years)
+
+        found = []
+        for place in _PLACES:
+            near = min(_DEPTHS, key=lambda depth: cost(depth, place))
+            bounds = (max(near - 0.1, _DEPTHS[0]), min(near + 0.1, 1))
+            best = minimize_scalar(cost, bounds=bounds, args=(place,), options={"xatol": 1e-4})
+            found.append((self.least_kwh / float(best.x), place))
+        return found
 
     def targets(self, power_kw: float) -> list[LifeTarget]:
         """For each life in reach its best place, in the order of the life-cycle cost that it leads to."""
@@ -70,7 +85,7 @@ class Oversizing:
             lives = [self.life(depth, place) for depth in _DEPTHS[::-1]]
             # The longest life at each depth or a greater one.
             reach = np.maximum.accumulate([life.unrounded_years for life in lives])
-            whole = [min(life.years, project_years) for life in lives]
+            whole = [min(int(life.years), project_years) for life in lives]
             least, most = whole[0], max(whole)
             for years in range(least, most + 1):
                 depth = 1.0 if years == least else float(np.interp(years - 0.5, reach, _DEPTHS[::-1]))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import ClassVar
 
 from attrs import evolve, frozen
@@ -21,7 +21,11 @@ from gridstow import (
     Terms,
 )
 from gridstow.fields import number
+from gridstow.study.sizing import Wear
 from gridstow_strategies.oversizing import Oversizing
+
+# Smaller cells wear faster than those whose life was measured.
+_AGE_MARGINS = (1.02, 1.02, 1.05)
 
 
 @frozen(kw_only=True)
@@ -38,9 +42,21 @@ class TwoStage(SizingStrategy):
     drop_below: float = number(0.1, at_least=0, at_most=1)
 
     def size(self, sizer: Sizer) -> None:
-        found = _least_schedule(sizer, dropped=())
+        years = sizer.study.economics.project_years
+        best = self._sized(sizer, [Wear(years)] * len(sizer.study.sites))
+        if best and sizer.study.economics.is_lifetime:
+            # Cells that outlast the project are never spent, so fewer of them may do.
+            lives = [own.life.years if own.sizes.energy_kwh else years for own in best.sites]
+            for margin in _AGE_MARGINS if max(lives) > years else ():
+                again = self._sized(sizer, [Wear(life / margin) for life in lives])
+                if again is None or again.score.feasible:
+                    break
+                lives = [min(life, own.life.years) for life, own in zip(lives, again.sites, strict=True)]
+
+    def _sized(self, sizer: Sizer, wear: Sequence[Wear]) -> Appraisal | None:
+        found = _least_schedule(sizer, wear, dropped=())
         if found is None:
-            return
+            return None
         least = {
             own.sizes.name: Oversizing(own.schedule).least_kwh
             for own in found.sites
@@ -50,16 +66,18 @@ class TwoStage(SizingStrategy):
         small = [name for name, kwh in least.items() if kwh < self.drop_below * mean]
         if found.score.feasible and any(own.sizes.built and own.sizes.name in small for own in found.sites):
             # The others have to take over, and where they cannot the small sites stay.
-            without = _least_schedule(sizer, dropped=small)
+            without = _least_schedule(sizer, wear, dropped=small)
             found = without if without and without.score.feasible else found
         pairs = list(zip(sizer.study.sites, found.sites, strict=True))
         # The least capacities are entered too, since a budget may not stretch to the enlarged ones.
+        assessed = []
         for enlarge in (True, False):
             sites = [_oversized(site, own.sizes.power_kw, own.schedule, enlarge) for site, own in pairs]
-            sizer.assess(Design(sites, self.operation))
+            assessed.append(sizer.assess(Design(sites, self.operation)))
+        return min(assessed, key=lambda own: own.score)
 
 
-def _least_schedule(sizer: Sizer, dropped: Collection[str]) -> Appraisal | None:
+def _least_schedule(sizer: Sizer, wear: Sequence[Wear], dropped: Collection[str]) -> Appraisal | None:
     study = sizer.study
 
     def freed(site: Site) -> Site:
@@ -82,7 +100,7 @@ def _least_schedule(sizer: Sizer, dropped: Collection[str]) -> Appraisal | None:
         )
 
     variant = evolve(study, sites=[freed(site) for site in study.sites])
-    return sizer.for_study(variant).optimise([capital(site) for site in study.sites])
+    return sizer.for_study(variant).optimise([capital(site) for site in study.sites], wear)
 
 
 def _oversized(site: Site, power_kw: float, schedule: Schedule, enlarge: bool) -> SiteDesign:
@@ -91,8 +109,7 @@ def _oversized(site: Site, power_kw: float, schedule: Schedule, enlarge: bool) -
     if not power_kw or oversizing.swing_kwh < 1e-4 * power_kw:
         return site.empty
     wanted = [(oversizing.least_kwh, place) for place in (0.0, 1.0)]
-    for target in oversizing.targets(power_kw) if enlarge else ():
-        wanted.append((oversizing.least_kwh / (oversizing.depth(target) or 1), target.place))
+    wanted += oversizing.capacities(power_kw) if enlarge else []
 
     stored, (lowest, highest) = schedule.stored_kwh, site.battery.soc_limits
     below, above = float(stored[0, 0] - stored.min()), float(stored.max() - stored[0, 0])

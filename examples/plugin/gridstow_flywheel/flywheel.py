@@ -5,7 +5,7 @@ from attrs import frozen
 from gridstow import Ageing, Battery, Part, Sizes, Terminals, plugins
 from gridstow.fields import efficiency, interval, number
 
-THIRTY_YEARS = plugins.load("ageing", "fixed")(life_years=30)
+THIRTY_YEARS = plugins.load("ageing", "fixed")(life_years=30, end_of_life_fade=0)
 
 
 @frozen(kw_only=True)

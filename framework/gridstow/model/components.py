@@ -90,7 +90,7 @@ class Battery(ABC):
     def build(cls, part: Part, sizes: Sizes) -> Terminals:
         """Add the equations of the stored energy."""
 
-    def assets(self, power_kw: float, energy_kwh: float, life_years: int) -> list[Asset]:
+    def assets(self, power_kw: float, energy_kwh: float, life_years: float) -> list[Asset]:
         """What is bought, and how often, for cells that last `life_years`."""
         disposal = self.disposal_per_kw * power_kw if energy_kwh > 0 else 0.0
         return [

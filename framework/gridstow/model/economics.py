@@ -2,35 +2,105 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from functools import cache
+from typing import Literal, NamedTuple
 
 import numpy as np
 from attrs import astuple, frozen
 
+from gridstow.errors import InputError
 from gridstow.fields import number
 
 COST_PARTS = ("investment", "replacement", "maintenance", "disposal", "recovery")
+_ROUNDING = 1e-9
+
+
+class Growth(NamedTuple):
+    """Factors on the first year's loads, PV plants and prices."""
+
+    load: float
+    pv: float
+    price: float
+
+
+class Purchase(NamedTuple):
+    time: float  # years from the start
+    price: float  # over the price at the start
+    share: float  # that the project bears; the rest is residual value
 
 
 @frozen(kw_only=True)
 class Economics:
-    """The terms of the project. `budget` caps what is spent at the start."""
+    """The terms of the project. `budget` caps what is spent at the start. Growth is a yearly rate."""
 
     project_years: int = number(20, at_least=1, at_most=100)
     discount_rate: float = number(0.10, at_least=0, below=1)
     cost_decline: float = number(0.0, above=-1, below=1)
     budget: float | None = number(None, at_least=0)
+    accounting: Literal["paper", "lifetime"] = "paper"
+    load_growth: float = number(0.0, above=-1, below=1)
+    pv_growth: float = number(0.0, above=-1, below=1)
+    price_growth: float = number(0.0, above=-1, below=1)
+
+    def __attrs_post_init__(self) -> None:
+        if self.accounting not in ("paper", "lifetime"):
+            raise InputError(f'accounting is {self.accounting!r}, but must be "paper" or "lifetime".')
+        if self.grows and not self.is_lifetime:
+            raise InputError(
+                'in the paper\'s accounting every year is alike. For growth, set accounting = "lifetime".'
+            )
+
+    @property
+    def is_lifetime(self) -> bool:
+        return self.accounting == "lifetime"
+
+    @property
+    def grows(self) -> bool:
+        return any((self.load_growth, self.pv_growth, self.price_growth))
+
+    def growth(self, year: float) -> Growth:
+        """In a year of the project, from 1."""
+        rates = (self.load_growth, self.pv_growth, self.price_growth)
+        return Growth(*((1 + rate) ** (year - 1) for rate in rates))
+
+    @property
+    def years(self) -> np.ndarray:
+        return np.arange(1, self.project_years + 1)
+
+    @property
+    def price_levels(self) -> np.ndarray:
+        return (1 + self.price_growth) ** (self.years - 1.0)
+
+    @property
+    def year_shares(self) -> np.ndarray:
+        """What each year counts in the even yearly sum that has the same present value. They add up to 1."""
+        return self.capital_recovery / (1 + self.discount_rate) ** self.years.astype(float)
 
     @property
     def capital_recovery(self) -> float:
         """The yearly payment that is worth 1 today (the factor in eq. 7)."""
         return _capital_recovery(self.discount_rate, self.project_years)
 
-    def replacements(self, life_years: int | None) -> list[tuple[int, float]]:
-        """The years in which an asset is bought again, each with the price level by then (eq. 8)."""
-        life = life_years or self.project_years
-        return [(year, (1 - self.cost_decline) ** year) for year in range(life, self.project_years, life)]
+    def purchases(self, life_years: float | None) -> list[Purchase]:
+        """When an asset is bought, from the start on (eq. 8).
+
+        In lifetime accounting the project bears (1 - v^min(L, Y - t)) / (1 - v^L) of a purchase at t, where
+        v = 1 / (1 + rate). At steady prices a year then costs the same however L divides Y.
+        """
+        life, end = life_years or self.project_years, self.project_years
+        times = [0, *(count * life for count in range(1, math.ceil(end / life - _ROUNDING)))]
+        bought = [Purchase(time, (1 - self.cost_decline) ** time, 1.0) for time in times]
+        if self.is_lifetime and (used := end - times[-1]) < life:
+            force = math.log1p(self.discount_rate)
+            share = math.expm1(-force * used) / math.expm1(-force * life) if force else used / life
+            bought[-1] = bought[-1]._replace(share=share)
+        return bought
+
+    def replacements(self, life_years: float | None) -> list[tuple[float, float]]:
+        """When an asset is bought again, each time with the price level by then."""
+        return [(own.time, own.price) for own in self.purchases(life_years)[1:]]
 
 
 @cache
@@ -44,13 +114,13 @@ class Asset:
     """Something bought for `cost` and again every `life_years`; None lasts the project."""
 
     cost: float
-    life_years: int | None = None
+    life_years: float | None = None
     disposal: float = 0.0  # paid at each replacement
 
 
 @frozen
 class LifeCycleCost:
-    """The five parts of eq. 6, a year. Recovery is negative."""
+    """The five parts of eq. 6, a year, each less its residual value. Recovery is negative."""
 
     investment: float
     replacement: float
@@ -82,28 +152,46 @@ class Installation:
 
     def life_cycle_cost(self, economics: Economics) -> LifeCycleCost:
         factor = economics.capital_recovery
-        replacement = disposal = 0.0
+        borne = replacement = disposal = 0.0
         for asset in self.assets:
-            for year, price in economics.replacements(asset.life_years):
-                annual = factor * price / (1 + economics.discount_rate) ** year
+            first, *later = economics.purchases(asset.life_years)
+            borne += 0.0 if self.is_owned else asset.cost * first.share
+            for time, price, share in later:
+                annual = factor * price / (1 + economics.discount_rate) ** time * share
                 replacement += asset.cost * annual  # eq. 8
                 disposal += asset.disposal * annual  # eq. 10
-        investment = self.capital * factor  # eq. 7
+        investment = borne * factor  # eq. 7
         recovery = 0.0 - self.recovery_rate * (investment + replacement)  # eq. 11
         return LifeCycleCost(investment, replacement, self.maintenance_per_year, disposal, recovery)
 
     def payments(self, economics: Economics) -> np.ndarray:
-        """What is paid as (part, year), from year 0. As in eq. 11, recovery is credited at each purchase."""
+        """What is paid as (part, year), from year 0. As in eq. 11, recovery is credited at each purchase.
+
+        A purchase within a year is carried to that year's end with interest.
+        """
         paid = np.zeros((len(COST_PARTS), economics.project_years + 1))
         investment, replacement, maintenance, disposal, recovery = paid
         investment[0] = self.capital
         maintenance[1:] = self.maintenance_per_year
         for asset in self.assets:
-            for year, price in economics.replacements(asset.life_years):
+            for time, price in economics.replacements(asset.life_years):
+                year = math.ceil(time - _ROUNDING)
+                price *= (1 + economics.discount_rate) ** (year - time)
                 replacement[year] += asset.cost * price
                 disposal[year] += asset.disposal * price
         recovery -= self.recovery_rate * (investment + replacement)
         return paid
+
+    def residual_value(self, economics: Economics) -> float:
+        """The part of the last purchases that the project does not bear, at the end of its last year."""
+        value = 0.0
+        for asset in self.assets:
+            time, price, share = economics.purchases(asset.life_years)[-1]
+            if time or not self.is_owned:
+                paid = asset.cost * (1 - self.recovery_rate) + (asset.disposal if time else 0.0)
+                interest = (1 + economics.discount_rate) ** (economics.project_years - time)
+                value += paid * price * (1 - share) * interest
+        return value
 
 
 def net_present_value(cash: np.ndarray, rate: float) -> float:

@@ -19,4 +19,6 @@ SEARCH = Accuracy(solver=2e-5, objective=2e-4, violation=2e-5, margin=0, branch=
 YEAR = Accuracy(solver=1e-7, objective=1e-5, violation=2e-6, margin=0, branch=False, is_reported=True)
 # Free sizes end right on the limits. The margin leaves the same design room when it is run EXACT.
 SIZING = Accuracy(solver=1e-7, objective=1e-5, violation=2e-7, margin=1e-6, branch=False)
+# As strict on the limits as EXACT, so that a design which passes a trial is not refuted later.
+TRIAL = Accuracy(solver=1e-8, objective=1e-5, violation=5e-8, margin=5e-8, branch=False)
 EXACT = Accuracy(solver=1e-9, objective=1e-6, violation=5e-8, margin=5e-8, branch=True, is_reported=True)

@@ -28,10 +28,13 @@ class Block:
         columns: np.ndarray,
         pairs: np.ndarray,
         fixed: np.ndarray,
+        rows: np.ndarray | None = None,
     ) -> None:
         self.compiled, self.cells, self.columns = compiled, cells, columns
-        self.program = compiled.program.restricted(columns, fixed)
+        self.program = compiled.program.restricted(columns, fixed, rows)
         self.cost = compiled.cost[columns]
+        self.wear = select_columns(compiled.wear, columns)
+        self.wearing = np.flatnonzero(np.diff(self.wear.indptr))  # the sites whose wear it moves
         self.integers = np.flatnonzero(compiled.program.integer[columns])
         self.built = np.flatnonzero(np.isin(columns, compiled.built_columns))
         periods = defaultdict(list)
@@ -42,6 +45,7 @@ class Block:
             ReducedFeeder(compiled, number, limits[number], np.array(own), columns, fixed)
             for number, own in periods.items()
         ]
+        self.pair_numbers = pairs
         self.pairs = np.searchsorted(columns, compiled.pairs[:, pairs])
         limit = compiled.pair_limit.take(pairs)
         self._pair_limit = (
@@ -58,6 +62,15 @@ class Block:
         )
         self.money = max(float(np.abs(self.cost).max(initial=0)), typical) or 1.0  # the objective's scale
         self._models: dict[tuple[bool, float], tuple[list[np.ndarray], Squares]] = {}
+
+    @property
+    def parts(self) -> Sequence[tuple[Block, slice]]:
+        """The blocks that this one is made of, each with its place among the columns."""
+        return [(self, slice(None))]
+
+    def wear_cost(self, prices: np.ndarray) -> np.ndarray | float:
+        """What a wear price for each site adds to the cost of each column."""
+        return prices @ self.wear if prices.any() else 0.0
 
     def pair_limit(self, fixed: np.ndarray) -> np.ndarray:
         """The most that either column of each pair can be."""

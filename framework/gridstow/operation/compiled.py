@@ -40,14 +40,19 @@ class Controlled(NamedTuple):
 
 
 class Compiled:
-    def __init__(self, study: Study, operation: Operation) -> None:
-        self.study = study
-        self.weights = study.weights(operation)
+    """The feeder as it is in one `year` of the project. Money is in the prices of the first."""
+
+    def __init__(
+        self, study: Study, operation: Operation, year: float = 1, prices_wear: bool = False
+    ) -> None:
+        self.study, self.growth = study, study.economics.growth(year)
+        weights = study.weights(operation)
+        self.weights = weights._replace(voltage=weights.voltage / self.growth.price)
         self.sites = study.sites_for(operation)
         powers = [site.power_kw.max for site in self.sites if site.power_kw.max > 0]
         self.scale_kw = float(np.median(powers)) / 2 if powers else BASE_KVA / 2
         with strict_labels():
-            self.devices = Devices(study, self.sites)
+            self.devices = Devices(study, self.sites, self.growth, prices_wear)
             self.columns = Columns(self.devices.model, self.scale_kw)
             self.program = Program.of(self.devices.model, self.columns)
             self._lower_feeds()
@@ -55,6 +60,7 @@ class Compiled:
             self.meter = Meter(self.devices.billing, self.columns, self.program, self.pairs)
             ties = (self.columns.lower(own).matrix.sum(axis=0) for own in self.devices.billing.tie_breaks)
             self.tie_break = _TIE_BREAK * self.weights.other * sum(ties, np.zeros(self.columns.count))
+            self._lower_wear()
         billing = self.devices.billing
         self.price, self.loss_price = billing.price.values, billing.loss_price.values
         self.idle_loss_price = billing.idle_loss_price.values
@@ -107,6 +113,16 @@ class Compiled:
             directions = np.array([1j if is_reactive else 1 for _, is_reactive in by_control], complex)
             self.controls.append(Controls(nodes, directions, matrix[by_step]))
 
+    def fed_by(self, kind: str) -> list[np.ndarray]:
+        """The part of `uncontrolled` that is of one kind of device."""
+        fed = [np.zeros_like(own) for own in self.uncontrolled]
+        for feed in (own for own in self.devices.feeds if own.kind == kind):
+            active, reactive = (self.columns.lower(value).constant for value in feed.power)
+            for bus, known in zip(feed.buses, np.split(active + 1j * reactive, len(feed.buses)), strict=True):
+                number, node = self.study.topology.place[bus]
+                fed[number][node] += known.reshape(fed[number][node].shape) / BASE_KVA
+        return fed
+
     def _lower_sites(self) -> None:
         columns, model, time = self.columns, self.devices.model, self.study.timeline
         own = [name for name in model.linopy.variables if name.startswith(f"{sizes.LABEL}-")]
@@ -133,9 +149,22 @@ class Compiled:
         program = self.program
         operating = np.ones(columns.count)
         operating[self.design_columns] = 0
-        moves = np.bincount(program.group, abs(program.matrix) @ operating)[program.group] > 0
+        self.operating_rows = np.bincount(program.group, abs(program.matrix) @ operating)[program.group] > 0
         ours = np.array([name.startswith(f"{sizes.LABEL}-") for name in program.names], bool)[program.origin]
-        self._size_rules = np.flatnonzero(~moves & ~ours & (program.kind <= AT_MOST))
+        self._size_rules = np.flatnonzero(~self.operating_rows & ~ours & (program.kind <= AT_MOST))
+
+    def _lower_wear(self) -> None:
+        """`wear @ x` is each site's wear in a year, times its capacity."""
+        wear, none = self.devices.wear, Affine(sparse.csr_array((1, self.columns.count)), np.zeros(1))
+        rows = [self.columns.lower(wear[site.name]) if site.name in wear else none for site in self.sites]
+        self.wear = Affine.stack(rows, self.columns.count).matrix
+        least = [_TIE_BREAK * max(self.weights) * max(site.battery.cost_per_kwh, 1) for site in self.sites]
+        self.tie_break = self.tie_break + np.array(least) @ self.wear
+
+    def wear_prices(self, design: Design) -> np.ndarray:
+        """By site, as the operating objective counts them."""
+        prices = np.array([site.wear_price_per_kwh for site in design.sites])
+        return prices * (self.weights.other / self.growth.price)
 
     def fixed(self, design: Design) -> np.ndarray:
         """The values of `design_columns` for a design."""

@@ -37,6 +37,7 @@ class Iterate(NamedTuple):
     cost: float
     x: np.ndarray
     states: Sequence[OperatingPoint]
+    duals: np.ndarray | None = None  # of the convex problem that gave it, whose first rows are the descent's
 
 
 def better(*points: Iterate | None) -> Iterate | None:
@@ -170,7 +171,7 @@ class Descent:
             solution = self.backend.solve(self._problem(held, damping), self.accuracy.solver)
             if solution is None:
                 break
-            point = self.replay(solution.x[: len(self.cost)])
+            point = self.replay(solution.x[: len(self.cost)])._replace(duals=solution.duals)
             pairs = list(zip(self.projections, point.states, strict=True))
             tolerance = self.tolerance(point)
             if not point.violation:

@@ -13,10 +13,12 @@ import xarray as xr
 
 from gridstow.grid.network import Injection
 from gridstow.model.components import PV, Load, Power, Terminals
+from gridstow.model.economics import Growth
 from gridstow.model.equations import Model, Part
 from gridstow.operation.billing import Billing
 from gridstow.operation.injections import profiled
 from gridstow.operation.sizes import add_sizes
+from gridstow.operation.wear import add_wear
 from gridstow.study.site import Site
 from gridstow.study.study import Study
 
@@ -33,23 +35,27 @@ class Feed(NamedTuple):
 class Devices:
     """The linopy model of all that is connected to the network."""
 
-    def __init__(self, study: Study, sites: Sequence[Site]) -> None:
+    def __init__(self, study: Study, sites: Sequence[Site], growth: Growth, prices_wear: bool) -> None:
         self.study = study
         self.model = Model(study.timeline)
         self.feeds: list[Feed] = []
+        self.wear: dict[str, linopy.LinearExpression] = {}
         network, time = study.network, study.timeline
         loads, pv, generators = (
             profiled(units, time, study.source) for units in (network.loads, network.pv, network.generators)
         )
+        loads, pv = loads * growth.load, pv * growth.pv
         demand = loads.p_kw.sum("name") - pv.p_kw.sum("name") - generators.p_kw.sum("name")
         self.billing = Billing(study, self.model, demand.values)
         self._add_loads(network.loads, Power(loads.p_kw, loads.q_kvar))
-        self._add_pv(network.pv, Power(pv.p_kw, pv.q_kvar))
+        self._add_pv(network.pv, Power(pv.p_kw, pv.q_kvar), growth.pv)
         self._feed("generator", network.generators, Power(generators.p_kw, generators.q_kvar))
         if sites:
             self.sizes, self.built = add_sizes(self.model, study)
             self.terminals = self._add_batteries(sites)
             self._add_converters(sites)
+            if prices_wear:
+                self.wear = add_wear(self.model, sites, self.sizes, self.terminals)
         self.billing.add_meter([(feed.kind, feed.power) for feed in self.feeds])
 
     def _feed(self, kind: str, units: Sequence[Injection | Site], power: Power) -> None:
@@ -71,11 +77,12 @@ class Devices:
         for cls, part, units in self._classes(loads, [self.study.load] * len(loads)):
             self._feed("load", units, self.billing.priced(part, partial(_fed_by_loads, cls, demand)))
 
-    def _add_pv(self, plants: Sequence[Injection], available: Power) -> None:
+    def _add_pv(self, plants: Sequence[Injection], available: Power, growth: float) -> None:
         behaviour = [self.study.pv_plants.get(plant.name, self.study.pv) for plant in plants]
         for cls, part, units in self._classes(plants, behaviour):
             own = _select(available, part)
-            rated = np.maximum(own.p_kw.max(["period", "step"]), part.by_name([u.p_kw or 0 for u in units]))
+            stated = part.by_name([growth * (unit.p_kw or 0) for unit in units])
+            rated = np.maximum(own.p_kw.max(["period", "step"]), stated)
             self._feed("pv", units, self.billing.priced(part, partial(_fed_by_plants, cls, own, rated)))
 
     def _add_batteries(self, sites: Sequence[Site]) -> Terminals:

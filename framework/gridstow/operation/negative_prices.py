@@ -23,12 +23,17 @@ _OFF_CYCLE = 100
 
 def planned_directions(block: Block, fixed: np.ndarray, x: np.ndarray) -> np.ndarray | None:
     """For each pair of the block 1 to keep its first side, -1 its second, and 0 to leave it open."""
+    directions = np.concatenate([_planned(part, fixed, x[place]) for part, place in block.parts])
+    return directions if directions.any() else None
+
+
+def _planned(block: Block, fixed: np.ndarray, x: np.ndarray) -> np.ndarray:
     compiled = block.compiled
     periods = [
         period for period in sorted({own for _, own in block.cells}) if compiled.price[period].min() < 0
     ]
     if not periods or not compiled.weights.arbitrage:
-        return None
+        return np.zeros(block.pairs.shape[1])
     values = np.zeros(compiled.columns.count)
     values[compiled.design_columns[: len(fixed)]], values[block.columns] = fixed, x
     wanted = np.zeros(compiled.columns.count)
@@ -43,8 +48,7 @@ def planned_directions(block: Block, fixed: np.ndarray, x: np.ndarray) -> np.nda
                 reach = power * compiled.study.timeline.step_hours / span
                 turns = _turns(price, (initial - floor) / span, reach, into, out) * (price < 0)
                 wanted[charge], wanted[discharge] = turns, -turns
-    directions = wanted[block.columns[block.pairs[0]]]
-    return directions if directions.any() else None
+    return wanted[block.columns[block.pairs[0]]]
 
 
 def _turns(price: np.ndarray, start: float, reach: float, into: float, out: float) -> np.ndarray:

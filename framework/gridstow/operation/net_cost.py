@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
 from gridstow.model.ageing import Duty, Life
 from gridstow.model.economics import Installation, LifeCycleCost
@@ -19,24 +19,45 @@ from gridstow.study.study import Study
 
 @frozen(eq=False)
 class Schedule:
-    """What one site does, in kW and kWh. It can be tried in a battery of any capacity."""
+    """What one site does, in kW and kWh. It can be tried in a battery of any capacity.
+
+    For a whole life, the study's periods stand once for each state of the cells, scaled up to new ones, and
+    `shares` says how much of the time each state has.
+    """
 
     site: Site
     study: Study
     p_kw: np.ndarray  # (period, step), grid side
     stored_kwh: np.ndarray  # (period, step + 1), from midnight
+    shares: tuple[float, ...] = (1.0,)
 
     def duty(self, energy_kwh: float, shift_kwh: float = 0.0) -> Duty:
         """The schedule in a battery of `energy_kwh`, with `shift_kwh` more in it at all times."""
         time, per_kwh = self.study.timeline, 1 / energy_kwh if energy_kwh > 0 else 0
-        return Duty(
-            (self.stored_kwh + shift_kwh) * per_kwh, self.p_kw * per_kwh, time.weights, time.step_hours
-        )
+        weights = time.weights if len(self.shares) == 1 else np.outer(self.shares, time.weights).ravel()
+        return Duty((self.stored_kwh + shift_kwh) * per_kwh, self.p_kw * per_kwh, weights, time.step_hours)
 
     def life(self, energy_kwh: float, shift_kwh: float = 0.0) -> Life:
-        return self.site.battery.ageing.life(
-            self.duty(energy_kwh, shift_kwh), self.study.economics.project_years
-        )
+        ageing, economics = self.site.battery.ageing, self.study.economics
+        duty = self.duty(energy_kwh, shift_kwh)
+        if not economics.is_lifetime:
+            return ageing.life(duty, economics.project_years)
+        # An ageing model sees one year at a time.
+        states = zip(*(np.split(own, len(self.shares)) for own in (duty.soc, duty.c_rate)), strict=True)
+        years = (Duty(soc, c_rate, self.study.timeline.weights, duty.step_hours) for soc, c_rate in states)
+        lives = [ageing.life(year, ageing.longest_life_years) for year in years]
+        wear = float(np.dot(self.shares, [life.wear_per_year for life in lives]))
+        return Life(wear, lives[0].calendar_years, is_rounded=False)
+
+    @classmethod
+    def over_a_life(cls, states: Iterable[tuple[Schedule, float, float]]) -> Schedule:
+        """From each state's schedule, with the age of its cells and its share of the time."""
+        schedules, ages, shares = zip(*states, strict=True)
+        first = schedules[0]
+        pairs = [(own, first.site.health(age)) for own, age in zip(schedules, ages, strict=True)]
+        p_kw = np.concatenate([own.p_kw / health for own, health in pairs])
+        stored_kwh = np.concatenate([own.stored_kwh / health for own, health in pairs])
+        return cls(first.site, first.study, p_kw, stored_kwh, shares)
 
 
 class SiteAppraisal(NamedTuple):
@@ -45,6 +66,14 @@ class SiteAppraisal(NamedTuple):
     life: Life
     installation: Installation
     cost: LifeCycleCost
+
+    @classmethod
+    def of(cls, sizes: SiteDesign, schedule: Schedule, life: Life | None = None) -> SiteAppraisal:
+        life = life or schedule.life(sizes.energy_kwh)
+        installation = schedule.site.installation(sizes.power_kw, sizes.energy_kwh, life.years)
+        return cls(
+            sizes, schedule, life, installation, installation.life_cycle_cost(schedule.study.economics)
+        )
 
 
 @frozen(eq=False)
@@ -74,6 +103,22 @@ class Appraisal:
     def score(self) -> Score:
         return Score(self.run.violation, self.net_cost)
 
+    @property
+    def capital(self) -> float:
+        return float(sum(site.installation.capital for site in self.sites))
+
+    @property
+    def yearly_income(self) -> np.ndarray | float:
+        """Of each year of the project, or of all alike."""
+        return self.income
+
+    def aged_faster(self, factor: float) -> Appraisal:
+        """With the same operation."""
+        sites = (
+            SiteAppraisal.of(own.sizes, own.schedule, own.life.aged_faster(factor)) for own in self.sites
+        )
+        return evolve(self, sites=tuple(sites))
+
 
 def schedules(operator: Operator, x: np.ndarray) -> list[Schedule]:
     compiled = operator.compiled
@@ -88,15 +133,12 @@ def schedules(operator: Operator, x: np.ndarray) -> list[Schedule]:
 
 
 def appraise(operator: Operator, design: Design, run: Run) -> Appraisal:
-    compiled, economics = operator.compiled, operator.study.economics
-    sites = []
-    for sizes, schedule in zip(design.sites, schedules(operator, run.x), strict=True):
-        life = schedule.life(sizes.energy_kwh)
-        installation = schedule.site.installation(sizes.power_kw, sizes.energy_kwh, life.years)
-        sites.append(
-            SiteAppraisal(sizes, schedule, life, installation, installation.life_cycle_cost(economics))
-        )
+    """As if every year were that of this run."""
+    compiled = operator.compiled
+    sites = tuple(map(SiteAppraisal.of, design.sites, schedules(operator, run.x)))
     accounts = compiled.meter.accounts(run.x)
     costs = {**accounts, "losses": run.loss_cost, "voltage": run.penalty}
     objective = sum(compiled.weights.of(name) * cost for name, cost in costs.items())
-    return Appraisal(design, run, tuple(sites), accounts, operator.idle_loss_cost - run.loss_cost, objective)
+    if design.prices_wear:
+        objective += float(compiled.wear_prices(design) @ (compiled.wear @ run.x))
+    return Appraisal(design, run, sites, accounts, operator.idle_loss_cost - run.loss_cost, objective)

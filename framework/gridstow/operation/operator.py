@@ -30,6 +30,7 @@ _NO_OPERATION = 1e3  # a violation that ranks behind any missed limit
 _RULED_OUT = "the components' equations have no solution, as when storage cannot make up its own losses"
 
 
+Watch = Callable[[list[Block]], Iterable[Block]]
 Key = tuple[int, bytes, Accuracy]  # a block, and the sizes that it depends on
 
 
@@ -52,9 +53,21 @@ class Proof(NamedTuple):
 
 
 class Operator:
-    def __init__(self, study: Study, operation: Operation, remember: bool = True) -> None:
-        self.study = study
-        self.compiled = Compiled(study, operation)
+    """For one `year` of the project. To run designs that price wear, it has to be told so beforehand."""
+
+    def __init__(
+        self,
+        study: Study,
+        operation: Operation,
+        remember: bool = True,
+        *,
+        year: float = 1,
+        prices_wear: bool = False,
+    ) -> None:
+        self.study, self.operation, self.year, self._remembers = study, operation, year, remember
+        self.prices_wear = prices_wear or (study.economics.is_lifetime and operation == "money")
+        self._other_years: dict[float, Operator] = {}
+        self.compiled = Compiled(study, operation, year, self.prices_wear)
         seconds = study.solver.time_limit_seconds
         self.cone_backend = Fallback(Clarabel(seconds), Highs(seconds))
         self.backend = Highs(seconds) if study.solver.backend == "highs" else self.cone_backend
@@ -74,7 +87,9 @@ class Operator:
                 self.idle_loss_cost += sum(reduced.idle_loss_cost for reduced in block.reduced_feeders)
                 stress[block] = sum(reduced.idle.violation.sum() for reduced in block.reduced_feeders)
             except Collapse as error:
-                raise InputError(f"{study.source}: {error}") from None
+                grown = f"in year {year:.0f} of the project, " * (year > 1)
+                cure = " Lower the growth in [economics], or shorten the project." * (year > 1)
+                raise InputError(f"{study.source}: {grown}{error}{cure}") from None
             self._release(block)
         self.blocks.sort(key=lambda block: -stress[block])
         room = _KEPT_BYTES // 40 // max(200, *(len(block.columns) for block in self.blocks))
@@ -86,28 +101,66 @@ class Operator:
     def cone(self) -> ConeModel:
         return ConeModel(self.compiled, self.limits)
 
-    def run(
-        self, design: Design, accuracy: Accuracy, watch: Callable[[list[Block]], Iterable[Block]] = iter
-    ) -> Run:
+    def in_year(self, year: float) -> Operator:
+        """From the first year's operator, that of any year."""
+        if year == 1 or not self.study.economics.grows:
+            return self
+        if year not in self._other_years:
+            self._other_years[year] = Operator(
+                self.study, self.operation, self._remembers, year=year, prices_wear=self.prices_wear
+            )
+        return self._other_years[year]
+
+    def run(self, design: Design, accuracy: Accuracy, watch: Watch = iter) -> Run:
         """`watch` passes the blocks on as they are solved, for a progress bar."""
+        run = self.run_cells(design, accuracy, watch, may_stop=accuracy.is_rough)
+        return self.held_to_size_rules(run)
+
+    def run_cells(
+        self, design: Design, accuracy: Accuracy, watch: Watch = iter, may_stop: bool = False
+    ) -> Run:
+        """As `run`, for sizes that nobody buys: those that the cells have faded to."""
         compiled, fixed = self.compiled, self.compiled.fixed(design)
+        if design.prices_wear and not self.prices_wear:
+            raise InputError(
+                'a search can price wear only in lifetime accounting, with the operation "money".'
+            )
+        prices = compiled.wear_prices(design)
         x = np.zeros(compiled.columns.count)
         x[compiled.design_columns] = fixed
         runs: dict[Block, Run] = {}
         failed: set[int] = set()
-        for block, key in zip(watch(self.blocks), self.keys(fixed, accuracy), strict=True):
+        for block, key in zip(watch(self.blocks), self.keys(design, accuracy), strict=True):
             # To be ranked, a design that has failed on a feeder needs no more days there.
-            if not (accuracy.is_rough and block.feeders and block.feeders <= failed):
-                runs[block] = self.solved[key] = self.solved.get(key) or self._solve(block, fixed, accuracy)
+            if not (may_stop and block.feeders and block.feeders <= failed):
+                runs[block] = self.solved[key] = self.solved.get(key) or self._solve(
+                    block, fixed, prices, accuracy
+                )
                 failed |= block.feeders if runs[block].violation and len(block.columns) else set()
-        run = self.joined(list(runs), list(runs.values()), x)
-        if broken := compiled.broken_rule(x):
+        return self.joined(list(runs), list(runs.values()), x)
+
+    def run_alone(self, block: Block, accuracy: Accuracy) -> Run:
+        """Of a block that depends on no size."""
+        key, sites = (self.blocks.index(block), b"", accuracy), np.zeros(len(self.study.sites))
+        if key not in self.solved:
+            self.solved[key] = self._solve(
+                block, np.zeros(len(self.compiled.design_columns)), sites, accuracy
+            )
+        return self.solved[key]
+
+    def held_to_size_rules(self, run: Run) -> Run:
+        if broken := self.compiled.broken_rule(run.x):
             return run._replace(violation=run.violation + broken[1], obstacle=f"the sizes break {broken[0]}")
         return run
 
-    def keys(self, fixed: np.ndarray, accuracy: Accuracy) -> list[Key]:
+    def keys(self, design: Design, accuracy: Accuracy) -> list[Key]:
         """Under which each block's run is in `solved`. They are the same in every process."""
-        return [(i, fixed[block.depends_on].tobytes(), accuracy) for i, block in enumerate(self.blocks)]
+        fixed = self.compiled.fixed(design)
+        keys = [fixed[block.depends_on].tobytes() for block in self.blocks]
+        if design.prices_wear:
+            prices = self.compiled.wear_prices(design)
+            keys = [key + prices[own.wearing].tobytes() for key, own in zip(keys, self.blocks, strict=True)]
+        return [(i, key, accuracy) for i, key in enumerate(keys)]
 
     @staticmethod
     def joined(blocks: Sequence[Block], runs: Sequence[Run], x: np.ndarray) -> Run:
@@ -126,11 +179,13 @@ class Operator:
             sum(float(state.reduced.hours @ state.penalty) for state in point.states),
         )
 
-    def _solve(self, block: Block, fixed: np.ndarray, accuracy: Accuracy) -> Run:
+    def _solve(self, block: Block, fixed: np.ndarray, wear_prices: np.ndarray, accuracy: Accuracy) -> Run:
         in_cones = self.study.solver.formulation == "cone" and len(block.columns) > 0
-        shares = accuracy.is_rough and not in_cones and not self._is_large
+        shares = accuracy.is_rough and not in_cones and not self._is_large and not wear_prices.any()
         warm_start = self._warm_start(block, accuracy) if shares else None
-        descent = Descent(block, fixed, self.backend, accuracy, warm_start=warm_start)
+        descent = Descent(
+            block, fixed, self.backend, accuracy, block.wear_cost(wear_prices), warm_start=warm_start
+        )
         point = self._solve_in_cones(descent) if in_cones else settle(descent)
         if point is None or not np.isfinite(point.violation):
             # A dive or a descent that finds nothing proves nothing.
@@ -168,7 +223,7 @@ class Operator:
     def _solve_in_cones(self, descent: Descent) -> Iterate | None:
         """Take the cone model's answer if the exact flow bears it out, and otherwise repair it."""
         relaxation = self._relaxation(descent.block)
-        problem = relaxation.problem(descent.fixed)
+        problem = relaxation.problem(descent.fixed, descent.cost - descent.block.cost)
         relaxed = relaxation.solve(problem, self.backend, descent.accuracy.solver / 10, cut=True)
         if relaxed is None:
             return settle(descent)
@@ -188,13 +243,14 @@ class Operator:
         """Solve the design again in the plain cone model, whose optimum no true dispatch can beat."""
         fixed, excess, gap = self.compiled.fixed(design), 0.0, 0.0
         for block in self.blocks:
-            point = Descent(block, fixed, self.backend, accuracy).replay(run.x[block.columns])
+            wear = block.wear_cost(self.compiled.wear_prices(design))
+            point = Descent(block, fixed, self.backend, accuracy, wear).replay(run.x[block.columns])
             if not len(block.columns):
                 if point.violation:
                     return Proof(None, gap)
                 continue
             relaxation = self._relaxed_block(block)
-            relaxed = relaxation.solve(relaxation.problem(fixed), self.cone_backend, accuracy.solver)
+            relaxed = relaxation.solve(relaxation.problem(fixed, wear), self.cone_backend, accuracy.solver)
             if relaxed is None:
                 return Proof(None, gap)
             excess, gap = excess + point.cost - relaxed.bound, max(gap, relaxed.cone_gap)

@@ -137,9 +137,15 @@ class Program:
         _, label = connected_components(graph, directed=False)
         return label[columns:first_group], label[:columns]
 
-    def restricted(self, columns: np.ndarray, fixed: np.ndarray) -> Subprogram:
-        """The rows that touch `columns`, with the `fixed` columns moved to the right-hand side."""
-        groups = np.unique(self.group[self._by_column[:, columns].indices])
+    def touching(self, columns: np.ndarray) -> np.ndarray:
+        """The rows in which any of the columns stands."""
+        return np.unique(self._by_column[:, columns].indices)
+
+    def restricted(
+        self, columns: np.ndarray, fixed: np.ndarray, rows: np.ndarray | None = None
+    ) -> Subprogram:
+        """Some rows, by default all that touch `columns`, with the `fixed` columns on the right-hand side."""
+        groups = np.unique(self.group[self.touching(columns) if rows is None else rows])
         first = np.searchsorted(self.group, groups)
         sizes = np.maximum(self.kind[first], 1)
         rows = np.repeat(first - np.cumsum(sizes) + sizes, sizes) + np.arange(sizes.sum())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from gridstow.errors import named
 from gridstow.grid.feeder import BASE_KVA
 from gridstow.grid.powerflow import Flow
 from gridstow.model.timeline import Timeline
-from gridstow.operation.limits import OVERLOAD, Limits
+from gridstow.operation.limits import OVERLOAD, OVERLOAD_WEIGHT, Limits
 from gridstow.operation.operator import Operator
 
 _KINDS = ("over_voltage", "under_voltage", "overload")
@@ -29,8 +30,10 @@ class Replay(NamedTuple):
     failing: list[int]  # the periods in which a limit is missed, worst first
 
 
-def replay(operator: Operator, x: np.ndarray, tolerance: float) -> Replay:
-    """Limits passed by more than `tolerance` count as missed."""
+def replay(
+    operator: Operator, x: np.ndarray, tolerance: float, uncontrolled: Sequence[np.ndarray] | None = None
+) -> Replay:
+    """Limits passed by more than `tolerance` count as missed. `uncontrolled` takes the operator's place."""
     compiled, time, topology = operator.compiled, operator.study.timeline, operator.study.topology
     shape = (time.periods, time.steps)
     voltages, loadings, gap = [], [], 0.0
@@ -45,7 +48,7 @@ def replay(operator: Operator, x: np.ndarray, tolerance: float) -> Replay:
         days = max(1, _VALUES_AT_ONCE // (len(feeder) * time.steps))
         for first in range(0, time.periods, days):
             span = slice(first, first + days)
-            power = compiled.uncontrolled[number][:, span].copy()
+            power = (uncontrolled or compiled.uncontrolled)[number][:, span].copy()
             np.add.at(power, nodes, controls[:, span])
             metered[span] -= BASE_KVA * power.real.sum(axis=0)
             flow = Flow.solve(feeder, power.reshape(len(feeder), -1))
@@ -91,6 +94,11 @@ def _miss(kind: int, flow: Flow, limits: Limits, node: int, step: int) -> dict[s
         limit = round(float(np.sqrt((limits.high, limits.low)[kind][node, 0]) * feeder.gain[node]), 10)
     sizes = {"value": float(value), "limit": float(limit), "by": float(abs(value - limit))}
     return {"kind": _KINDS[kind], **place, **sizes, "unit": unit}
+
+
+def severity(miss: dict[str, Any]) -> float:
+    """In about p.u. of voltage."""
+    return OVERLOAD_WEIGHT * miss["by"] / miss["limit"] if "branch" in miss else miss["by"]
 
 
 def describe(miss: dict[str, Any]) -> str:

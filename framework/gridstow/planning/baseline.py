@@ -14,6 +14,7 @@ from gridstow.planning.best_design import best_design
 from gridstow.planning.full_year import Year
 from gridstow.planning.operated import OperatedDesign
 from gridstow.search.run import Resources
+from gridstow.study.design import Operation, SiteDesign
 from gridstow.study.study import Search, Study
 
 
@@ -28,7 +29,7 @@ class Reference(NamedTuple):
         cost = plan.widest.appraisal.net_cost if plan.holds else math.inf
         if self.operated:
             return self.operated.holds and self.operated.widest.appraisal.net_cost < cost
-        return not self.failure and not plan.widest.before.failing and cost > 0
+        return not self.failure and not plan.widest.failing_idle and cost > 0
 
 
 class Baseline:
@@ -49,6 +50,13 @@ class Baseline:
         """With the window and the charge at midnight that suit each existing site when nothing is added."""
         return best_design(self._year_for(self._study.search.strategy.operation), Resources()).operated
 
+    def settings(self, operation: Operation) -> tuple[SiteDesign, ...]:
+        """Those of the search. Its wear prices go with the operation that it found them for."""
+        found = self.searched.design
+        if operation == found.operation:
+            return found.sites
+        return tuple(evolve(own, wear_price_per_kwh=0.0) for own in found.sites)
+
     def of(self, plan: OperatedDesign) -> Reference:
         """Where it cannot be solved the plan still stands, though its return does not."""
         try:
@@ -66,8 +74,8 @@ class Baseline:
         # The plan's own settings are tried too, so that new storage is never credited with finding them.
         own = tuple(sizes for site, sizes in zip(study.sites, design.sites, strict=True) if site.existing)
         runs = [year.operate(evolve(design, sites=own), all_days)]
-        if own and self.searched.design.sites != own:
-            best = evolve(design, sites=self.searched.design.sites)
+        if own and self.settings(design.operation) != own:
+            best = evolve(design, sites=self.settings(design.operation))
             if all_days and self.searched.year and self.searched.design.operation == design.operation:
                 # The search has run these settings on all days already.
                 runs.append(year.operate(best, all_days=False)._replace(year=self.searched.year))

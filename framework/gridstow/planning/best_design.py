@@ -12,11 +12,12 @@ from attrs import evolve, frozen
 from gridstow import plugins
 from gridstow.errors import SolverError, listed
 from gridstow.operation.accuracy import EXACT
+from gridstow.operation.lifetime import appraised
 from gridstow.operation.net_cost import Appraisal
 from gridstow.operation.operator import Operator
 from gridstow.planning.full_year import Year
 from gridstow.planning.misleading_days import failing_days, faster_wear, peak_days
-from gridstow.planning.operated import OperatedDesign, appraise_exactly, replayed
+from gridstow.planning.operated import OperatedDesign, replayed
 from gridstow.search.designs import broken_term, design_at, space_of
 from gridstow.search.ledger import Ledger
 from gridstow.search.run import Resources, search
@@ -69,12 +70,17 @@ def best_design(year: Year, resources: Resources) -> Found:
             found[-1] = Found(OperatedDesign(searched, whole), record)
             if not searched.appraisal.score.feasible:
                 break
+            faster = faster_wear(whole, searched)
+            is_more_worn = year.study.economics.is_lifetime and bool(faster)
+            if is_more_worn:
+                # The most worn cells set the sizes, whatever the strategy.
+                wear = {name: max(wear.get(name, 1), faster.get(name, 1)) for name in wear | faster}
             if more := list(dict.fromkeys([*failing_days(whole, searched), *peak_days(whole, searched)])):
                 why = "The design fails" if whole.failing else "A demand charge is set"
                 _log.info(f"{why} on other days. Searching again with {listed(more)}.")
                 added = [*added, *more]
-            elif isinstance(strategy, SizingStrategy) and not wear and (wear := faster_wear(whole, searched)):
-                # Such a strategy sizes cells to last just long enough, so a little more wear costs a lot.
+            elif is_more_worn or (isinstance(strategy, SizingStrategy) and not wear and (wear := faster)):
+                # A sizing strategy sizes cells to last just long enough, so a little more wear costs a lot.
                 _log.info("The cells wear faster over the whole year. Searching again at that rate.")
             else:
                 break
@@ -132,7 +138,7 @@ def _winner(operator: Operator, ledger: Ledger) -> tuple[Appraisal, list[str]]:
             if not rough.feasible or (best.score.feasible and outclassed):
                 break
         try:
-            appraisal = appraise_exactly(operator, design, EXACT)
+            appraisal = appraised(operator, design, EXACT)
         except SolverError as error:
             scored = (
                 f", scored at {rough.cost:,.0f} {study.currency} a year" if rough and rough.feasible else ""

@@ -2,23 +2,27 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from gridstow.model.economics import COST_PARTS
+from gridstow.operation.lifetime import Course
 from gridstow.operation.net_cost import Appraisal
 from gridstow.operation.operator import Operator
 from gridstow.operation.replay import Replay
-from gridstow.planning.financials import cash_flow, payments
+from gridstow.planning.financials import cash_flow, payments, residual_value
 from gridstow.planning.operated import OperatedDays, OperatedDesign
+from gridstow.planning.yearly_margins import YearlyMargins
 
 _TIME = ("period", "step")
 
 
 def dataset(operated: OperatedDesign, baseline: OperatedDays | None, costs: np.ndarray | None) -> xr.Dataset:
-    (operator, appraisal, before, after), year = operated
+    """Of a whole life, flows and dispatch are the first year's, and each day's extremes those of any year."""
+    (operator, appraisal, before, after, *_), year = operated.searched.states[0], operated.year
     time = operator.study.timeline
     arrays = {
         "weight": ("period", time.weights),
@@ -40,16 +44,36 @@ def dataset(operated: OperatedDesign, baseline: OperatedDays | None, costs: np.n
         flows = (year.before, year.after)
         arrays |= {
             "day": _text(year.labels),
-            "day_v_min": (("case", "day"), [flow.voltage.min(axis=(0, 2)) for flow in flows]),
-            "day_v_max": (("case", "day"), [flow.voltage.max(axis=(0, 2)) for flow in flows]),
-            "day_loading": (("case", "day"), [flow.loading.max(axis=0, initial=0) for flow in flows]),
-            "day_excess": (("case", "day"), [flow.excess.max(axis=0) for flow in flows]),
+            "day_v_min": _by_day(year, np.min, lambda flow: flow.voltage.min(axis=(0, 2))),
+            "day_v_max": _by_day(year, np.max, lambda flow: flow.voltage.max(axis=(0, 2))),
+            "day_loading": _by_day(year, np.max, lambda flow: flow.loading.max(axis=0, initial=0)),
+            "day_excess": _by_day(year, np.max, lambda flow: flow.excess.max(axis=0)),
             "day_weight": ("day", year.operator.study.timeline.weights),
             "day_loss_price": (("case", "day", "step"), _loss_prices(year.operator)),
             "day_metered_kw": (("case", "day", "step"), [flow.metered_kw for flow in flows]),
             "day_losses_kw": (("case", "day", "step"), [flow.losses_kw for flow in flows]),
         }
     return xr.Dataset(arrays, {index.name: index.to_numpy() for index in time.coords})
+
+
+def _by_day(days: OperatedDays, worst: Any, figure: Callable[[Replay], np.ndarray]) -> tuple[Any, np.ndarray]:
+    return ("case", "day"), worst([[figure(own.before), figure(own.after)] for own in days.states], axis=0)
+
+
+def life_arrays(
+    plan: OperatedDays, baseline: OperatedDays | None, course: Course, margins: YearlyMargins
+) -> dict[str, Any]:
+    """What lifetime accounting adds."""
+
+    def from_year_0(values: np.ndarray, start: float) -> np.ndarray:
+        return np.pad(values, ((0, 0), (1, 0)), constant_values=start)
+
+    return {
+        "state_of_health": (("name", "year"), from_year_0(course.health, 1)),
+        "residual_value": ("year", residual_value(plan, baseline)),
+        "year_voltage_margin": (("case", "year"), from_year_0(margins.voltage, np.nan)),
+        "year_loading": (("case", "year"), from_year_0(margins.loading, np.nan)),
+    }
 
 
 def _loss_prices(operator: Operator) -> np.ndarray:
@@ -65,12 +89,7 @@ def _network(operator: Operator, before: Replay, after: Replay) -> dict[str, Any
     records = {bus.name: bus for bus in study.network.buses}
     buses = [records[name] for name in topology.place]
     is_source = [node == 0 for _, node in topology.place.values()]
-    limits = np.array(
-        [
-            (np.nan, np.nan) if own else study.voltage.limits(bus)
-            for bus, own in zip(buses, is_source, strict=True)
-        ]
-    )
+    limits = study.voltage_limits
     position = np.array([bus.position or (np.nan, np.nan) for bus in buses], float)
     drawn = [b for b in study.network.branches if not b.open_end and b.from_bus in topology.place]
     return {

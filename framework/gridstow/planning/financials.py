@@ -6,6 +6,7 @@ A year's money is counted against doing nothing. The return on the investment is
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -34,22 +35,32 @@ def figures(plan: OperatedDays, baseline: OperatedDays | None, is_measured: bool
 
 def annual(days: OperatedDays) -> dict[str, Any]:
     appraisal = days.appraisal
-    others = {name: cost for name, cost in appraisal.accounts.items() if name != "arbitrage"}
     return {
         "net_cost": appraisal.net_cost,
         "life_cycle_cost": float(appraisal.life_cycle_cost),
+        **running(appraisal),
+        "net_cost_if_ageing_10_percent_faster": appraisal.aged_faster(FASTER_AGEING).net_cost,
+    }
+
+
+def running(appraisal: Appraisal) -> dict[str, Any]:
+    """The part of a year's money that the operation makes."""
+    return {
         "arbitrage": 0.0 - appraisal.accounts.get("arbitrage", 0.0),
         "loss_cost": appraisal.run.loss_cost,
         "loss_saving": appraisal.loss_saving,
-        "other_costs": others,
+        "other_costs": {name: cost for name, cost in appraisal.accounts.items() if name != "arbitrage"},
         "voltage_penalty": appraisal.run.penalty,
         "operating_objective": appraisal.operating_objective,
-        "net_cost_if_ageing_10_percent_faster": sum(map(_aged_faster, appraisal.sites)) - appraisal.income,
     }
 
 
 def bill(days: OperatedDays) -> dict[str, Any]:
     """What the meter is charged, and how much of its change in energy stands in components' own accounts."""
+    return days.levelised(_bill)
+
+
+def _bill(days: OperatedDays) -> dict[str, Any]:
     meter, appraisal = days.operator.compiled.meter, days.appraisal
     change = meter.change(appraisal.run.x)
     return {
@@ -91,15 +102,8 @@ def case(days: OperatedDays) -> dict[str, Any]:
 
 
 def doing_nothing(days: OperatedDays) -> dict[str, Any]:
-    billed = days.operator.compiled.meter.idle_bill
+    billed = bill(days)["before"]
     return dict.fromkeys(case(days), 0.0) | {"bill": billed and sum(billed.values())}
-
-
-def _aged_faster(own: SiteAppraisal) -> float:
-    installation = own.schedule.site.installation(
-        own.sizes.power_kw, own.sizes.energy_kwh, own.life.aged_faster(FASTER_AGEING).years
-    )
-    return installation.life_cycle_cost(own.schedule.study.economics).total
 
 
 def storage(appraisal: Appraisal) -> list[dict[str, Any]]:
@@ -119,10 +123,12 @@ def storage(appraisal: Appraisal) -> list[dict[str, Any]]:
                 "initial_soc": float(sizes.initial_soc),
                 "soc_min": float(soc_min),
                 "soc_max": float(soc_max),
+                "wear_price_per_kwh": float(sizes.wear_price_per_kwh),
                 "has_own_window": (sizes.soc_min, sizes.soc_max) != (None, None),
                 "reactive": site.pcs.reactive,
                 "life_years": own.life.years,
                 "life_years_unrounded": float(own.life.unrounded_years),
+                "end_of_life_fade": float(site.battery.ageing.end_of_life_fade),
                 "life_cycle_cost": own.cost.total,
                 **own.cost.parts,
             }
@@ -138,30 +144,31 @@ def payments(plan: OperatedDays, baseline: OperatedDays | None) -> np.ndarray:
     return paid - payments(baseline, None) if baseline else paid
 
 
+def residual_value(plan: OperatedDays, baseline: OperatedDays | None) -> np.ndarray:
+    """What the sites are worth beyond the baseline's, in each year from 0. It comes in the last."""
+    economics = plan.operator.study.economics
+    value = np.zeros(economics.project_years + 1)
+    value[-1] = sum(own.installation.residual_value(economics) for own in plan.appraisal.sites)
+    return value - residual_value(baseline, None) if baseline else value
+
+
 def cash_flow(plan: OperatedDays, baseline: OperatedDays | None) -> np.ndarray:
     """What the new storage adds to the receipts, less what it adds to the payments, in each year from 0."""
-    cash = -payments(plan, baseline).sum(axis=0)
-    cash[1:] += plan.appraisal.income - (baseline.appraisal.income if baseline else 0)
+    cash = residual_value(plan, baseline) - payments(plan, baseline).sum(axis=0)
+    cash[1:] += plan.appraisal.yearly_income - (baseline.appraisal.yearly_income if baseline else 0)
     return cash
 
 
 def _investment(plan: OperatedDays, baseline: OperatedDays | None) -> dict[str, Any]:
-    cash, appraisal, compiled = cash_flow(plan, baseline), plan.appraisal, plan.operator.compiled
-    new = [own for own in appraisal.sites if own.sizes.energy_kwh and not own.schedule.site.existing]
-    discharged = sum(float((own.schedule.p_kw.clip(min=0) * compiled.hours).sum()) for own in new)
-    levelised = None
+    cash, appraisal = cash_flow(plan, baseline), plan.appraisal
+    discharged, levelised = plan.levelised(_discharged_kwh, in_money=False), None
     # Under a cycle a year, what was discharged is the solver's tolerance.
-    if discharged > sum(own.sizes.energy_kwh for own in new):
-        charging = -np.sum([own.schedule.p_kw.clip(max=0) for own in new], axis=0)
-        cost = appraisal.life_cycle_cost
-        if baseline:
-            cost -= baseline.appraisal.life_cycle_cost
-            # Solar power that would have been shed adds nothing to the bill.
-            charging -= (_solar_kw(plan) - _solar_kw(baseline)).clip(0, charging)
-        levelised = (cost + compiled.meter.cost_of(charging, plan.after.metered_kw)) / discharged
+    if discharged > sum(own.sizes.energy_kwh for own in _new_cells(plan)):
+        cost = appraisal.life_cycle_cost - (baseline.appraisal.life_cycle_cost if baseline else 0)
+        levelised = (cost + plan.levelised(partial(_charging_cost, baseline))) / discharged
     return {
         "baseline": "without_new_storage" if baseline else "nothing",
-        "capital": float(sum(own.installation.capital for own in appraisal.sites)),
+        "capital": appraisal.capital,
         "npv": net_present_value(cash, plan.operator.study.economics.discount_rate),
         "irr": internal_rate_of_return(cash),
         "irr_roots": rates_of_return(cash),
@@ -171,8 +178,26 @@ def _investment(plan: OperatedDays, baseline: OperatedDays | None) -> dict[str, 
     }
 
 
-def _solar_kw(days: OperatedDays) -> np.ndarray:
-    """What the controlled plants feed in."""
+def _new_cells(days: OperatedDays) -> list[SiteAppraisal]:
+    return [own for own in days.appraisal.sites if own.sizes.energy_kwh and not own.schedule.site.existing]
+
+
+def _discharged_kwh(days: OperatedDays) -> float:
+    hours = days.operator.compiled.hours
+    return sum(float((own.schedule.p_kw.clip(min=0) * hours).sum()) for own in _new_cells(days))
+
+
+def _charging_cost(baseline: OperatedDays | None, days: OperatedDays) -> float:
+    charging = -np.sum([own.schedule.p_kw.clip(max=0) for own in _new_cells(days)], axis=0)
+    if baseline:
+        # Solar power that would have been shed adds nothing to the bill.
+        like = min(baseline.states, key=lambda own: abs(own.operator.year - days.operator.year))
+        charging -= (_shed_kw(like) - _shed_kw(days)).clip(0, charging)
+    return days.operator.compiled.meter.cost_of(charging, days.after.metered_kw)
+
+
+def _shed_kw(days: OperatedDays) -> np.ndarray:
+    """What the controlled plants could feed in, and do not."""
     compiled = days.operator.compiled
-    fed = (own.p_kw(days.appraisal.run.x) for own in compiled.controlled if own.kind == "pv")
-    return sum(fed, np.zeros(compiled.hours.size)).reshape(compiled.hours.shape)
+    shed = (-own.p_kw.matrix @ days.appraisal.run.x for own in compiled.controlled if own.kind == "pv")
+    return sum(shed, np.zeros(compiled.hours.size)).reshape(compiled.hours.shape)

@@ -74,10 +74,10 @@ def dispatch(study: Study | FilePath, design: Design | FilePath, *, out: FilePat
     if out is not None:
         prepare_folder(Path(out))
     with threadpool_limits(1):
-        year = Year(study, design.operation)
+        year = Year(study, design.operation, prices_wear=design.prices_wear)
         baseline = Baseline(year)
         if any(site.existing and site.name not in named for site in study.sites):
-            others = (sizes for sizes in baseline.searched.design.sites if sizes.name not in named)
+            others = (sizes for sizes in baseline.settings(design.operation) if sizes.name not in named)
             design = study.matched(evolve(given, sites=[*given.sites, *others]))
         operated = year.operate(design)
         return _saved(summarise(study, operated, baseline.of(operated)), out)

@@ -20,8 +20,14 @@ def failing_days(year: OperatedDays, searched: OperatedDays) -> list[str]:
 
 def peak_days(year: OperatedDays, searched: OperatedDays) -> list[str]:
     """Days that set a charged peak higher than the searched days had it, if by enough to matter."""
-    if _charges(year) - _charges(searched) <= _MATTERS * year.appraisal.life_cycle_cost:
+    if year.levelised(_charges) - searched.levelised(_charges) <= _MATTERS * year.appraisal.life_cycle_cost:
         return []
+    # A whole life begins and ends in the same states on any days.
+    ends = sorted({0, -bool(year.course)}, reverse=True)
+    return [day for end in ends for day in _setting_days(year.states[end], searched.states[end])]
+
+
+def _setting_days(year: OperatedDays, searched: OperatedDays) -> list[str]:
     known = np.isin(year.labels, searched.labels)
     demand, peaks = year.before.metered_kw, year.operator.compiled.meter.peak_steps
     close, days = _SAME_PEAK * np.abs(demand).max(), []
@@ -44,8 +50,14 @@ def _charges(days: OperatedDays) -> float:
 
 
 def faster_wear(year: OperatedDays, searched: OperatedDays) -> dict[str, float]:
-    """If the year cuts a life short: for each site that wears faster in it, by what factor."""
+    """If the year cuts a life short: for each site that wears faster in it, by what factor.
+
+    In lifetime accounting that matters only where it leaves the cells more worn than the search had them.
+    """
     pairs = list(zip(year.appraisal.sites, searched.appraisal.sites, strict=True))
+    economics = year.operator.study.economics
+    if economics.is_lifetime:
+        pairs = [pair for pair in pairs if year.failing and pair[1].life.years > economics.project_years]
     if not any(whole.life.years < typical.life.years for whole, typical in pairs):
         return {}
     return {

@@ -10,13 +10,16 @@ import attrs
 
 from gridstow import plugins
 from gridstow.errors import SolverError
+from gridstow.operation.lifetime import LifeAppraisal
 from gridstow.planning import financials, verdict
 from gridstow.planning.baseline import Reference
 from gridstow.planning.best_design import SearchRecord
-from gridstow.planning.dataset import dataset
+from gridstow.planning.dataset import dataset, life_arrays
 from gridstow.planning.operated import OperatedDays, OperatedDesign
+from gridstow.planning.sensitivity import sensitivity
+from gridstow.planning.yearly_margins import yearly_margins
 from gridstow.results.plan import Plan
-from gridstow.results.record import FORMAT_VERSION
+from gridstow.results.record import FORMAT_VERSION, PlanRecord
 from gridstow.search.sizer import Sizer
 from gridstow.study.study import Study
 
@@ -55,6 +58,20 @@ def summarise(
         summary["full_year"] = _full_year(operated.year)
     if search:
         summary["search"] = _search(study, operated, search, notes)
+    data = dataset(operated, against, search.costs if search else None)
+    if isinstance(life := widest.appraisal, LifeAppraisal):
+        margins = yearly_margins(widest, life.course)
+        data = data.assign(life_arrays(widest, against, life.course, margins))
+        is_final = operated.holds and not (search and search.interrupted)
+        summary["lifetime"] = {
+            "first_failing_year_without_storage": margins.first_failing_year,
+            "states": len(widest.states),
+            "first_year": {
+                "annual": financials.running(widest.states[0].appraisal),
+                "bill": financials.bill(widest.states[0]),
+            },
+            "sensitivity": _sensitivity(operated, life, notes) if is_final else [],
+        }
     notes += _doubts_on_the_bill(study, widest, against)
     summary |= {
         "operation": operated.design.operation,
@@ -63,7 +80,17 @@ def summarise(
         "notes": notes,
         "versions": {name: version(name) for name in _LIBRARIES},
     }
-    return Plan(summary, dataset(operated, against, search.costs if search else None))
+    years = PlanRecord(summary, data).years.reset_index()
+    summary["years"] = years.astype(object).where(years.notna(), None).to_dict("records")
+    return Plan(summary, data)
+
+
+def _sensitivity(operated: OperatedDesign, life: LifeAppraisal, notes: list[str]) -> list[dict[str, Any]]:
+    try:
+        return sensitivity(operated, life)
+    except (SolverError, KeyboardInterrupt) as error:
+        notes.append(f"The sensitivity of the net cost is left out: {str(error) or 'it was interrupted.'}")
+        return []
 
 
 def _doubts_on_the_bill(study: Study, plan: OperatedDays, baseline: OperatedDays | None) -> Iterator[str]:
@@ -83,11 +110,11 @@ def _doubts_on_the_bill(study: Study, plan: OperatedDays, baseline: OperatedDays
 
 def _cases(plan: OperatedDays, baseline: OperatedDays | None) -> dict[str, Any]:
     """Money and limits of doing nothing, of control without new storage if there is any, and of the plan."""
-    idle = {"failing_days": len(plan.before.failing), **verdict.extremes(plan.before)}
-    cases = {"nothing": financials.doing_nothing(plan) | {"holds": not plan.before.failing} | idle}
+    idle = {"failing_days": len(plan.failing_idle), **verdict.extremes(plan, idle=True)}
+    cases = {"nothing": financials.doing_nothing(plan) | {"holds": not plan.failing_idle} | idle}
     for name, days in (("without_new_storage", baseline), ("plan", plan)):
         if days:
-            limits = {"holds": days.holds, "failing_days": len(days.failing), **verdict.extremes(days.after)}
+            limits = {"holds": days.holds, "failing_days": len(days.failing), **verdict.extremes(days)}
             cases[name] = financials.case(days) | limits
     return cases
 
@@ -96,11 +123,11 @@ def _full_year(year: OperatedDays) -> dict[str, Any]:
     return {
         "days": len(year.labels),
         "failing_days": sorted(year.failing),
-        "failing_days_without_storage": len(year.before.failing),
+        "failing_days_without_storage": len(year.failing_idle),
         "annual": financials.annual(year),
         "storage": financials.storage(year.appraisal),
-        **verdict.extremes(year.after),
-        "without_storage": verdict.extremes(year.before),
+        **verdict.extremes(year),
+        "without_storage": verdict.extremes(year, idle=True),
     }
 
 
@@ -112,7 +139,9 @@ def _bounds(sizer: Sizer, days: str, notes: list[str]) -> list[dict[str, Any]]:
     for terms, in_windows, assumes in sizer.bounds:
         try:
             least = sizer.lower_bound(terms, in_windows, in_cones)
-            bounds.append({"net_cost": least, "days": days, "assumes": f"{model}, {assumes}"})
+            # A bound is of the first year with new cells, which for a whole life can only rule designs out.
+            if least is None or not sizer.study.economics.is_lifetime:
+                bounds.append({"net_cost": least, "days": days, "assumes": f"{model}, {assumes}"})
         except SolverError as error:
             notes.append(f"A lower bound could not be solved: {error}")
         except KeyboardInterrupt:

@@ -9,7 +9,7 @@ from gridstow.errors import SolverError
 from gridstow.operation.accuracy import EXACT
 from gridstow.operation.cone import MAX_CONE_GAP
 from gridstow.operation.operator import Proof
-from gridstow.operation.replay import Replay, describe
+from gridstow.operation.replay import describe, severity
 from gridstow.planning.best_design import SearchRecord
 from gridstow.planning.operated import OperatedDays, OperatedDesign
 
@@ -27,7 +27,9 @@ def prove(days: OperatedDays, notes: list[str]) -> Proof | None:
         return None
     _log.info("Solving the design again in the cone model.")
     try:
-        return days.operator.prove(days.appraisal.design, days.appraisal.run, EXACT)
+        # Of a whole life, the dispatch that is reported, or else the state that fails worst.
+        state = max(days.states, key=lambda own: own.appraisal.run.violation)
+        return state.operator.prove(state.appraisal.design, state.appraisal.run, EXACT)
     except SolverError as error:
         notes.append(f"The cone model gave no bound: {error}")
     except KeyboardInterrupt:
@@ -40,18 +42,18 @@ def check(days: OperatedDays, proof: Proof | None) -> dict[str, Any]:
     if proof and proof.excess_cost is not None and appraisal.score.feasible:
         bound = appraisal.operating_objective - proof.excess_cost
         # Costs and incomes can cancel to nothing, which would make any gap look vast.
-        gross = days.operator.compiled.weights.losses * abs(appraisal.run.loss_cost)
+        gross = days.operator.compiled.weights.losses * abs(days.states[0].appraisal.run.loss_cost)
         gap = max(proof.excess_cost, 0) / max(abs(appraisal.operating_objective), gross, 1)
     tight = proof is not None and gap is not None and gap <= _OPTIMAL_GAP and proof.cone_gap <= MAX_CONE_GAP
     return {
         "days": which_days(days),
-        "cone_gap": proof.cone_gap if proof and tight else days.after.cone_gap,
+        "cone_gap": proof.cone_gap if proof and tight else max(own.after.cone_gap for own in days.states),
         "relaxation_cone_gap": proof.cone_gap if proof and proof.excess_cost is not None else None,
         "objective_bound": bound,
         "obstacle": appraisal.run.obstacle,
         "optimality_gap": gap,
-        **extremes(days.after),
-        "without_storage": extremes(days.before),
+        **extremes(days),
+        "without_storage": extremes(days, idle=True),
     }
 
 
@@ -59,12 +61,20 @@ def which_days(days: OperatedDays) -> str:
     return "typical" if days.operator.study.timeline.stands_for else "all"
 
 
-def extremes(flow: Replay) -> dict[str, Any]:
+def extremes(days: OperatedDays, idle: bool = False) -> dict[str, Any]:
+    """Over every state of the project, with the design or if nothing is done."""
+    flows = [own.before if idle else own.after for own in days.states]
+    misses = flows[0].misses
+    if days.course:
+        worst: dict[tuple[str, str], dict[str, Any]] = {}
+        for miss in sorted((miss for flow in flows for miss in flow.misses), key=severity, reverse=True):
+            worst.setdefault((miss["kind"], miss.get("bus") or miss["branch"]), miss)
+        misses = list(worst.values())
     return {
-        "v_min": float(flow.voltage.min()),
-        "v_max": float(flow.voltage.max()),
-        "max_loading": float(flow.loading.max(initial=0)),
-        "misses": flow.misses,
+        "v_min": min(float(flow.voltage.min()) for flow in flows),
+        "v_max": max(float(flow.voltage.max()) for flow in flows),
+        "max_loading": max(float(flow.loading.max(initial=0)) for flow in flows),
+        "misses": misses,
     }
 
 
@@ -90,6 +100,7 @@ def verdict(
         days = f"{len(widest.failing)} of {len(widest.labels)} days" if widest.failing else "other days"
         return "no_feasible_found", f"The limits are missed on {days}: {_miss(widest)}."
     dispatch = "dispatch of the typical days" if which_days(searched) == "typical" else "dispatch"
+    dispatch = f"first year's {dispatch}" if searched.course else dispatch
     if gap is not None and gap <= _OPTIMAL_GAP:
         return "optimal", f"All limits hold in the exact power flow, and the {dispatch} is proven optimal."
     return "feasible", "All limits hold in the exact power flow. The dispatch is not proven optimal."
@@ -98,5 +109,5 @@ def verdict(
 def _miss(*runs: OperatedDays) -> str:
     if not all(days.appraisal.run.is_complete for days in runs):
         return "on some day, no operation was found that keeps to the components' own equations"
-    misses = [miss for days in runs for miss in days.after.misses]
+    misses = [miss for days in runs for miss in extremes(days)["misses"]]
     return describe(misses[0]) if misses else "a limit is only just missed"

@@ -27,6 +27,7 @@ def save_record(plan: PlanRecord, folder: Path) -> None:
     write_json(folder / "result.json", plan.summary)
     write_csv(folder / "design.csv", design_table(plan.design))
     write_csv(folder / "dispatch.csv", plan.dispatch.round(9).reset_index())
+    write_csv(folder / "years.csv", plan.years.round(6).reset_index())
     write_text(folder / REPORT, plan_page(plan))
 
 

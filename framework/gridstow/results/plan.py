@@ -23,7 +23,7 @@ class Plan(PlanRecord):
         return Plots(self)
 
     def save(self, folder: str | PathLike[str]) -> None:
-        """Write result.json, design.csv, dispatch.csv, result.nc and report.html."""
+        """Write result.json, design.csv, dispatch.csv, years.csv, result.nc and report.html."""
         save_record(self, Path(folder))
 
     @staticmethod

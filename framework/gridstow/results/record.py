@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import Any, Protocol
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 from attrs import frozen
@@ -43,6 +45,32 @@ class PlanRecord:
         return pd.DataFrame(rows, columns=None if rows else ["name"]).set_index("name")
 
     @property
+    def years(self) -> pd.DataFrame:
+        """What the new storage adds in each year from 0. The present values add up to the NPV.
+
+        The state of health is the year's mean, over all new cells.
+        """
+        data, rows = self.data, self.summary["storage"]
+        nothing = 0 * data.cash_flow
+        paid, residual = data.payments.sum("part"), data.get("residual_value", nothing)
+        money = pd.DataFrame(
+            {
+                "income": data.cash_flow + paid - residual,
+                "payments": paid,
+                "residual_value": residual,
+                "cash_flow": data.cash_flow,
+                "present_value": data.cash_flow
+                / (1 + self.summary["assumptions"]["discount_rate"]) ** data.year,
+            },
+            pd.Index(data.year.values, name="year"),
+        )
+        money += math.nan if self.summary["investment"]["npv"] is None else 0.0
+        kwh = np.array([0 if row.get("existing") else row["energy_kwh"] for row in rows])
+        health = data.state_of_health.values if "state_of_health" in data else np.ones((len(kwh), len(money)))
+        money.insert(0, "state_of_health", kwh @ health / kwh.sum() if kwh.any() else math.nan)
+        return money
+
+    @property
     def dispatch(self) -> pd.DataFrame:
         """Grid side, discharge positive, with the state of charge at each step's end."""
         return self.data[["p_kw", "q_kvar", "soc"]].to_dataframe(["period", "step", "name"])
@@ -52,10 +80,9 @@ class PlanRecord:
         """What `gridstow.dispatch` needs to repeat this plan."""
         operation, sites = self.summary["operation"], []
         for row in self.summary["storage"]:
-            window = (row["soc_min"], row["soc_max"]) if row["has_own_window"] else ()
-            sites.append(
-                SiteDesign(row["name"], row["power_kw"], row["energy_kwh"], row["initial_soc"], *window)
-            )
+            low, high = (row["soc_min"], row["soc_max"]) if row["has_own_window"] else (None, None)
+            sizes = (row["power_kw"], row["energy_kwh"], row["initial_soc"])
+            sites.append(SiteDesign(row["name"], *sizes, low, high, row.get("wear_price_per_kwh", 0.0)))
         return Design(sites, operation, self.summary["added_days"])
 
 

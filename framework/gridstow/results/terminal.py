@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from gridstow.results.ageing import ROUNDING_CURE, first_failure, life, rounding_warning
 from gridstow.results.bound import telling_gap
 from gridstow.results.cases import baseline_name, side_by_side
 
@@ -29,7 +30,7 @@ def _whole(value: float) -> str:
 def describe_plan(summary: Mapping[str, Any], verdict: bool = True) -> str:
     trust = [*_trust(summary), *[summary["message"]] * verdict]
     blocks = [
-        summary["name"],
+        summary["name"] + (f"\n{warning} {ROUNDING_CURE}" if (warning := rounding_warning(summary)) else ""),
         _sites(summary),
         _money(summary),
         table(side_by_side(summary)),
@@ -47,7 +48,7 @@ def _sites(summary: Mapping[str, Any]) -> str:
     ]
     for site in built:
         cells = [f"{site['soc_min']:.2f}-{site['soc_max']:.2f}", f"{site['initial_soc']:.2f}"]
-        cells.append(f"{site['life_years']} ({site['life_years_unrounded']:.1f})")
+        cells.append(life(site) + f" ({site['life_years_unrounded']:.1f})" * ("lifetime" not in summary))
         sizes = (f"{site[key]:,.1f}".removesuffix(".0") for key in ("power_kw", "energy_kwh"))
         rows.append(
             [
@@ -118,6 +119,7 @@ def _trust(summary: Mapping[str, Any]) -> list[str]:
         f"Voltage {flow['v_min']:.4f} to {flow['v_max']:.4f} p.u. (doing nothing {before['v_min']:.4f} to "
         f"{before['v_max']:.4f}). Cone gap {summary['check']['cone_gap']:.0e}."
     ]
+    lines += filter(None, [first_failure(summary, "Doing nothing")])
     if search := summary.get("search"):
         failed = f"; the solver failed on {search['failures']:,} more" if search["failures"] else ""
         plural = "s" * (search["evaluations"] != 1)

@@ -9,7 +9,7 @@ import hashlib
 import json
 import logging
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ import numpy as np
 
 from gridstow.errors import InputError
 from gridstow.files.atomic import write_text
+from gridstow.model.ageing import Ageing, Hastened
 from gridstow.operation.compiled import Compiled
 from gridstow.study.design import Design, SiteDesign
 from gridstow.study.space import Score
@@ -31,6 +32,7 @@ NAME = "checkpoint.jsonl"
 _AFRESH = "Run without --resume to start afresh."
 # These say how a study was read or is shown, and cannot change a score.
 _NOT_MATERIAL = {"notes", "currency", "position", "label", "proof_limit", "time_limit_seconds"}
+_FADE = attrs.fields(Ageing).end_of_life_fade.validator
 
 
 class Checkpoint:
@@ -84,7 +86,7 @@ class Checkpoint:
 
     def scores(self, compiled: Compiled) -> dict[Design, Score]:
         """What is known from a search on the days of this model."""
-        days = _digest(compiled.study.timeline.labels)
+        days = _days(compiled.study)
         unmarked = self._unmarked[days]
         valid = {} if _was_misjudged(compiled) else unmarked
         valid = {
@@ -96,16 +98,27 @@ class Checkpoint:
             _log.info(f"{stale:,} of them were scored before a correction, and are solved again.")
         return valid
 
-    def add(self, days: Sequence[str], design: Design, score: Score) -> None:
+    def add(self, searched: Study, design: Design, score: Score) -> None:
         if not self._is_open:
             if self.path.exists():
                 self.path.replace(self.path.with_suffix(".previous.jsonl"))
             write_text(self.path, json.dumps(self._header) + "\n")
             self._is_open = True
         sizes = [[site.power_kw, site.energy_kwh, site.initial_soc] for site in design.sites]
-        entry = {"days": _digest(days), "sizes": sizes, "violation": score.violation, "net_cost": score.cost}
+        entry = {
+            "days": _days(searched),
+            "sizes": sizes,
+            "violation": score.violation,
+            "net_cost": score.cost,
+        }
         with self.path.open("a", encoding="utf-8", newline="\n") as file:
             file.write(json.dumps(entry | {"rules": _RULES}) + "\n")
+
+
+def _days(searched: Study) -> str:
+    """What tells the searches of one plan apart: their days, and any wear that was scaled."""
+    ageing = (site.battery.ageing for site in searched.sites)
+    return _digest([*searched.timeline.labels, *(own.factor for own in ageing if isinstance(own, Hastened))])
 
 
 def _was_misjudged(compiled: Compiled) -> bool:
@@ -117,29 +130,35 @@ def _was_misjudged(compiled: Compiled) -> bool:
 
 
 def _fingerprints(study: Study) -> dict[str, str]:
-    parts = {name: value for name, value in _material(study).items() if name != "name"}
-    return {name: _digest(_plain(value)) for name, value in parts.items()}
+    fades = study.economics.is_lifetime
+    parts = {name: value for name, value in _material(study, fades).items() if name != "name"}
+    return {name: _digest(_plain(value, fades)) for name, value in parts.items()}
 
 
-def _material(record: Any) -> dict[str, Any]:
-    fields = (field for field in attrs.fields(type(record)) if field.eq and field.name not in _NOT_MATERIAL)
-    values = ((field, getattr(record, field.name)) for field in fields)
+def _material(record: Any, fades: bool) -> dict[str, Any]:
+    fields = [field for field in attrs.fields(type(record)) if field.eq and field.name not in _NOT_MATERIAL]
+    # Where capacity does not fade, the key counts only in an ageing model that declares it itself.
+    values = (
+        (field, getattr(record, field.name)) for field in fields if fades or field.validator is not _FADE
+    )
     # Defaults are left out, so that a release which adds a field still knows its old checkpoints.
-    return {field.name: value for field, value in values if _plain(value) != _plain(field.default)}
+    return {
+        field.name: value for field, value in values if _plain(value, fades) != _plain(field.default, fades)
+    }
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: Any, fades: bool) -> Any:
     """A value as JSON that is the same whenever the value means the same."""
     if isinstance(value, attrs.Factory):  # type: ignore[arg-type]
-        return attrs.NOTHING if value.takes_self else _plain(value.factory())
+        return attrs.NOTHING if value.takes_self else _plain(value.factory(), fades)
     if attrs.has(type(value)):
-        return [type(value).__qualname__, _plain(_material(value))]
+        return [type(value).__qualname__, _plain(_material(value, fades), fades)]
     if isinstance(value, Mapping):
-        return {str(key): _plain(own) for key, own in value.items()}
+        return {str(key): _plain(own, fades) for key, own in value.items()}
     if isinstance(value, np.ndarray):
         return hashlib.sha256(value.astype(float).tobytes()).hexdigest()
     if isinstance(value, list | tuple):
-        return [_plain(own) for own in value]
+        return [_plain(own, fades) for own in value]
     return float(value) if isinstance(value, int | float) else str(value)
 
 

@@ -85,7 +85,7 @@ def search(operator: Operator, resources: Resources) -> Searched:
 
 def _search_space(operator: Operator, strategy: SearchStrategy, ledger: Ledger, resources: Resources) -> None:
     study, checkpoint = operator.study, resources.checkpoint
-    space, days = space_of(study), study.timeline.labels
+    space = space_of(study)
     stored = checkpoint.scores(operator.compiled) if checkpoint else {}
 
     def score(points: Sequence[Point]) -> list[Score]:
@@ -98,7 +98,7 @@ def _search_space(operator: Operator, strategy: SearchStrategy, ledger: Ledger, 
                 unsolved.append(design)
         for design, outcome in pool.score(unsolved):
             if checkpoint and isinstance(outcome, Score):
-                checkpoint.add(days, design, outcome)
+                checkpoint.add(study, design, outcome)
             ledger.record(design, outcome)
         return [ledger.scores.get(design, FAILED) for design in designs]
 

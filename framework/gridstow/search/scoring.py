@@ -11,7 +11,7 @@ import cloudpickle
 from threadpoolctl import threadpool_limits
 
 from gridstow.operation.accuracy import SEARCH
-from gridstow.operation.net_cost import appraise
+from gridstow.operation.lifetime import rough_score
 from gridstow.operation.operator import Key, Operator, Run
 from gridstow.study.design import Design
 from gridstow.study.space import Score
@@ -27,7 +27,7 @@ _SHARE = 0.85  # of what is left, to be handed out in one round
 
 def outcome(operator: Operator, design: Design) -> Outcome:
     try:
-        return design, appraise(operator, design, operator.run(design, SEARCH)).score
+        return design, rough_score(operator, design)
     except Exception as error:  # a fault in a solver or a plug-in costs one design, not the search
         return design, f"{type(error).__name__}: {error}"
 
@@ -46,7 +46,7 @@ class Answer(NamedTuple):
 
 
 def _known(operator: Operator, designs: Sequence[Design]) -> dict[Key, Run]:
-    keys = (key for design in designs for key in operator.keys(operator.compiled.fixed(design), SEARCH))
+    keys = (key for design in designs for key in operator.keys(design, SEARCH))
     return {key: operator.solved[key] for key in keys if key in operator.solved}
 
 

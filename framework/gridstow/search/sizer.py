@@ -7,21 +7,26 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
+from attrs import evolve
 
 from gridstow.errors import SolverError
-from gridstow.operation.accuracy import EXACT, SIZING
+from gridstow.operation.accuracy import EXACT, SIZING, TRIAL
 from gridstow.operation.blocks import Block, split
 from gridstow.operation.charge_or_discharge import settle
 from gridstow.operation.descent import Descent
+from gridstow.operation.lifetime import appraised
 from gridstow.operation.net_cost import Appraisal, appraise
-from gridstow.operation.operator import Operator, Run
+from gridstow.operation.operator import Operator
 from gridstow.operation.sizes import linear_cost
-from gridstow.search.ledger import Ledger
+from gridstow.search.designs import broken_term
+from gridstow.search.ledger import FAILED, Ledger
+from gridstow.search.life_sizing import LifeSizing
 from gridstow.solvers.clarabel import Clarabel
 from gridstow.solvers.problem import EQUAL, Rows
 from gridstow.study.design import Design, Operation, SiteDesign
 from gridstow.study.site import Site
-from gridstow.study.sizing import SizingModel, Terms
+from gridstow.study.sizing import SizingModel, Terms, Wear
+from gridstow.study.space import Score
 from gridstow.study.study import Study
 
 _NONE = np.zeros(0, int)
@@ -44,28 +49,61 @@ class Sizer(SizingModel):
     def _blocks(self) -> list[Block]:
         return split(self._operator.compiled, self._operator.limits, _NONE)
 
-    def optimise(self, terms: Sequence[Terms]) -> Appraisal | None:
+    def optimise(self, terms: Sequence[Terms], wear: Sequence[Wear] | None = None) -> Appraisal | None:
         """The cheapest sizes and operation together, or else those that miss the limits least.
 
         The appraisal has the exact flow and the true life. None means that the ranges allow no design,
-        or that the solver failed, which the result then says.
+        or that the solver failed, which the result then says. In lifetime accounting, cells with no `wear`
+        given are taken to last the project, and to be spent at its end.
         """
+        try:
+            if self.study.economics.is_lifetime:
+                spent = [Wear(self.study.economics.project_years)] * len(terms)
+                appraisal = self._for_a_life(terms, wear or spent)
+            else:
+                appraisal = self._for_a_year(terms)
+        except SolverError as error:
+            if self._ledger is None:
+                raise
+            self._ledger.fail(str(error))
+            return None
+        return appraisal and self._entered(appraisal)
+
+    def _for_a_year(self, terms: Sequence[Terms]) -> Appraisal | None:
         operator, runs = self._operator, []
         for block in self._blocks:
-            try:
-                point = settle(self._descent(block, *self._extras(block, terms, in_windows=True)))
-            except SolverError as error:
-                if self._ledger is None:
-                    raise
-                self._ledger.fail(str(error))
-                point = None
+            point = settle(self._descent(block, *self._extras(block, terms, in_windows=True)))
             if point is None:
                 return None
             runs.append(operator.run_of(point))
         run = operator.joined(self._blocks, runs, np.zeros(operator.compiled.columns.count))
         sizes = run.x[operator.compiled.size_columns].T * operator.compiled.scale_kw
         sites = [self._rounded(*own) for own in zip(self.study.sites, terms, sizes, strict=True)]
-        return self._entered(Design(sites, self.operation), run)
+        return appraise(operator, Design(sites, self.operation), run)
+
+    @cached_property
+    def _life_sizing(self) -> LifeSizing:
+        return LifeSizing(self._operator, self._blocks)
+
+    def _for_a_life(self, terms: Sequence[Terms], wear: Sequence[Wear]) -> Appraisal | None:
+        sizing, points = self._life_sizing, []
+        prices: dict[int, float] = {}
+        for problem in sizing.problems:
+            (sizes, place), (cost, ties) = problem.block.parts[0], sizing.extras(problem, wear)
+            cost[place], windows = self._extras(sizes, terms, in_windows=True)
+            point = settle(self._descent(problem.block, cost, [*ties, *windows]))
+            if point is None:
+                return None
+            points.append(point)
+            prices |= dict(zip(problem.sites, sizing.wear_prices(problem, point, wear), strict=True))
+        sites = [
+            self._rounded(*own) for own in zip(self.study.sites, terms, sizing.sizes(points), strict=True)
+        ]
+        sites = [
+            evolve(own, wear_price_per_kwh=prices[i]) if own.energy_kwh else own
+            for i, own in enumerate(sites)
+        ]
+        return sizing.appraisal(Design(sites, self.operation), points, wear)
 
     def _descent(self, block: Block, cost: np.ndarray, rows: Sequence[Rows]) -> Descent:
         descent = Descent(block, _NONE, self._operator.backend, SIZING, cost, rows)
@@ -76,13 +114,22 @@ class Sizer(SizingModel):
 
     def assess(self, design: Design) -> Appraisal:
         """Run one design just as the result will be. A feasible one outranks all that `optimise` found."""
-        appraisal = self._entered(design, self._operator.run(design, EXACT))
+        appraisal = self._entered(appraised(self._operator, design, EXACT))
         if self._ledger and design in self._ledger.order:
             self._ledger.confirm(design, appraisal.score)
         return appraisal
 
-    def _entered(self, design: Design, run: Run) -> Appraisal:
-        appraisal = appraise(self._operator, design, run)
+    def score(self, design: Design) -> Score:
+        """Quicker than `assess`, and not entered in the search."""
+        if broken_term(self.study, design):
+            return FAILED
+        try:
+            return appraised(self._operator, design, TRIAL).score
+        except SolverError:
+            return FAILED
+
+    def _entered(self, appraisal: Appraisal) -> Appraisal:
+        design = appraisal.design
         if self._ledger and self._ledger.admit([design]):
             self._ledger.record(design, appraisal.score)
         return appraisal

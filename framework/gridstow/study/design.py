@@ -15,7 +15,10 @@ Operation = Literal["weighted", "money", "support"]
 
 @frozen
 class SiteDesign:
-    """The sizes at one site. A state-of-charge window left at None is the battery's own."""
+    """The sizes at one site. A state-of-charge window left at None is the battery's own.
+
+    The operation takes `wear_price_per_kwh` as the cost of using up the whole life of a kWh of cells.
+    """
 
     name: str
     power_kw: float = number(at_least=0)
@@ -23,6 +26,7 @@ class SiteDesign:
     initial_soc: float = number(0.5, at_least=0, at_most=1)
     soc_min: float | None = number(None, at_least=0, at_most=1)
     soc_max: float | None = number(None, at_least=0, at_most=1)
+    wear_price_per_kwh: float = number(0.0, at_least=0)
 
     @property
     def built(self) -> bool:
@@ -36,3 +40,7 @@ class Design:
     sites: tuple[SiteDesign, ...] = field(converter=frozen_tuple)
     operation: Operation = "weighted"
     added_days: tuple[str, ...] = field(default=(), converter=frozen_tuple)
+
+    @property
+    def prices_wear(self) -> bool:
+        return any(site.wear_price_per_kwh for site in self.sites)

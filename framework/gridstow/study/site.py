@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
-from attrs import Factory, field, frozen
+from attrs import Factory, evolve, field, frozen
 
 from gridstow import plugins
 from gridstow.errors import InputError
 from gridstow.fields import number
 from gridstow.model.components import PCS, Battery
-from gridstow.model.economics import Asset, Installation
+from gridstow.model.economics import Asset, Economics, Installation
 from gridstow.study.design import SiteDesign
 from gridstow.study.space import Range
 
@@ -130,11 +131,24 @@ class Site:
             high if design.soc_max is None else design.soc_max,
         )
 
-    def installation(self, power_kw: float, energy_kwh: float, life_years: int) -> Installation:
+    def faded(self, sizes: SiteDesign, age: float) -> SiteDesign:
+        """With the capacity that is left once the cells have `age`, a share of their life, behind them."""
+        return evolve(sizes, energy_kwh=sizes.energy_kwh * self.health(age))
+
+    def health(self, age: Any) -> Any:
+        """The share of its capacity that is left, for one age or for an array."""
+        return 1 - self.battery.ageing.end_of_life_fade * age
+
+    def installation(self, power_kw: float, energy_kwh: float, life_years: float) -> Installation:
         assets = [*self.battery.assets(power_kw, energy_kwh, life_years), *self.pcs.assets(power_kw)]
         assets = [*assets, Asset(self.fixed_cost)] if power_kw > 0 or energy_kwh > 0 else []
         maintenance = self.battery.maintenance_per_kw_year * power_kw  # eq. 9
         return Installation(assets, maintenance, self.battery.recovery_rate, self.existing)
+
+    def yearly_cost(
+        self, economics: Economics, life_years: float, power_kw: float, energy_kwh: float
+    ) -> float:
+        return self.installation(power_kw, energy_kwh, life_years).life_cycle_cost(economics).total
 
     @property
     def empty(self) -> SiteDesign:

@@ -22,6 +22,18 @@ class Terms(NamedTuple):
     initial_soc: float | None = None
 
 
+class Wear(NamedTuple):
+    """In lifetime accounting, how long one site's cells are taken to last, and what wearing them costs.
+
+    `added_cost` is a year's cost of a kWh at some life, less that at `life_years`, which `Terms` holds. With
+    none, wear has no price. `factor` is the ageing model's wear over that of its convex likeness.
+    """
+
+    life_years: float
+    added_cost: Callable[[float], float] | None = None
+    factor: float = 1.0
+
+
 class ScoredDesign(Protocol):
     @property
     def design(self) -> Design: ...
@@ -36,7 +48,7 @@ class SizingModel(Protocol):
     study: Study
     operation: Operation
 
-    def optimise(self, terms: Sequence[Terms]) -> ScoredDesign | None: ...
+    def optimise(self, terms: Sequence[Terms], wear: Sequence[Wear] | None = None) -> ScoredDesign | None: ...
 
     def assess(self, design: Design) -> ScoredDesign: ...
 

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Literal
 
+import numpy as np
 from attrs import Factory, evolve, field, frozen
 
 from gridstow import plugins
@@ -128,6 +129,15 @@ class Study:
     @cached_property
     def topology(self) -> Topology:
         return Topology.of(self.network)
+
+    @property
+    def voltage_limits(self) -> np.ndarray:
+        """(bus, end) in the order of the topology's `place`, and NaN at a source, which has none."""
+        buses = {bus.name: bus for bus in self.network.buses}
+        places = self.topology.place.items()
+        return np.array(
+            [self.voltage.limits(buses[name]) if node else (np.nan,) * 2 for name, (_, node) in places]
+        )
 
     @property
     def size(self) -> int:

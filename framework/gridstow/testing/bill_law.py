@@ -7,7 +7,7 @@ import numpy as np
 from gridstow.results.plan import Plan
 from gridstow.study.study import Study
 from gridstow.testing.law import equal
-from gridstow.testing.money_laws import CENT
+from gridstow.testing.money_laws import CENT, first_year
 from gridstow.testing.network_laws import profile
 from gridstow.testing.storage_laws import TOLERANCE_KW
 
@@ -27,7 +27,7 @@ def judge_bill(study: Study, plan: Plan) -> None:
             after -= sign * profile(study, unit).real * (unit.name in data.device)
     equal("bill", "the kW at the meter", data.metered_kw.values, np.array([before, after]), TOLERANCE_KW)
 
-    reported, annual = plan.summary["bill"], plan.summary["annual"]
+    reported, annual = first_year(plan)["bill"], first_year(plan)["annual"]
     if not reported["checked"]:
         return
     price = study.tariff.prices(time, before)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -20,16 +21,17 @@ _OPTIMAL_GAP = 1e-4
 def judge_money(study: Study, plan: Plan) -> None:
     annual, rows = plan.summary["annual"], plan.summary["storage"]
     for site, row in zip(study.sites, rows, strict=True):
-        for part, cost in _annuities(site, row, study.economics).items():
+        annuities = _rents if study.economics.is_lifetime else _annuities
+        for part, cost in annuities(site, row, study.economics).items():
             equal("life_cycle_cost", f"the {part} of {site.name}", row[part], cost, CENT)
         parts = sum(row[part] for part in COST_PARTS)
         equal("totals", f"the life-cycle cost of {site.name}", row["life_cycle_cost"], parts, CENT)
     before, after = (yearly_sum(study, own) for own in (plan.data.losses_kw * plan.data.loss_price).values)
     income = annual["arbitrage"] + annual["loss_saving"] - sum(annual["other_costs"].values())
+    for name, total in (("loss_cost", after), ("loss_saving", before - after)):
+        equal("totals", name, first_year(plan)["annual"][name], total, CENT)
     for name, total in (
         ("life_cycle_cost", sum(row["life_cycle_cost"] for row in rows)),
-        ("loss_cost", after),
-        ("loss_saving", before - after),
         ("net_cost", annual["life_cycle_cost"] - income),
     ):
         equal("totals", name, annual[name], total, CENT)
@@ -37,8 +39,18 @@ def judge_money(study: Study, plan: Plan) -> None:
     rate, years = study.economics.discount_rate, study.economics.project_years
     worth = (baseline["net_cost"] - annual["net_cost"]) * sum((1 + rate) ** -(n + 1) for n in range(years))
     equal("totals", "the net present value", plan.summary["investment"]["npv"], worth, years * CENT)
+    table = plan.summary["years"]
+    cash = (
+        (row["income"] - row["payments"] + row["residual_value"]) / (1 + rate) ** row["year"] for row in table
+    )
+    equal("totals", "the discounted sum of the years", sum(cash), worth, years * CENT)
     if (bound := plan.summary["check"]["objective_bound"]) is not None:
         at_most("relaxation", "the bound", bound, annual["operating_objective"], objective_tolerance(plan))
+
+
+def first_year(plan: Plan) -> dict[str, Any]:
+    """The `annual` and the `bill` that go with the reported dispatch."""
+    return plan.summary["lifetime"]["first_year"] if "lifetime" in plan.summary else plan.summary
 
 
 def yearly_sum(study: Study, per_hour: np.ndarray) -> float:
@@ -53,12 +65,12 @@ def yearly_worth(study: Study, plan: Plan, power_kw: np.ndarray) -> float:
 
 def objective_tolerance(plan: Plan) -> float:
     """Costs and incomes can cancel in the objective, so the loss cost counts towards its size."""
-    annual, weights = plan.summary["annual"], plan.summary["assumptions"]["weights"]
+    annual, weights = first_year(plan)["annual"], plan.summary["assumptions"]["weights"]
     size = max(abs(annual["operating_objective"]), weights["losses"] * abs(annual["loss_cost"]))
     return max(_OPTIMAL_GAP * size, CENT)
 
 
-def purchases(site: Site, row: dict[str, Any]) -> list[tuple[float, int | None, float]]:
+def purchases(site: Site, row: dict[str, Any]) -> list[tuple[float, float | None, float]]:
     """The cost, life and disposal of all that the parts of a site say they buy."""
     power_kw, energy_kwh = row["power_kw"], row["energy_kwh"]
     if not power_kw and not energy_kwh:
@@ -84,3 +96,24 @@ def _annuities(site: Site, row: dict[str, Any], economics: Economics) -> dict[st
                 worth["disposal"] += disposal * price * discount
     worth["recovery"] = -site.battery.recovery_rate * (worth["investment"] + worth["replacement"])
     return {part: value / one_a_year for part, value in worth.items()}
+
+
+def _rents(site: Site, row: dict[str, Any], economics: Economics) -> dict[str, float]:
+    """Lifetime accounting as rent: a purchase is paid off evenly over its life, while it is in use."""
+    years, force = economics.project_years, math.log(1 + economics.discount_rate)
+
+    def worth_of_rent(start: float, end: float) -> float:
+        return (math.exp(-force * start) - math.exp(-force * end)) / force if force else end - start
+
+    worth = dict.fromkeys(COST_PARTS, 0.0)
+    for cost, life, disposal in purchases(site, row):
+        life = life or years
+        for start in np.arange(0, years, life).tolist():
+            rent = (1 - economics.cost_decline) ** start / worth_of_rent(0, life)
+            paid = rent * worth_of_rent(start, min(start + life, years))
+            worth["replacement" if start else "investment"] += paid * cost * bool(start or not site.existing)
+            worth["disposal"] += paid * disposal * bool(start)
+    worth["recovery"] = -site.battery.recovery_rate * (worth["investment"] + worth["replacement"])
+    one_a_year = sum((1 + economics.discount_rate) ** -(n + 1) for n in range(years))
+    maintenance = {"maintenance": site.battery.maintenance_per_kw_year * row["power_kw"]}
+    return {part: value / one_a_year for part, value in worth.items()} | maintenance

@@ -15,14 +15,18 @@ from gridstow.files.tables.table import read_table
 from gridstow.study.design import Design, Operation, SiteDesign
 
 _SIZES, _SOC = ("power_kw", "energy_kwh", "initial_soc"), ("soc_min", "soc_max")
+_WEAR = "wear_price_per_kwh"
 _DAY_SEPARATOR = " | "
 
 
 def read_design(path: str | PathLike[str]) -> Design:
-    table = read_table(Path(path), required=["name", *_SIZES], optional=[*_SOC, "operation", "added_days"])
+    table = read_table(
+        Path(path), required=["name", *_SIZES], optional=[*_SOC, _WEAR, "operation", "added_days"]
+    )
     numbers = [
         *(table.numbers(column) for column in _SIZES),
         *(table.numbers(column, math.nan) for column in _SOC),
+        table.numbers(_WEAR, 0.0),
     ]
     sites = []
     for row, name in enumerate(table.text("name")):
@@ -45,8 +49,12 @@ def read_design(path: str | PathLike[str]) -> Design:
 
 def design_table(design: Design) -> pd.DataFrame:
     """The columns that `read_design` needs to give the same design back."""
-    table = pd.DataFrame([attrs.astuple(site) for site in design.sites], columns=["name", *_SIZES, *_SOC])
+    table = pd.DataFrame(
+        [attrs.astuple(site) for site in design.sites], columns=["name", *_SIZES, *_SOC, _WEAR]
+    )
     table = table.drop(columns=[column for column in _SOC if table[column].isna().all()])
+    if not design.prices_wear:
+        table = table.drop(columns=_WEAR)
     if design.operation != "weighted":
         table["operation"] = design.operation
     if design.added_days:

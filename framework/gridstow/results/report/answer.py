@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from gridstow.errors import named
+from gridstow.results.ageing import rounding_warning
 from gridstow.results.cases import baseline_name
 from gridstow.results.record import PlanRecord
 from gridstow.results.report.sites import built, cases, new, total_new
@@ -32,6 +33,8 @@ def answer(plan: PlanRecord) -> str:
     outcome = f"all limits hold, {_money(plan)}"
     if (added := _added_cost(plan)) is not None and round(added) != round(plan.net_cost):
         outcome += f". The new storage itself {'costs' if added > 0 else 'gains'} {_yearly(abs(added), plan)}"
+    if warning := rounding_warning(plan.summary):
+        outcome += f". {warning.removesuffix('.')}"
     if search and search["interrupted"]:
         return f"The search was stopped early. With its best design so far, {_storage(plan)}, {outcome}."
     return f"Build {_storage(plan)}: {outcome}." if search else f"With {_storage(plan)}, {outcome}."
@@ -74,7 +77,12 @@ def need(plan: PlanRecord) -> str:
     if not misses:
         dearer = plan.feasible and round(plan.net_cost) > 0 and new(plan) and _added_cost(plan) is None
         cheaper = ", so building nothing would cost less" if dearer else ""
-        return f"{cases(plan)[0]}, the network is already within its limits{cheaper}.{_control_alone(plan)}"
+        within = (
+            "stays within its limits in every year"
+            if "lifetime" in plan.summary
+            else "is already within its limits"
+        )
+        return f"{cases(plan)[0]}, the network {within}{cheaper}.{_control_alone(plan)}"
     worst = {miss["kind"]: miss for miss in reversed(misses)}
     clauses = [
         f"{verb} to {miss['value']:.4f}\xa0p.u. at {named('bus', miss['bus'])} (limit\xa0{miss['limit']:g})"
@@ -87,10 +95,13 @@ def need(plan: PlanRecord) -> str:
             f"{named('branch', miss['branch'])} carries {percent(miss['value'] / miss['limit'])} "
             "of its rating"
         )
-    sentence = f"{cases(plan)[0]}, {joined(clauses)}."
+    last = max(miss.get("year", 1) for miss in worst.values())
+    sentence = f"{cases(plan)[0]}, {joined(clauses)}{f' by year {last:g}' * (last > 1)}."
     if year := plan.summary.get("full_year"):
         days = f"{year['failing_days_without_storage']} of {counted(year['days'], 'day')}"
         sentence += f" Limits are then missed on {days}."
+    if lifetime := plan.summary.get("lifetime"):
+        sentence += f" It first fails in year {lifetime['first_failing_year_without_storage']}."
     return sentence + _control_alone(plan)
 
 

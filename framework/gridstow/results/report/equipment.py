@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import plotly.graph_objects as go
 
@@ -54,6 +56,9 @@ def health(plan: PlanRecord) -> go.Figure:
     for site in built(plan):
         if not site["energy_kwh"]:
             continue
+        if "lifetime" in plan.summary:
+            traces.append(site["trace"] | _capacity_left(site, end))
+            continue
         wear, life = float(site["arrays"].wear_per_year), site["life_years"]
         # The NaN after each set of cells lifts the pen.
         ages = [
@@ -73,4 +78,15 @@ def health(plan: PlanRecord) -> go.Figure:
         {"title": "Year of the project", "range": [0, end]},
         {"title": "State of health (%)", "range": [0, 103]},
     )
+    if "lifetime" in plan.summary:
+        lowest = min(np.nanmin(trace["y"]) for trace in traces)
+        y = {"title": "Capacity left (%)", "range": [min(lowest - 5, 75), 101]}
     return draw.single(draw.Panel(traces, x, y), 230, showlegend=True)
+
+
+def _capacity_left(site: dict[str, Any], end: int) -> dict[str, Any]:
+    life = site["life_years"]
+    bought = np.arange(0, end - 1e-9, life)[:, None]
+    age = np.minimum(life, end - bought) * [0, 1, np.nan]
+    left = 100 * (1 - site["end_of_life_fade"] * age / life)
+    return {"x": (bought + age).ravel(), "y": left.ravel(), "hovertemplate": "Year %{x:.1f}: %{y:.1f} %"}

@@ -39,7 +39,7 @@ def telling_days(plan: PlanRecord) -> dict[int, str]:
     data, least = plan.data, room(plan.data).min("bus").values
     days: dict[int, str] = {}
     for miss in plan.summary["check"]["misses"][:3]:
-        days.setdefault(miss["period"], "a limit is missed")
+        days.setdefault(miss["period"], "a limit is missed" + " later in the project" * ("year" in miss))
     stresses = [(-least[0, 0], "highest voltage"), (-least[1, 0], "lowest voltage")]
     if data.loading.any():
         stresses.append((data.loading.values[0].max(axis=0) - 1, "highest loading"))

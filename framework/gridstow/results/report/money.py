@@ -68,8 +68,9 @@ def cash_flow(plan: PlanRecord) -> go.Figure:
         ("Investment", -paid["investment"], draw.ORANGE),
         ("Replacement and disposal", -paid["replacement"] - paid["disposal"], draw.PURPLE),
         ("Maintenance", -paid["maintenance"], draw.GREY),
-        ("Operating income", cash + sum(paid.values()), draw.BLUE),
+        ("Operating income", plan.years.income.to_numpy(), draw.BLUE),
         ("Recovery", -paid["recovery"], draw.SKY),
+        ("Residual value", plan.years.residual_value.to_numpy(), draw.GREEN),
     )
     discounted = cash / (1 + plan.summary["assumptions"]["discount_rate"]) ** years
     traces: list[dict[str, Any]] = [

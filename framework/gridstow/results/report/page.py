@@ -10,6 +10,7 @@ from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
 from gridstow.errors import named
+from gridstow.results import ageing
 from gridstow.results.bound import telling_gap
 from gridstow.results.cases import baseline_name, side_by_side
 from gridstow.results.record import ComparisonRecord, PlanRecord
@@ -59,10 +60,12 @@ def _environment() -> Environment:
         words.titled,
         words.joined,
         total_new,
+        ageing.life,
     ):
         environment.filters[function.__name__] = function
     environment.filters.update(embedded=_embedded, named=named)
     environment.globals.update(
+        ageing=ageing,
         answer=answer,
         baseline_name=baseline_name,
         cases=cases,

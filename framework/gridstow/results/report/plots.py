@@ -7,7 +7,7 @@ from attrs import frozen
 
 from gridstow.errors import InputError, suggestion
 from gridstow.results.record import ComparisonRecord, PlanRecord
-from gridstow.results.report import day, equipment, feeder, money, search, variants, year
+from gridstow.results.report import day, equipment, feeder, lifetime, money, search, variants, year
 from gridstow.results.report.margins import telling_days
 
 
@@ -56,8 +56,16 @@ class Plots:
         return money.cash_flow(self._plan)
 
     def health(self) -> go.Figure:
-        """The state of health of eq. 17 over the project."""
+        """Over the project, the capacity that is left; in the paper's accounting, the life (eq. 17)."""
         return equipment.health(self._plan)
+
+    def margin(self) -> go.Figure:
+        """The room to the limits in each year of the project, without and with storage."""
+        return lifetime.margin(self._plan)
+
+    def tornado(self) -> go.Figure:
+        """The net cost if one assumption at a time is lower or higher."""
+        return lifetime.tornado(self._plan)
 
     def convergence(self) -> go.Figure:
         """The net cost of each feasible design of the search, the best so far, and any close bound."""

@@ -1,0 +1,45 @@
+"""Blocks of different years and states of the cells, solved as one problem."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from gridstow.operation.blocks import Block
+from gridstow.operation.program import Subprogram
+
+
+class TiedBlock(Block):
+    """Blocks with nothing fixed, side by side, each with a weight on its cost. It takes them over.
+
+    The first says which sites are built. The rows that tie them, and `spare` columns, are the caller's.
+    """
+
+    def __init__(self, blocks: Sequence[Block], weights: Sequence[float], spare: int) -> None:
+        starts = np.cumsum([0, *(len(block.columns) for block in blocks)]).tolist()
+        self._parts = [(block, slice(*starts[i : i + 2])) for i, block in enumerate(blocks)]
+        self.columns = np.arange(starts[-1] + spare)
+        self.built = blocks[0].built
+        self.reduced_feeders, self.money, self._models = [], 0.0, {}
+        costs, pairs, integers, bands = [], [], [], []
+        for block, weight, start in zip(blocks, weights, starts, strict=False):
+            integers.append(start + block.integers)
+            costs.append(weight * block.cost)
+            pairs.append(start + block.pairs)
+            bands += [band._replace(column=start + band.column) for band in block.program.bands]
+            self.money = max(self.money, weight * block.money)
+            for reduced in block.reduced_feeders:
+                reduced.columns = start + reduced.columns
+                reduced.loss_weight = weight * reduced.loss_weight
+                reduced.penalty_weight = weight * reduced.penalty_weight
+                self.reduced_feeders.append(reduced)
+        self.cost, self.pairs = np.concatenate([*costs, np.zeros(spare)]), np.hstack(pairs)
+        self.integers = np.concatenate(integers)
+        nothing_fixed = sparse.csr_array((sum(len(band.rhs) for band in bands), 0))
+        self.program = Subprogram(self.columns, tuple(bands), nothing_fixed)
+
+    @property
+    def parts(self) -> Sequence[tuple[Block, slice]]:
+        return self._parts

@@ -1,0 +1,167 @@
+"""`joint` in lifetime accounting, where cost is continuous in life and wear has a price.
+
+The model weighs each cycle against a convex likeness of the ageing model. After each solve the design is run
+as it will be reported, and the true wear corrects the likeness and the ages of the cells for the next.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from attrs import evolve
+
+from gridstow import Appraisal, Site, Sizer, Study, Terms
+from gridstow.model.ageing import longest_life
+from gridstow.operation.wear import WearCurves
+from gridstow.study.sizing import Wear
+from gridstow_strategies.cell_costs import cost_of_having_cells, site_cost
+from gridstow_strategies.fine_tuning import fine_tuned
+
+# Cells that outlast the project are sized as if they aged this much faster, so that a new solve holds too.
+_AGE_MARGIN = 1.005
+_ALIKE = np.array([0.02, 0.2, 0.02])  # the life, the kW per kWh and the factor of two guesses
+_MATTERS = 0.001  # of the life-cycle cost
+
+
+class _Guess(NamedTuple):
+    """What the convex model has to be told of a site."""
+
+    life_years: float
+    kw_per_kwh: float = 0.25
+    factor: float = 1.0
+    initial_soc: float | None = None
+    has_cells: bool = True
+
+
+class _Trial(NamedTuple):
+    guesses: list[_Guess]
+    solved: Appraisal
+    exact: Appraisal
+
+
+def size_with_priced_wear(sizer: Sizer, rounds: int) -> Appraisal | None:
+    """Returns the best design that it assessed, if it found a feasible one."""
+    study = sizer.study
+    lives = (min(longest_life(site.battery.ageing), study.economics.project_years) for site in study.sites)
+    best = _settled(sizer, rounds, [_Guess(life) for life in lives])
+    if best is None or not best.exact.score.feasible:
+        sizer.promise_bound(_terms(study, [_Guess(1)] * len(study.sites)), "new cells", in_windows=False)
+        return None
+    for i, site in enumerate(study.sites):
+        # A linear cost cannot see that a converter alone is cheaper by a step.
+        step = cost_of_having_cells(
+            study, site, best.guesses[i].life_years, best.exact.design.sites[i].power_kw
+        )
+        if site.pcs.reactive and best.guesses[i].has_cells and step > _MATTERS * best.exact.life_cycle_cost:
+            guesses = [own._replace(has_cells=own.has_cells and j != i) for j, own in enumerate(best.guesses)]
+            solved = _solved(sizer, guesses)
+            if solved is not None and solved.score < best.solved.score:
+                best = _better(best, _settled(sizer, rounds, guesses, solved))
+    return fine_tuned(sizer, best.exact)
+
+
+def _better(trial: _Trial, other: _Trial | None) -> _Trial:
+    return other if other and other.exact.score < trial.exact.score else trial
+
+
+def _settled(
+    sizer: Sizer, rounds: int, guesses: list[_Guess], solved: Appraisal | None = None
+) -> _Trial | None:
+    """Solve and correct, until the guesses hold or a round gains nothing."""
+    study, best = sizer.study, None
+    for _ in range(rounds):
+        solved = solved or _solved(sizer, guesses)
+        if solved is None:
+            break
+        guesses, solved = _with_allowed_initial_soc(sizer, guesses, solved)
+        pairs = zip(study.sites, solved.design.sites, strict=True)
+        sites = [evolve(own, initial_soc=site.initial_soc.snap(own.initial_soc)) for site, own in pairs]
+        trial, before = _Trial(guesses, solved, sizer.assess(evolve(solved.design, sites=sites))), best
+        best, guesses, solved = _better(trial, before), _corrected(study, trial), None
+        if not _deserves_another_round(study, trial, guesses, before):
+            break
+    return best
+
+
+def _deserves_another_round(
+    study: Study, trial: _Trial, guesses: list[_Guess], before: _Trial | None
+) -> bool:
+    pairs, exact = list(zip(guesses, trial.guesses, strict=True)), trial.exact
+    if not trial.solved.score.feasible:
+        # Only cells that end the project less worn than was thought can still help.
+        years = study.economics.project_years
+        return any(new.life_years > max(old.life_years, years) * (1 + _ALIKE[0]) for new, old in pairs)
+    if not exact.score.feasible:
+        return guesses != trial.guesses
+    if before and before.exact.score < (0, exact.net_cost + _MATTERS * exact.life_cycle_cost):
+        return False
+    return not all((np.abs(np.subtract(new[:3], old[:3])) <= _ALIKE * old[:3]).all() for new, old in pairs)
+
+
+def _terms(study: Study, guesses: Sequence[_Guess]) -> list[Terms]:
+    return [
+        Terms(
+            site_cost(study, site, own.life_years, own.has_cells),
+            site.battery.soc_limits if own.has_cells else (site.initial_soc.min,) * 2,
+            own.initial_soc if own.has_cells else None,
+        )
+        for site, own in zip(study.sites, guesses, strict=True)
+    ]
+
+
+def _solved(sizer: Sizer, guesses: Sequence[_Guess]) -> Appraisal | None:
+    study = sizer.study
+
+    def wear(site: Site, guess: _Guess) -> Wear:
+        kwh = max(site.energy_kwh.max, 1.0)
+
+        def cost(life_years: float) -> float:
+            return site.yearly_cost(study.economics, life_years, guess.kw_per_kwh * kwh, kwh) / kwh
+
+        return Wear(guess.life_years, lambda life: cost(life) - cost(guess.life_years), guess.factor)
+
+    return sizer.optimise(_terms(study, guesses), list(map(wear, study.sites, guesses)))
+
+
+def _with_allowed_initial_soc(
+    sizer: Sizer, guesses: list[_Guess], solved: Appraisal
+) -> tuple[list[_Guess], Appraisal]:
+    """Where it comes in steps, the better of the two next to the best one, site by site."""
+    for i, site in enumerate(sizer.study.sites):
+        sizes, allowed = solved.design.sites[i], site.initial_soc
+        if allowed.step and sizes.energy_kwh and guesses[i].initial_soc is None:
+            near = round(sizes.initial_soc, 3)
+            options = [
+                [*guesses[:i], guesses[i]._replace(initial_soc=soc), *guesses[i + 1 :]]
+                for soc in sorted({allowed.at_most(near), allowed.at_least(near)})
+            ]
+            found = [(own, answer) for own in options if (answer := _solved(sizer, own))]
+            guesses, solved = min(found, key=lambda pair: pair[1].score, default=(guesses, solved))
+    return guesses, solved
+
+
+def _corrected(study: Study, trial: _Trial) -> list[_Guess]:
+    guesses, built = list(trial.guesses), []
+    for i, (site, solved, exact) in enumerate(
+        zip(study.sites, trial.solved.sites, trial.exact.sites, strict=True)
+    ):
+        if energy_kwh := solved.sizes.energy_kwh:
+            likeness = WearCurves.of(site.battery).wear_per_year(solved.schedule.duty(energy_kwh))
+            # Far inside the calendar life, wear tells nothing of what it would be where it counts.
+            tells = max(likeness, exact.life.wear_per_year) * exact.life.calendar_years > 0.5 and likeness > 0
+            guesses[i] = guesses[i]._replace(
+                life_years=exact.life.aged_faster(_AGE_MARGIN).years,
+                kw_per_kwh=solved.sizes.power_kw / energy_kwh,
+                factor=float(np.clip(exact.life.wear_per_year / likeness, 0.2, 5))
+                if tells
+                else guesses[i].factor,
+            )
+            built.append((site.battery, guesses[i]))
+    for i, site in enumerate(study.sites):
+        if not trial.solved.design.sites[i].energy_kwh:
+            # On its first, hopeful terms an empty site would win the next solve unfairly from its like.
+            like = next((own for battery, own in built if battery == site.battery), guesses[i])
+            guesses[i] = like._replace(initial_soc=guesses[i].initial_soc, has_cells=guesses[i].has_cells)
+    return guesses
