@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import ClassVar
 
 from attrs import frozen
 
 from gridstow import Appraisal, Design, Operation, Sizer, SizingStrategy
 from gridstow.fields import number
+from gridstow_strategies.dust import without_dust
 from gridstow_strategies.priced_wear import size_with_priced_wear
 from gridstow_strategies.rounded_lives import size_for_rounded_lives
 
@@ -26,13 +28,18 @@ class Joint(SizingStrategy):
 
     def size(self, sizer: Sizer) -> None:
         method = size_with_priced_wear if sizer.study.economics.is_lifetime else size_for_rounded_lives
-        if best := method(sizer, self.rounds):
-            _try_nothing_new(sizer, best)
+        size = partial(method, rounds=self.rounds)
+        if (best := size(sizer)) is None:
+            return
+        best = _or_nothing_new(sizer, best)
+        if best.score.feasible and (swept := without_dust(sizer, best, size)) is not best:
+            sizer.choose(swept.design)
 
 
-def _try_nothing_new(sizer: Sizer, best: Appraisal) -> None:
+def _or_nothing_new(sizer: Sizer, best: Appraisal) -> Appraisal:
     """Cells that turn out to wear can be worth less than none, where control alone holds the limits."""
     pairs = list(zip(sizer.study.sites, best.design.sites, strict=True))
     nothing = Design([sizes if site.existing else site.empty for site, sizes in pairs], sizer.operation)
     if nothing != best.design and all(site.existing or site.may_stay_empty for site, _ in pairs):
-        sizer.assess(nothing)
+        return min(best, sizer.assess(nothing), key=lambda own: own.score)
+    return best

@@ -18,6 +18,7 @@ from gridstow.operation.wear import WearCurves
 from gridstow.study.sizing import Wear
 from gridstow_strategies.cell_costs import cost_of_having_cells, site_cost
 from gridstow_strategies.fine_tuning import fine_tuned
+from gridstow_strategies.headroom import assessed_with_headroom
 
 # Cells that outlast the project are sized as if they aged this much faster, so that a new solve holds too.
 _AGE_MARGIN = 1.005
@@ -78,7 +79,9 @@ def _settled(
         guesses, solved = _with_allowed_initial_soc(sizer, guesses, solved)
         pairs = zip(study.sites, solved.design.sites, strict=True)
         sites = [evolve(own, initial_soc=site.initial_soc.snap(own.initial_soc)) for site, own in pairs]
-        trial, before = _Trial(guesses, solved, sizer.assess(evolve(solved.design, sites=sites))), best
+        design = evolve(solved.design, sites=sites)
+        exact = assessed_with_headroom(sizer, design) if solved.score.feasible else sizer.assess(design)
+        trial, before = _Trial(guesses, solved, exact), best
         best, guesses, solved = _better(trial, before), _corrected(study, trial), None
         if not _deserves_another_round(study, trial, guesses, before):
             break

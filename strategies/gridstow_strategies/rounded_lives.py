@@ -13,6 +13,7 @@ import numpy as np
 
 from gridstow import Appraisal, Duty, Site, Sizer, Study, Terms
 from gridstow_strategies.cell_costs import cost_of_having_cells, site_cost
+from gridstow_strategies.headroom import assessed_with_headroom
 from gridstow_strategies.oversizing import LIFE_MARGIN, LifeTarget, Oversizing
 
 _RELAXATION = "sizes free of their steps, costs linear in the sizes"
@@ -68,7 +69,7 @@ def _confirmed(
     """Run the design exactly. At negative prices that cycles harder, and the windows have to follow."""
     study, found = sizer.study, []
     for _ in range(rounds):
-        exact = sizer.assess(best.design)
+        exact = assessed_with_headroom(sizer, best.design)
         found.append((exact, list(choices)))
         short = [i for i, own in enumerate(exact.sites) if own.life.years < best.sites[i].life.years]
         for i in short:

@@ -28,7 +28,8 @@ def test_plan_writes_its_outputs_and_dispatch_repeats_it(tmp_path, capsys):
     result = json.loads((tmp_path / "result.json").read_text())
     assert f"{result['annual']['net_cost']:,.0f}" in shown.out and "Searching" in shown.err
     assert {path.name for path in tmp_path.iterdir()} == {
-        *("result.json", "result.nc", "design.csv", "dispatch.csv", "report.html", "checkpoint.jsonl")
+        *("result.json", "result.nc", "design.csv", "dispatch.csv", "years.csv", "report.html"),
+        "checkpoint.jsonl",
     }
     assert result["format_version"] == 1 and result["search"]["evaluations"] == 48
     assert result["annual"].keys() >= {"net_cost", "life_cycle_cost", "arbitrage", "loss_cost", "loss_saving"}

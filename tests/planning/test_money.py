@@ -56,7 +56,7 @@ def test_the_headline_is_that_of_all_days(name, gain):
     assert plan.net_cost == approx(-gain, abs=1) and summary["annual"] == summary["full_year"]["annual"]
     assert summary["investment"]["npv"] == approx(-plan.net_cost * ANNUITY)
     assert summary["estimate"]["annual"]["net_cost"] < -1.5 * gain
-    assert f"net gain of {gain:,}\xa0USD a year.</h1>" in plan_page(plan)
+    assert f"net gain of {gain:,}\xa0USD a year." in plan_page(plan).split("</h1>")[0]
     assert gridstow.Comparison({"a": plan}).table.net_cost["a"] == plan.net_cost
 
 

@@ -8,6 +8,7 @@ import pytest
 from attrs import evolve
 
 from gridstow import Economics, Plan, VoltageRules, testing
+from gridstow.model.economics import Purchase
 from gridstow.testing.bench import evening_peak
 from gridstow.testing.trial import judge_plan
 
@@ -68,13 +69,9 @@ def test_a_false_verdict_is_caught_both_ways(solved):
 
 def test_a_replacement_in_the_last_year_is_caught(monkeypatch):
     def one_too_many(self, life_years):
-        return (
-            [(year, 1.0) for year in range(life_years, self.project_years + 1, life_years)]
-            if life_years
-            else []
-        )
+        return [Purchase(year, 1.0, 1.0) for year in range(0, self.project_years + 1, life_years or 1000)]
 
-    monkeypatch.setattr(Economics, "replacements", one_too_many)
+    monkeypatch.setattr(Economics, "purchases", one_too_many)
     with pytest.raises(testing.BrokenLaw, match=r"^life_cycle_cost is broken .* the replacement of main"):
         testing.check_dispatch(evening_peak())
 

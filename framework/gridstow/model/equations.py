@@ -38,6 +38,11 @@ class Model:
         self.per_unit: set[str] = set()
         self._labels: list[str] = []
 
+    @property
+    def equations(self) -> int:
+        """How many variables, constraints and cones are declared."""
+        return len(self.linopy.variables) + len(self.linopy.constraints) + len(self.cones)
+
     def part(self, label: str, names: Sequence[Any] | np.ndarray = (), instances: Sequence[Any] = ()) -> Part:
         # Two plug-ins may well give their classes the same name.
         self._labels.append(label)

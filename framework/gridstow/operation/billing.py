@@ -60,11 +60,12 @@ class Billing:
         self.controlled_kw = sum(controlled[1:], controlled[0]) if controlled else None
         self._take_off_repriced()
         self.loss_price = time.labelled(tariff.loss_prices(time, self._price_under_control()))
-        costs, variables = len(model.costs), set(model.linopy.variables)
+        costs, variables, equations = len(model.costs), set(model.linopy.variables), model.equations
         if self.controlled_kw is not None:
             tariff.build(model.part(type(tariff).__name__), self.controlled_kw, self.demand_kw, self.price)
         self.costs = model.costs[costs:]
         self.variables = [own for name, own in model.linopy.variables.items() if name not in variables]
+        self.is_a_price = model.equations == equations  # whether the tariff adds nothing but costs
 
     def _take_off_repriced(self) -> None:
         self.tie_breaks: list[LinearExpression] = []

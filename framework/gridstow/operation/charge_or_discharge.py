@@ -61,20 +61,21 @@ def _noise(descent: Descent) -> float:
 
 def _one_direction(descent: Descent, relaxed: Iterate, held: Sequence[Rows]) -> Iterate | None:
     first, second = relaxed.x[descent.block.pairs]
+    accuracy = descent.accuracy
     both, active = _overlap(descent, relaxed), np.maximum(first, second) > _noise(descent)
     best = _dive(descent, relaxed, held, active, first >= second)
     if relaxed.violation or _as_good(descent, best, relaxed):
         return best
     if (plan := planned_directions(descent.block, descent.fixed, relaxed.x)) is not None:
         best = better(best, _dive(descent, relaxed, held, plan != 0, plan > 0))
-    if best is None or not best.violation or descent.accuracy.is_reported:
+    if best is None or not best.violation or accuracy.is_reported or accuracy.rescues:
         # Where burning energy pays, charging and discharging by turns comes nearest to it.
         turns = np.round(np.cumsum(np.where(both, first / np.maximum(first + second, 1e-12), 0)))
         keeps_first = np.where(both, np.diff(turns, prepend=0) > 0, first >= second)
         best = better(best, _dive(descent, relaxed, held, active, keeps_first))
-    can_branch = descent.accuracy.branch and len(descent.fixed) > 0
-    for _ in range(_BRANCH_ROUNDS if can_branch else 0):
-        if _as_good(descent, best, relaxed):
+    for _ in range(_BRANCH_ROUNDS if len(descent.fixed) else 0):
+        is_missed = best is None or best.violation > 0
+        if _as_good(descent, best, relaxed) or not (accuracy.branch or (accuracy.rescues and is_missed)):
             break
         # The model that is branched on holds only near its flow, so a better point earns another round.
         start = best if best and not best.violation else relaxed

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import copy
 from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
+from attrs import evolve
 from scipy import sparse
 
 from gridstow.grid.feeder import BASE_KVA
@@ -45,7 +47,8 @@ class Compiled:
     def __init__(
         self, study: Study, operation: Operation, year: float = 1, prices_wear: bool = False
     ) -> None:
-        self.study, self.growth = study, study.economics.growth(year)
+        self.study, self.operation, self.year = study, operation, year
+        self.growth, self.prices_wear, self._has_own_model = study.economics.growth(year), prices_wear, True
         weights = study.weights(operation)
         self.weights = weights._replace(voltage=weights.voltage / self.growth.price)
         self.sites = study.sites_for(operation)
@@ -66,6 +69,29 @@ class Compiled:
         self.idle_loss_price = billing.idle_loss_price.values
         self.hours = study.timeline.hours_per_year.values
         self.cost = self.weighted(self.program)
+
+    def in_year(self, study: Study, year: float) -> Compiled:
+        """For a study that differs in its growth at most. Equations that growth does not reach are reused."""
+        if (
+            self.sites
+            and self.devices.is_only_storage
+            and self.devices.billing.is_a_price
+            and self.meter.is_checked
+        ):
+            bare = Compiled(evolve(study, sites=()), self.operation, year)
+            if np.array_equal([bare.price, bare.loss_price], [self.price, self.loss_price]):
+                twin = copy.copy(self)
+                twin.study, twin.year, twin.growth, twin.weights = study, year, bare.growth, bare.weights
+                twin.uncontrolled = list(map(np.add, bare.uncontrolled, self.fed_by("storage")))
+                twin.meter, twin._has_own_model = self.meter.on(bare.meter.demand_kw), False
+                return twin
+        return Compiled(study, self.operation, year, self.prices_wear)
+
+    def with_own_model(self) -> Compiled:
+        """One whose linopy model may be added to."""
+        return (
+            self if self._has_own_model else Compiled(self.study, self.operation, self.year, self.prices_wear)
+        )
 
     @property
     def controls_more_than_new_storage(self) -> bool:

@@ -82,7 +82,8 @@ class Descent:
     def tolerating(self, point: Iterate) -> Descent:
         """The same problem, but that limits may be missed where and as far as `point` misses them."""
         loose = copy.copy(self)
-        loose.accuracy = self.accuracy._replace(branch=False)  # too slow for a dispatch that fails anyway
+        # Branching is too slow for a dispatch that fails anyway.
+        loose.accuracy = self.accuracy._replace(branch=False, rescues=False)
         loose.projections = [
             Projection(state.tolerated(), own.offset, self.accuracy)
             for own, state in zip(self.projections, point.states, strict=True)

@@ -50,6 +50,7 @@ class Devices:
         self._add_loads(network.loads, Power(loads.p_kw, loads.q_kvar))
         self._add_pv(network.pv, Power(pv.p_kw, pv.q_kvar), growth.pv)
         self._feed("generator", network.generators, Power(generators.p_kw, generators.q_kvar))
+        self.is_only_storage = not (self.model.equations or self.model.costs)
         if sites:
             self.sizes, self.built = add_sizes(self.model, study)
             self.terminals = self._add_batteries(sites)

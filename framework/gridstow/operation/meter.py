@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Mapping
 from functools import cached_property
 
@@ -53,6 +54,13 @@ class Meter:
         # A tariff that ties the days together without saying how is taken to charge for the year's peak.
         ties_days = not self.is_checked and any("period" not in each.dims for each in billing.variables)
         self.peak_steps = billing.peak_steps or [np.ones(self.demand_kw.shape, bool)] * ties_days
+
+    def on(self, demand_kw: np.ndarray) -> Meter:
+        """For another demand, under a tariff whose model does not depend on it."""
+        twin = copy.copy(self)
+        twin.demand_kw = demand_kw
+        vars(twin).pop("idle_bill", None)
+        return twin
 
     def bill(self, metered_kw: np.ndarray) -> dict[str, float] | None:
         """The whole bill, or None for a tariff that has it only as a model."""

@@ -53,21 +53,20 @@ class Proof(NamedTuple):
 
 
 class Operator:
-    """For one `year` of the project. To run designs that price wear, it has to be told so beforehand."""
+    """For one year of a project, by default the first. To price wear, it has to be told so beforehand."""
 
     def __init__(
         self,
         study: Study,
         operation: Operation,
         remember: bool = True,
-        *,
-        year: float = 1,
         prices_wear: bool = False,
+        compiled: Compiled | None = None,
     ) -> None:
-        self.study, self.operation, self.year, self._remembers = study, operation, year, remember
-        self.prices_wear = prices_wear or (study.economics.is_lifetime and operation == "money")
+        prices_wear = prices_wear or (study.economics.is_lifetime and operation == "money")
+        self.compiled = compiled or Compiled(study, operation, prices_wear=prices_wear)
+        self.study, self.year, self._remembers = study, self.compiled.year, remember
         self._other_years: dict[float, Operator] = {}
-        self.compiled = Compiled(study, operation, year, self.prices_wear)
         seconds = study.solver.time_limit_seconds
         self.cone_backend = Fallback(Clarabel(seconds), Highs(seconds))
         self.backend = Highs(seconds) if study.solver.backend == "highs" else self.cone_backend
@@ -87,8 +86,8 @@ class Operator:
                 self.idle_loss_cost += sum(reduced.idle_loss_cost for reduced in block.reduced_feeders)
                 stress[block] = sum(reduced.idle.violation.sum() for reduced in block.reduced_feeders)
             except Collapse as error:
-                grown = f"in year {year:.0f} of the project, " * (year > 1)
-                cure = " Lower the growth in [economics], or shorten the project." * (year > 1)
+                grown = f"in year {self.year:.0f} of the project, " * (self.year > 1)
+                cure = " Lower the growth in [economics], or shorten the project." * bool(grown)
                 raise InputError(f"{study.source}: {grown}{error}{cure}") from None
             self._release(block)
         self.blocks.sort(key=lambda block: -stress[block])
@@ -99,17 +98,20 @@ class Operator:
 
     @cached_property
     def cone(self) -> ConeModel:
-        return ConeModel(self.compiled, self.limits)
+        return ConeModel(self.compiled.with_own_model(), self.limits)
 
     def in_year(self, year: float) -> Operator:
         """From the first year's operator, that of any year."""
         if year == 1 or not self.study.economics.grows:
             return self
         if year not in self._other_years:
-            self._other_years[year] = Operator(
-                self.study, self.operation, self._remembers, year=year, prices_wear=self.prices_wear
-            )
+            self._other_years[year] = self.regrown(self.study, year)
         return self._other_years[year]
+
+    def regrown(self, study: Study, year: float) -> Operator:
+        """In some year of a study that differs from this one in its growth at most."""
+        compiled = self.compiled.in_year(study, year)
+        return Operator(study, compiled.operation, self._remembers, compiled=compiled)
 
     def run(self, design: Design, accuracy: Accuracy, watch: Watch = iter) -> Run:
         """`watch` passes the blocks on as they are solved, for a progress bar."""
@@ -121,7 +123,7 @@ class Operator:
     ) -> Run:
         """As `run`, for sizes that nobody buys: those that the cells have faded to."""
         compiled, fixed = self.compiled, self.compiled.fixed(design)
-        if design.prices_wear and not self.prices_wear:
+        if design.prices_wear and not compiled.prices_wear:
             raise InputError(
                 'a search can price wear only in lifetime accounting, with the operation "money".'
             )

@@ -127,10 +127,7 @@ class _Regrowth:
                 economics, load_growth=economics.load_growth + change, pv_growth=economics.pv_growth + change
             )
             study = evolve(first.study, economics=other)
-            states = [
-                self._state(Operator(study, first.operation, year=year, prices_wear=first.prices_wear), year)
-                for year in self._ages
-            ]
+            states = [self._state(first.regrown(study, year), year) for year in self._ages]
         except InputError:
             return None, False
         lost = [income - state.income for income, state in zip(self._incomes, states, strict=True)]

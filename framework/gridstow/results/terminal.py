@@ -119,7 +119,7 @@ def _trust(summary: Mapping[str, Any]) -> list[str]:
         f"Voltage {flow['v_min']:.4f} to {flow['v_max']:.4f} p.u. (doing nothing {before['v_min']:.4f} to "
         f"{before['v_max']:.4f}). Cone gap {summary['check']['cone_gap']:.0e}."
     ]
-    lines += filter(None, [first_failure(summary, "Doing nothing")])
+    lines += filter(None, [first_failure(summary, "If nothing is done")])
     if search := summary.get("search"):
         failed = f"; the solver failed on {search['failures']:,} more" if search["failures"] else ""
         plural = "s" * (search["evaluations"] != 1)

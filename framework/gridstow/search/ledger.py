@@ -70,6 +70,10 @@ class Ledger:
             self.scores[design] = score
             self._confirmed += [design] * score.feasible
 
+    def prefer(self, design: Design) -> None:
+        if design in self._confirmed:
+            self._confirmed = [design]
+
     def ranked(self) -> list[Design]:
         """The candidates for the result, best first."""
         scored = [design for design in self.order if design in self.scores]

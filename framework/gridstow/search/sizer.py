@@ -119,6 +119,11 @@ class Sizer(SizingModel):
             self._ledger.confirm(design, appraisal.score)
         return appraisal
 
+    def choose(self, design: Design) -> None:
+        """Have a design that was assessed as feasible win over those before it, although they cost less."""
+        if self._ledger:
+            self._ledger.prefer(design)
+
     def score(self, design: Design) -> Score:
         """Quicker than `assess`, and not entered in the search."""
         if broken_term(self.study, design):
@@ -144,10 +149,10 @@ class Sizer(SizingModel):
         for site, own, where in zip(self.study.sites, terms, columns, strict=True):
             if not np.isin(where[0], block.columns):
                 continue
-            power, energy, initial, floor, ceiling, built = np.searchsorted(block.columns, where)
-            cost[[power, energy, built]] = (
-                linear_cost(site, own.cost) * compiled.columns.scale[where[[0, 1, 5]]]
-            )
+            _, energy, initial, floor, ceiling, _ = np.searchsorted(block.columns, where)
+            # A site that can have no size is not tied to its switch.
+            for column, rate in zip(where[[0, 1, 5]], linear_cost(site, own.cost), strict=True):
+                cost[block.columns == column] = rate * compiled.columns.scale[column]
             for column, share in zip((floor, ceiling, initial), (*own.window, own.initial_soc), strict=True):
                 if in_windows and share is not None:
                     pairs.append((column, energy))

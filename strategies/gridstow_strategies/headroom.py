@@ -1,0 +1,30 @@
+"""Free sizes end right on a limit, and a dispatch that is solved afresh can then miss it by a hair."""
+
+from __future__ import annotations
+
+from attrs import evolve
+
+from gridstow import Appraisal, Design, Site, SiteDesign, Sizer
+
+_HEADROOM = (1.0001, 1.001, 1.01)
+
+
+def assessed_with_headroom(sizer: Sizer, design: Design) -> Appraisal:
+    """For a design that was found to hold the limits: itself if it does, or else one a little larger."""
+    exact = sizer.assess(design)
+    for factor in () if exact.score.feasible else _HEADROOM:
+        sites = [_enlarged(*pair, factor) for pair in zip(sizer.study.sites, design.sites, strict=True)]
+        larger = evolve(design, sites=sites)
+        if larger != design and sizer.score(larger).feasible:
+            return min(exact, sizer.assess(larger), key=lambda own: own.score)
+    return exact
+
+
+def _enlarged(site: Site, sizes: SiteDesign, factor: float) -> SiteDesign:
+    if not sizes.built:
+        return sizes
+    power_kw, energy_kwh = site.within_duration(
+        site.power_kw.snap(round(factor * sizes.power_kw, 4)),
+        site.energy_kwh.snap(round(factor * sizes.energy_kwh, 4)),
+    )
+    return evolve(sizes, power_kw=power_kw, energy_kwh=energy_kwh)
