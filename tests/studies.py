@@ -6,7 +6,21 @@ import numpy as np
 from attrs import evolve
 
 import gridstow
-from gridstow import Branch, Bus, Design, Injection, Network, Site, SiteDesign, Solver, Study, Timeline
+from gridstow import (
+    Branch,
+    Bus,
+    Design,
+    Economics,
+    Injection,
+    Network,
+    Search,
+    Site,
+    SiteDesign,
+    Solver,
+    Study,
+    Timeline,
+    plugins,
+)
 from gridstow_components.tariffs import SeriesTariff
 
 ROOT = Path(__file__).parents[1]
@@ -89,5 +103,32 @@ def assert_physical(plan, study):
         into = site.battery.charge_efficiency * site.pcs.efficiency
         out = site.battery.discharge_efficiency * site.pcs.efficiency
         change = -np.where(p < 0, p * into, p / out) * hours / own.energy_kwh
-        np.testing.assert_allclose(soc, own.initial_soc + change.cumsum(axis=1), atol=1e-5)
+        kept = (1 - site.battery.self_discharge_per_day) ** (hours / 24 * np.arange(1, p.shape[1] + 1))
+        np.testing.assert_allclose(soc, kept * (own.initial_soc + (change / kept).cumsum(axis=1)), atol=1e-5)
         np.testing.assert_allclose(soc[:, -1], own.initial_soc, atol=1e-6)
+
+
+HOURS = np.arange(24)
+
+
+def hump(hour, width):
+    return np.exp(-(((HOURS - hour) / width) ** 2))
+
+
+def for_a_life(days, *, weights=(365,), battery="lfp", ageing=None, strategy="joint", site=None, **fields):
+    """`two_buses` in lifetime accounting, with a price for each of some days and no reactive power."""
+    terms = {key: fields.pop(key) for key in list(fields) if hasattr(Economics(), key)}
+    site = {
+        "battery": plugins.load("batteries", battery)(**({"ageing": ageing} if ageing else {})),
+        "pcs": plugins.load("pcs", "four_quadrant")(reactive=False),
+        **(site or {}),
+    }
+    search = Search(
+        strategy=plugins.load("strategies", strategy)() if isinstance(strategy, str) else strategy
+    )
+    study = two_buses(
+        days[0], site=site, search=search, economics=Economics(accounting="lifetime", **terms), **fields
+    )
+    profiles = {name: np.repeat(own, len(days), axis=0) for name, own in study.timeline.profiles.items()}
+    profiles["price"] = np.array(days, float)
+    return evolve(study, timeline=Timeline(steps=len(days[0]), weights=weights, profiles=profiles))

@@ -13,6 +13,8 @@ from pytest import approx
 import gridstow
 from gridstow import Design, InputError, Range, Search, SiteDesign, Timeline, VoltageRules, plugins
 from gridstow.cli import main
+from gridstow_components.lfp import LFP
+from gridstow_components.pcs import FourQuadrantPCS
 from studies import ROOT, XU, assert_physical, two_buses, xu, xu_design
 
 STUDY = """
@@ -120,10 +122,10 @@ def test_a_failing_day_is_added_and_the_search_repeated(tmp_path):
 
 
 def test_cells_that_wear_faster_over_the_whole_year_are_sized_again():
-    study = gridstow.read_study(
-        ROOT / "examples/tutorial/study.toml", ["pv.type=flexible", "pv.curtailment_cost_per_kwh=0.08"]
-    )
-    summary = gridstow.plan(study).summary
+    settings = ["economics.accounting=paper", "pv.type=flexible", "pv.curtailment_cost_per_kwh=0.08"]
+    study = gridstow.read_study(ROOT / "examples/tutorial/study.toml", settings)
+    cheap = [evolve(site, battery=LFP(), pcs=FourQuadrantPCS()) for site in study.sites]
+    summary = gridstow.plan(evolve(study, sites=cheap)).summary
     assert summary["search"]["searches"] == 2 and not summary["added_days"]
     assert summary["estimate"]["storage"][0]["life_years"] == summary["storage"][0]["life_years"]
 
@@ -212,6 +214,10 @@ def test_init_writes_a_study_that_runs(tmp_path, capsys, make):
     assert (
         before.sel(bus=study.sites[0].bus).min() == before.min()
         or plan.summary["check"]["without_storage"]["misses"]
+    )
+    assert study.economics.is_lifetime and (study.currency, study.sites[0].battery.cost_per_kwh) == (
+        "EUR",
+        353,
     )
     assert len(study.sites) >= 3 and plan.summary["search"]["strategy"] == "joint"
     assert main(init) == 2 and "exists already" in capsys.readouterr().err

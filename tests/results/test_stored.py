@@ -54,3 +54,16 @@ def test_a_tariff_with_windows_to_midnight_keeps_its_fingerprint(tmp_path):
     gridstow.plan(study, out=tmp_path, workers=1)
     header = json.loads((tmp_path / "checkpoint.jsonl").read_text().splitlines()[0])
     assert header["study"]["tariff"] == "eaae95f6c251a9a5"  # as the first release wrote it
+
+
+@pytest.mark.parametrize(
+    ("setting", "released"),
+    [
+        ("storage.technology=vanadium_flow", "1a347596e2d50eb7"),
+        ("storage.ageing.end_of_life_fade=0.3", "ff51654c01494c80"),
+    ],
+)
+def test_in_the_papers_accounting_fade_leaves_a_fingerprint_as_it_was(setting, released, tmp_path):
+    gridstow.plan(xu(setting, "search.max_evaluations=1", NO_PROOF), out=tmp_path, workers=1)
+    header = json.loads((tmp_path / "checkpoint.jsonl").read_text().splitlines()[0])
+    assert header["study"]["sites"] == released

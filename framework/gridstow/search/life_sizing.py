@@ -79,7 +79,7 @@ class LifeSizing:
             worn.append(Stage(own, _WORN_SHARE, [block for block in own.blocks if _needs_help(block)]))
         left = worth.sum() - sum(_share_of_days(stage) * stage.share for stage in worn)
         years = np.floor(self._moments).reshape(self._count, -1).mean(axis=1) + 1
-        operators = [operator.in_year(round(year, 1)) for year in years.tolist()]
+        operators = [operator.in_year(round(year)) for year in years.tolist()]
         self.stages = [
             *(Stage(own, left / self._count / own.compiled.growth.price, own.blocks) for own in operators),
             *(stage._replace(share=stage.share / stage.operator.compiled.growth.price) for stage in worn),

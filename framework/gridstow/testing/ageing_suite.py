@@ -9,7 +9,7 @@ import numpy as np
 
 from gridstow import plugins
 from gridstow.model.ageing import Ageing, Duty
-from gridstow.testing.bench import evening_peak
+from gridstow.testing.bench import evening_peak, whole_life
 from gridstow.testing.law import at_least, equal, require
 from gridstow.testing.trial import check_dispatch, generators, trying
 
@@ -19,16 +19,17 @@ _ROUNDING = 1e-9
 
 
 def check_ageing(ageing: Ageing, *, examples: int = 30, seed: int = 0) -> None:
-    """Holds the model to the laws of wear on random duties, then costs a dispatch with it."""
+    """Holds the model to the laws of wear on random duties, then costs a dispatch in both accountings."""
     # The first is what a site with no storage hands to its ageing model.
     days = {"an empty site": np.zeros((1, 25))}
     days |= {name: _random_days(rng) for name, rng in generators(examples, seed)}
     for name, soc in days.items():
         with trying(name, soc):
             _judge_wear(ageing, soc)
-    case = evening_peak(plugins.load("batteries", "li_ion")(ageing=ageing))
-    with trying("the evening peak", case):
-        check_dispatch(case)
+    battery = plugins.load("batteries", "li_ion")(ageing=ageing)
+    for name, case in (("the evening peak", evening_peak(battery)), ("a whole life", whole_life(battery))):
+        with trying(name, case):
+            check_dispatch(case)
 
 
 def _random_days(rng: Random) -> np.ndarray:

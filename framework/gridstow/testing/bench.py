@@ -50,6 +50,14 @@ def evening_peak(battery: Battery | None = None, pcs: PCS | None = None, **field
     return _case(battery, pcs, usual | fields)
 
 
+def whole_life(battery: Battery | None = None, pcs: PCS | None = None, **fields: Any) -> Case:
+    """The evening peak in lifetime accounting, run for money with a price on wear."""
+    study, design = evening_peak(battery, pcs, **fields)
+    economics = Economics(accounting="lifetime", project_years=17, discount_rate=0.06, cost_decline=0.02)
+    sites = [evolve(own, wear_price_per_kwh=100.0) for own in design.sites]
+    return Case(evolve(study, economics=economics), Design(sites, "money"))
+
+
 def negative_prices(battery: Battery | None = None, pcs: PCS | None = None, **fields: Any) -> Case:
     """A day that pays for drawing power long after the batteries are full, so that wasting it pays."""
     price = np.array([[0.1, -0.2, -0.2, -0.3, -0.2, 0.0, 0.3, 0.2]])

@@ -14,7 +14,7 @@ from gridstow.errors import InputError, SolverError
 from gridstow.model.components import PCS, PV, Battery, Line, Load, Tariff
 from gridstow.results.plan import Plan
 from gridstow.study.study import Solver, VoltageRules
-from gridstow.testing.bench import evening_peak, negative_prices
+from gridstow.testing.bench import evening_peak, negative_prices, whole_life
 from gridstow.testing.cases import Case, random_case
 from gridstow.testing.companions import companions
 from gridstow.testing.law import at_least, equal, require
@@ -123,6 +123,8 @@ def _run_suite(
             on_the_peak(peak, plan)
     others = {"negative prices": negative_prices(**parts)}
     others["one meter"] = evening_peak(**{kind: own[-1] for kind, own in companions().items()} | parts)
+    if "battery" in parts:
+        others["a whole life"] = whole_life(**parts)
     others |= {name: _random_company(rng, parts) for name, rng in generators(examples, seed)}
     feasible = 0
     for name, case in others.items():

@@ -10,8 +10,10 @@ import pytest
 from attrs import evolve
 from plotly.offline import get_plotlyjs
 
+import gridstow
 from gridstow import Comparison, Plan
 from gridstow.report import comparison_page, plan_page
+from studies import for_a_life, one_site
 
 
 def prose(page, tag="main"):
@@ -143,6 +145,10 @@ def test_an_infeasible_variant_never_wins(comparison, failing, optimal, oddly_na
     assert prose(comparison_page(comparison), "h1").startswith(f"“{cheapest}” is the cheapest")
     assert prose(comparison_page(Comparison({"a": failing})), "h1").startswith("No variant")
     assert "not ranked" in prose(comparison_page(Comparison({"a": optimal, "b": oddly_named})), "h1")
+    whole_life = gridstow.dispatch(for_a_life([[0.1, 0.2]]), one_site(10, 10))
+    assert "different accountings" in prose(
+        comparison_page(Comparison({"a": optimal, "b": whole_life})), "h1"
+    )
 
 
 @pytest.mark.parametrize("name", ["bare", "seasons", "oddly_named", "fruitless"])

@@ -116,11 +116,16 @@ def _control_alone(plan: PlanRecord) -> str:
 
 
 def ranked(plans: Mapping[str, PlanRecord]) -> list[str]:
-    """The feasible variants, cheapest first, or none where their currencies differ."""
-    feasible = {name: plan for name, plan in plans.items() if plan.feasible}
-    if len({plan.summary["currency"] for plan in feasible.values()}) > 1:
-        return []
-    return sorted(feasible, key=lambda name: feasible[name].net_cost)
+    """The feasible variants, cheapest first, or none where their money is not alike."""
+    feasible = [name for name, plan in plans.items() if plan.feasible]
+    return [] if _unlike(plans) else sorted(feasible, key=lambda name: plans[name].net_cost)
+
+
+def _unlike(plans: Mapping[str, PlanRecord]) -> str:
+    summaries = [plan.summary for plan in plans.values() if plan.feasible]
+    if len({own["currency"] for own in summaries}) > 1:
+        return "currencies"
+    return "accountings" if len({"lifetime" in own for own in summaries}) > 1 else ""
 
 
 def choice(plans: Mapping[str, PlanRecord]) -> str:
@@ -128,7 +133,7 @@ def choice(plans: Mapping[str, PlanRecord]) -> str:
     if not any(plan.feasible for plan in plans.values()):
         return "No variant has a design that meets the limits."
     if not (order := ranked(plans)):
-        return "The variants are priced in different currencies, so they are not ranked."
+        return f"The variants are priced in different {_unlike(plans)}, so they are not ranked."
     best = plans[order[0]]
     standing = "is the cheapest variant" if len(order) > 1 else "is the only variant"
     return f"“{order[0]}” {standing} that meets the limits: {_storage(best)}, {_money(best)}."
