@@ -26,5 +26,5 @@ class DistFlowLine(Line):
         i = part.variable("squared_current", upper=max_current**2, per_unit=True)
 
         part.constrain("voltage_drop", v_receiving == v_sending - 2 * (p * r + q * x) + i * (r**2 + x**2))
-        part.cone("current", [2 * p, 2 * q, i - v_sending], at_most=i + v_sending)
+        part.cone("current", [2 * p, 2 * q, i - v_sending], equals=i + v_sending)
         return Flows(p, q, i)

@@ -21,14 +21,18 @@ class RainflowAgeing(Ageing):
     soc_stress: float = number(1.0)  # negative for cells that suffer when empty
 
     def wear_per_year(self, duty: Duty) -> float:
-        cycling = np.array([self._equivalent_full_cycles(day) for day in duty.soc])
+        if duty.is_chronological:
+            whole = self._equivalent_full_cycles(np.append(duty.soc[:, :-1], duty.soc[-1, -1]))
+            cycling = np.full(len(duty.soc), whole / len(duty.soc))
+        else:
+            cycling = np.array([self._equivalent_full_cycles(day) for day in duty.soc])
         middle = (duty.soc[:, 1:] + duty.soc[:, :-1]) / 2
         stress = np.exp(self.soc_stress * (middle - 0.5)).mean(axis=1)
         resting = np.average(stress, weights=duty.weights) / self.shelf_life_years
         return float(duty.weights @ cycling / self.full_cycles + resting)
 
     def _equivalent_full_cycles(self, soc: np.ndarray) -> float:
-        # The day repeats, so counting from its peak round to its peak closes every cycle.
+        # The day or the year repeats, so counting from its peak round to its peak closes every cycle.
         peak = int(np.argmax(soc[:-1]))
         loop = [*soc[peak:-1].tolist(), *soc[: peak + 1].tolist()]
         return sum(

@@ -1,7 +1,9 @@
 from .errors import GridstowError as GridstowError
 from .errors import InputError as InputError
 from .errors import SolverError as SolverError
+from .fields import Range as Range
 from .files.studies.designs import read_design as read_design
+from .files.studies.from_python import make_study as make_study
 from .files.studies.study_file import read_study as read_study
 from .grid.network import Branch as Branch
 from .grid.network import Bus as Bus
@@ -29,6 +31,7 @@ from .operation.net_cost import Appraisal as Appraisal
 from .operation.net_cost import Schedule as Schedule
 from .planning.inspection import inspect as inspect
 from .planning.jobs import dispatch as dispatch
+from .planning.jobs import linopy_model as linopy_model
 from .planning.jobs import plan as plan
 from .planning.variants import compare as compare
 from .results.comparison import Comparison as Comparison
@@ -41,7 +44,6 @@ from .study.site import Site as Site
 from .study.sizing import SizingStrategy as SizingStrategy
 from .study.sizing import Terms as Terms
 from .study.space import Point as Point
-from .study.space import Range as Range
 from .study.space import Score as Score
 from .study.space import Space as Space
 from .study.strategy import Scorer as Scorer

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import random
 from collections.abc import Iterable
 from typing import Any
 
@@ -68,3 +69,61 @@ def check_interval(name: str, value: tuple[float, float], within: tuple[float, f
             f"{name} is [{value[0]:g}, {value[1]:g}], but must be [low, high] "
             f"between {within[0]:g} and {within[1]:g}."
         )
+
+
+@attrs.frozen
+class Range:
+    """From `min` to `max` in steps, or continuous without a `step`."""
+
+    min: float = number()
+    max: float = number()
+    step: float | None = number(None, above=0)
+
+    def __attrs_post_init__(self) -> None:
+        if self.min > self.max:
+            raise InputError(f"min ({self.min:g}) is above max ({self.max:g}). Swap them.")
+
+    @property
+    def count(self) -> int | None:
+        """The number of values, or None for a continuum."""
+        if self.step is None:
+            return 1 if self.min == self.max else None
+        return math.floor((self.max - self.min) / self.step + 1e-9) + 1
+
+    def value(self, index: int) -> float:
+        # Rounded so that 0.1 + 2 x 0.1 is the 0.3 that the user would write.
+        return round(float(self.min + index * (self.step or 0)), 10)
+
+    def snap(self, value: float) -> float:
+        """The nearest allowed value."""
+        if self.step is None or self.count is None:
+            return float(min(max(value, self.min), self.max))
+        return self.value(min(max(round((value - self.min) / self.step), 0), self.count - 1))
+
+    def at_least(self, value: float) -> float:
+        """The least allowed value that reaches `value`, or else the largest."""
+        near = self.snap(value)
+        return self.snap(near + self.step) if self.step and near < value - 1e-9 * self.step else near
+
+    def at_most(self, value: float) -> float:
+        """The largest allowed value that does not pass `value`, or else the least."""
+        near = self.snap(value)
+        return self.snap(near - self.step) if self.step and near > value + 1e-9 * self.step else near
+
+    def sample(self, rng: random.Random) -> float:
+        return self.value(rng.randrange(self.count)) if self.count else rng.uniform(self.min, self.max)
+
+
+def as_range(size: Range | float) -> Range:
+    return size if isinstance(size, Range) else Range(size, size)
+
+
+def size(least: float, most: float, step: float | None = None) -> Any:
+    """A field of a battery or a converter that holds the range of one more size, which a plan chooses."""
+    return attrs.field(default=Range(least, most, step), converter=as_range, metadata={"size": True})
+
+
+def size_ranges(component: Any) -> dict[str, Range]:
+    """Of the fields that `size` made."""
+    fields = attrs.fields(type(component))
+    return {own.name: getattr(component, own.name) for own in fields if own.metadata.get("size")}

@@ -1,10 +1,12 @@
-"""Finding the installed parts. Built-ins and strangers' packages use the same entry points."""
+"""What all parts share, and finding the installed ones. Built-ins and strangers use the same entry points."""
 
 from __future__ import annotations
 
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
-from typing import Any
+from typing import Any, ClassVar
+
+import attrs
 
 from gridstow.errors import InputError, suggestion
 
@@ -35,3 +37,62 @@ def name_of(group: str, part: object) -> str:
     kind = type(part)
     target = f"{kind.__module__}:{kind.__qualname__}"
     return next((name for name, point in installed(group).items() if point.value == target), kind.__name__)
+
+
+def part_field(group: str, default: str | None = None) -> Any:
+    """A field that holds a part, and takes a name for that part with its defaults."""
+
+    def convert(part: Any) -> Any:
+        part = load(group, part)() if isinstance(part, str) else part
+        if not isinstance(part, Plugin) or getattr(part, "group", None) != group:
+            cure = f"Write {part.__name__}()" if isinstance(part, type) else "Give an instance or a name"
+            raise InputError(f"{part!r} is not one of the {group}. {cure}.")
+        return part
+
+    start = attrs.NOTHING if default is None else attrs.Factory(lambda: load(group, default)())
+    return attrs.field(default=start, converter=convert)
+
+
+class Plugin:
+    """The base of every part. It refuses the ways to write a field that attrs would pass over in silence."""
+
+    __slots__ = ()
+    group: ClassVar[str]
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        body = vars(cls)
+        if "__attrs_attrs__" in body:  # attrs is making the class a second time, with slots
+            return
+        annotated = body.get("__annotations__", {})
+        plain = [
+            name
+            for name in annotated
+            if not _is_field(body.get(name)) and "ClassVar" not in str(annotated[name])
+        ]
+        for name, value in body.items():
+            # One bare field makes attrs drop every annotation that has a plain default.
+            is_lost = bool(plain) if _is_field(value) else name in _inherited(cls)
+            if is_lost and name not in annotated:
+                raise InputError(
+                    f"{cls.__name__}.{name} has no annotation, so attrs would ignore a field. "
+                    f"Write it as `{name}: float = ...`, or with its own type."
+                )
+
+    def __new__(cls, *_: Any, **__: Any) -> Any:
+        for own in cls.__mro__:
+            if "__attrs_attrs__" not in vars(own):
+                for name, value in vars(own).items():
+                    if _is_field(value) or name in _inherited(own):
+                        raise InputError(
+                            f"{own.__name__}.{name} would be ignored. Put @frozen(kw_only=True) on the class."
+                        )
+        return super().__new__(cls)
+
+
+def _is_field(value: Any) -> bool:
+    return isinstance(value, type(attrs.field()))
+
+
+def _inherited(cls: type) -> set[str]:
+    return {own.name for base in cls.__bases__ for own in getattr(base, "__attrs_attrs__", ())}

@@ -40,7 +40,7 @@ def _swept(site: Site, sizes: SiteDesign) -> SiteDesign:
         return sizes
     if site.may_stay_empty and _is_small(sizes.power_kw, site.power_kw):
         return site.empty
-    needs_cells = site.energy_kwh.min or site.min_duration_hours or not site.pcs.reactive
+    needs_cells = site.energy_kwh.min or site.min_duration_hours or site.own_ranges or not site.pcs.reactive
     if sizes.energy_kwh and not needs_cells and _is_small(sizes.energy_kwh, site.energy_kwh):
         return evolve(site.empty, power_kw=sizes.power_kw)
     return sizes
@@ -49,4 +49,4 @@ def _swept(site: Site, sizes: SiteDesign) -> SiteDesign:
 def _barred(site: Site, sizes: SiteDesign, swept: SiteDesign) -> Site:
     if swept == sizes and (sizes.built or not site.may_stay_empty):
         return site
-    return evolve(site, energy_kwh=0) if swept.built else evolve(site, power_kw=0, energy_kwh=0)
+    return evolve(site, energy_kwh=0) if swept.built else site.barred()

@@ -63,4 +63,6 @@ def _moved(own: SiteAppraisal, price: float, power: float, energy: float, depth:
         else:
             low = max(min(round(float(soc.min() + cut), 4), sizes.initial_soc), low)
     wear_price = round(price * sizes.wear_price_per_kwh, 2)
-    return SiteDesign(sizes.name, power_kw, energy_kwh, sizes.initial_soc, low, high, wear_price)
+    return SiteDesign(
+        sizes.name, power_kw, energy_kwh, sizes.initial_soc, low, high, wear_price, sizes.own_sizes
+    )

@@ -27,4 +27,7 @@ def _enlarged(site: Site, sizes: SiteDesign, factor: float) -> SiteDesign:
         site.power_kw.snap(round(factor * sizes.power_kw, 4)),
         site.energy_kwh.snap(round(factor * sizes.energy_kwh, 4)),
     )
-    return evolve(sizes, power_kw=power_kw, energy_kwh=energy_kwh)
+    own = {
+        name: site.own_ranges[name].snap(round(factor * size, 4)) for name, size in sizes.own_sizes.items()
+    }
+    return evolve(sizes, power_kw=power_kw, energy_kwh=energy_kwh, own_sizes=own)

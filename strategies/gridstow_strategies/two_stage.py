@@ -72,7 +72,7 @@ class TwoStage(SizingStrategy):
         # The least capacities are entered too, since a budget may not stretch to the enlarged ones.
         assessed = []
         for enlarge in (True, False):
-            sites = [_oversized(site, own.sizes.power_kw, own.schedule, enlarge) for site, own in pairs]
+            sites = [_oversized(site, own.sizes, own.schedule, enlarge) for site, own in pairs]
             assessed.append(sizer.assess(Design(sites, self.operation)))
         return min(assessed, key=lambda own: own.score)
 
@@ -84,7 +84,7 @@ def _least_schedule(sizer: Sizer, wear: Sequence[Wear], dropped: Collection[str]
         if site.existing:
             return site
         if site.name in dropped:
-            site = evolve(site, power_kw=0, energy_kwh=0)
+            site = site.barred()
         energy, initial = (
             Range(0, site.energy_kwh.snap(site.energy_kwh.max)),
             evolve(site.initial_soc, step=None),
@@ -93,9 +93,7 @@ def _least_schedule(sizer: Sizer, wear: Sequence[Wear], dropped: Collection[str]
 
     def capital(site: Site) -> Terms:
         return Terms(
-            lambda power_kw, energy_kwh: (
-                site.installation(power_kw, energy_kwh, 1).capital * study.economics.capital_recovery
-            ),
+            lambda *sizes, **own: site.capital(*sizes, **own) * study.economics.capital_recovery,
             site.battery.soc_limits,
         )
 
@@ -103,9 +101,9 @@ def _least_schedule(sizer: Sizer, wear: Sequence[Wear], dropped: Collection[str]
     return sizer.for_study(variant).optimise([capital(site) for site in study.sites], wear)
 
 
-def _oversized(site: Site, power_kw: float, schedule: Schedule, enlarge: bool) -> SiteDesign:
+def _oversized(site: Site, least: SiteDesign, schedule: Schedule, enlarge: bool) -> SiteDesign:
     """The capacity of least life-cycle cost, with a window just as wide as the schedule."""
-    oversizing = Oversizing(schedule)
+    oversizing, power_kw = Oversizing(schedule), least.power_kw
     if not power_kw or oversizing.swing_kwh < 1e-4 * power_kw:
         return site.empty
     wanted = [(oversizing.least_kwh, place) for place in (0.0, 1.0)]
@@ -124,7 +122,7 @@ def _oversized(site: Site, power_kw: float, schedule: Schedule, enlarge: bool) -
         # Steps of capacity can overshoot the longest duration, and only more power mends that.
         power = max(power_kw, site.power_kw.at_least(energy_kwh / (site.max_duration_hours or math.inf)))
         cost = oversizing.cost(power, energy_kwh, life.years)
-        sizes = SiteDesign(site.name, power, energy_kwh, initial, low, high)
+        sizes = SiteDesign(site.name, power, energy_kwh, initial, low, high, own_sizes=least.own_sizes)
         return needed > energy_kwh or site.objection(sizes) is not None, cost, sizes
 
     options = []

@@ -76,12 +76,16 @@ class Flow:
         return -self.feeder.source_pu * self.current[0].conj()
 
     @property
-    def cone_gap(self) -> float:
-        """Eq. 44, with the branch powers of eq. 36 summed afresh from the injections."""
+    def sent(self) -> np.ndarray:
+        """The complex power into each branch (eq. 36), summed afresh from the injections."""
         feeder = self.feeder
         drawn = feeder.admittance.conj()[:, None] * self.squared_voltage - self.power
-        sent = feeder.below(drawn + feeder.impedance[:, None] * self.squared_current)
-        gap = self.squared_current - np.abs(sent) ** 2 / self.squared_voltage[feeder.parent]
+        return feeder.below(drawn + feeder.impedance[:, None] * self.squared_current)
+
+    @property
+    def cone_gap(self) -> float:
+        """Eq. 44."""
+        gap = self.squared_current - np.abs(self.sent) ** 2 / self.squared_voltage[self.feeder.parent]
         return float(np.abs(gap[1:]).max(initial=0))
 
     def sensitivity(self, nodes: np.ndarray, directions: np.ndarray, tolerance: float) -> Sensitivity:

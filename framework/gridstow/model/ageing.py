@@ -9,7 +9,9 @@ from typing import ClassVar
 import numpy as np
 from attrs import evolve, frozen
 
+from gridstow.errors import InputError
 from gridstow.fields import number
+from gridstow.plugins import Plugin
 
 _SHORTEST_YEARS = 0.01
 
@@ -22,6 +24,7 @@ class Duty:
     c_rate: np.ndarray  # (period, step): grid-side power over rated energy, discharge positive
     weights: np.ndarray  # the days a year of each period
     step_hours: float
+    is_chronological: bool = False  # whether each day runs into the next, and the last into the first
 
 
 @frozen
@@ -48,7 +51,7 @@ class Life:
 
 
 @frozen(kw_only=True)
-class Ageing(ABC):
+class Ageing(Plugin, ABC):
     """An ageing model. Over a life, the cells lose `end_of_life_fade` of their capacity.
 
     Life is capped at `calendar_life_years`. Left out, that is the project's years in the paper's accounting,
@@ -66,7 +69,9 @@ class Ageing(ABC):
         """The share of its life that the battery uses up in a year of this duty."""
 
     def life(self, duty: Duty, project_years: int) -> Life:
-        return Life(self.wear_per_year(duty), self.calendar_life_years or project_years)
+        if (wear := self.wear_per_year(duty)) is None:
+            raise InputError(f"{type(self).__name__}.wear_per_year returns nothing. End it with `return`.")
+        return Life(wear, self.calendar_life_years or project_years)
 
 
 @frozen(kw_only=True)

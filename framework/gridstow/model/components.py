@@ -8,7 +8,7 @@ which savings are counted. The tariff bills whatever power a component moves.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 from attrs import frozen
@@ -16,6 +16,7 @@ from attrs import frozen
 from gridstow.fields import efficiency, interval, number
 from gridstow.model.ageing import Ageing
 from gridstow.model.economics import Asset
+from gridstow.plugins import Plugin
 
 if TYPE_CHECKING:
     from linopy import LinearExpression, Variable
@@ -30,7 +31,7 @@ class Sizes(NamedTuple):
 
     power_kw: Variable
     energy_kwh: Variable
-    initial_kwh: Variable  # stored at midnight
+    initial_kwh: Variable  # stored at midnight; by period too, for a battery that carries energy on
     floor_kwh: Variable  # the window that the stored energy keeps to
     ceiling_kwh: Variable
 
@@ -69,7 +70,7 @@ class Flows(NamedTuple):
 
 
 @frozen(kw_only=True)
-class Battery(ABC):
+class Battery(Plugin, ABC):
     """A store of energy: its limits, its prices and how it ages."""
 
     group: ClassVar[str] = "batteries"
@@ -91,7 +92,7 @@ class Battery(ABC):
         """Add the equations of the stored energy."""
 
     def assets(self, power_kw: float, energy_kwh: float, life_years: float) -> list[Asset]:
-        """What is bought, and how often, for cells that last `life_years`."""
+        """What is bought, and how often, for cells that last `life_years`. Own sizes come as keywords."""
         disposal = self.disposal_per_kw * power_kw if energy_kwh > 0 else 0.0
         return [
             Asset(self.cost_per_kwh * energy_kwh, life_years, disposal),
@@ -100,7 +101,7 @@ class Battery(ABC):
 
 
 @frozen(kw_only=True)
-class PCS(ABC):
+class PCS(Plugin, ABC):
     """The power conversion system between a battery and its bus. Defaults are the paper's Table 1."""
 
     group: ClassVar[str] = "pcs"
@@ -120,7 +121,7 @@ class PCS(ABC):
 
 
 @frozen(kw_only=True)
-class PV(ABC):
+class PV(Plugin, ABC):
     """How a solar plant behaves."""
 
     group: ClassVar[str] = "pv"
@@ -132,7 +133,7 @@ class PV(ABC):
 
 
 @frozen(kw_only=True)
-class Load(ABC):
+class Load(Plugin, ABC):
     """How a load behaves."""
 
     group: ClassVar[str] = "loads"
@@ -144,12 +145,21 @@ class Load(ABC):
 
 
 @frozen(kw_only=True)
-class Line(ABC):
-    """The equations of a branch in the cone formulation."""
+class Line(Plugin, ABC):
+    """The equations of a branch. Unless they are `projectable`, every solve holds the whole network."""
 
     group: ClassVar[str] = "lines"
-    # Whether the exact power flow and the current limit say all that `build` says.
+    # Whether the exact power flow and the current limit say all that `build` says. A class that overrides
+    # `build` has to say so again.
     projectable: ClassVar[bool] = False
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        says, builds = (
+            next(own for own in cls.__mro__ if name in vars(own)) for name in ("projectable", "build")
+        )
+        if not issubclass(says, builds):
+            cls.projectable = False
 
     @classmethod
     @abstractmethod
@@ -158,7 +168,7 @@ class Line(ABC):
 
 
 @frozen(kw_only=True)
-class Tariff(ABC):
+class Tariff(Plugin, ABC):
     """What energy costs."""
 
     group: ClassVar[str] = "tariffs"

@@ -2,19 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, cast
 
 import linopy
 import numpy as np
 import pandas as pd
 import xarray as xr
-from linopy import LinearExpression, Variable
+from linopy import LinearExpression, QuadraticExpression, Variable
 
+from gridstow.errors import InputError, listed
 from gridstow.model.timeline import Timeline
 
 Linear = Variable | LinearExpression
+_WITH_VARIABLES = (Variable, LinearExpression, QuadraticExpression)
+
+# The figures that stand beside the accounts in a year's money.
+_FIGURES = (
+    "net_cost", "life_cycle_cost", "loss_cost", "loss_saving", "other_costs", "voltage_penalty",
+    "operating_objective", "net_cost_if_ageing_10_percent_faster",
+)  # fmt: skip
 
 
 @contextmanager
@@ -32,6 +40,7 @@ class Model:
         self.timeline = timeline
         self.linopy = linopy.Model()
         self.cones: dict[str, Sequence[Linear]] = {}
+        self.equalities: set[str] = set()  # the cones that stand for an equality
         self.exclusive: dict[str, tuple[Variable, Variable, Linear]] = {}
         self.costs: list[tuple[str, LinearExpression]] = []
         self.repriced: list[tuple[Linear, xr.DataArray]] = []
@@ -44,10 +53,13 @@ class Model:
         return len(self.linopy.variables) + len(self.linopy.constraints) + len(self.cones)
 
     def part(self, label: str, names: Sequence[Any] | np.ndarray = (), instances: Sequence[Any] = ()) -> Part:
-        # Two plug-ins may well give their classes the same name.
+        return Part(self, self.unique(label), names, instances)
+
+    def unique(self, label: str) -> str:
+        """Two plug-ins may well give their classes the same name."""
         self._labels.append(label)
         count = self._labels.count(label)
-        return Part(self, label if count == 1 else f"{label}{count}", names, instances)
+        return label if count == 1 else f"{label}{count}"
 
 
 class Part:
@@ -59,8 +71,9 @@ class Part:
         self.timeline = model.timeline
         self.names = pd.Index(names, name="name")
         self.instances = instances
+        self.booked: list[LinearExpression] = []  # its costs
         self._model = model
-        self._label = label
+        self.label = label
 
     def __getitem__(self, field: str) -> xr.DataArray:
         """One field of all the instances, by name."""
@@ -69,38 +82,104 @@ class Part:
     def by_name(self, values: Sequence[Any] | np.ndarray) -> xr.DataArray:
         return xr.DataArray(np.asarray(values), [self.names])
 
+    @property
+    def built(self) -> Variable:
+        """For a battery or a converter: 1 where its site is built, and 0 where it is empty."""
+        raise InputError("only a battery or a converter stands at a site. Leave `part.built` out.")
+
+    def size(self, name: str) -> Variable:
+        """For a battery or a converter: the variable of a field that `gridstow.fields.size` made."""
+        raise InputError(f"only a battery or a converter has sizes. Make '{name}' a plain number.")
+
     def variable(
         self,
         name: str,
         lower: float | xr.DataArray = -np.inf,
         upper: float | xr.DataArray = np.inf,
         *,
-        over: Sequence[str] = ("name", "period", "step"),
+        over: Sequence[str | pd.Index] = ("name", "period", "step"),
         per_unit: bool = False,
         integer: bool = False,
     ) -> Variable:
-        """A variable in kW, kvar or kWh. Say `per_unit` for one of about 1, so that it is scaled right."""
-        coords = [index for index in (self.names, *self.timeline.coords) if index.name in over]
-        name = f"{self._label}-{name}"
+        """A variable in kW, kvar or kWh. Say `per_unit` for one of about 1, so that it is scaled right.
+
+        `over` takes a named pandas index for a dimension of the component's own.
+        """
+        over = [over] if isinstance(over, str) else over
+        known = {index.name: index for index in (self.names, *self.timeline.coords)}
+        words = [own for own in over if isinstance(own, str)]
+        for word in (word for word in words if word not in known):
+            raise InputError(
+                f"the variable '{name}' is over '{word}', which is not one of {listed(known)}. For a dimension "
+                f"of your own, pass pandas.Index(values, name='{word}') in its place."
+            )
+        coords = [index for word, index in known.items() if word in words]
+        coords += [own for own in over if not isinstance(own, str)]
+        name = f"{self.label}-{name}"
         if per_unit or integer:
             self._model.per_unit.add(name)
         return self._model.linopy.add_variables(lower, upper, coords=coords, name=name, integer=integer)
 
     def constrain(self, name: str, constraint: Any, where: xr.DataArray | None = None) -> None:
-        self._model.linopy.add_constraints(constraint, name=f"{self._label}-{name}", mask=where)
+        if not isinstance(constraint, linopy.Constraint):
+            raise InputError(f"'{name}' is no constraint on a variable. Compare two sides with ==, <= or >=.")
+        self._model.linopy.add_constraints(constraint, name=f"{self.label}-{name}", mask=where)
 
-    def cone(self, name: str, terms: Sequence[Linear], *, at_most: Linear | xr.DataArray) -> None:
-        """The Euclidean norm of `terms` is at most `at_most`."""
-        bound = 0 * terms[0] + at_most
-        self._model.cones[f"{self._label}-{name}"] = (bound, *terms)
+    def cone(
+        self,
+        name: str,
+        terms: Sequence[Linear],
+        *,
+        at_most: Linear | xr.DataArray | None = None,
+        equals: Linear | xr.DataArray | None = None,
+    ) -> None:
+        """The Euclidean norm of `terms` is at most `at_most`.
+
+        With `equals` in its place the cone is a relaxed equality, which is repaired wherever it goes slack.
+        """
+        if (at_most is None) == (equals is None):
+            raise InputError(f"the cone '{name}' needs either at_most or equals.")
+        key, limit = self._new(name, self._model.cones), equals if at_most is None else at_most
+        sides = [1 * own for own in (*terms, limit) if isinstance(own, _WITH_VARIABLES)]
+        if not sides or any(isinstance(own, QuadraticExpression) for own in sides):
+            raise InputError(f"the cone '{name}' must be linear in some variable. Pass its terms unsquared.")
+        zero = 0 * sides[0]
+        for own in (own for own in (*terms, limit) if set(getattr(own, "dims", ())) - set(zero.dims)):
+            zero = zero + 0 * cast(Any, own)
+        self._model.cones[key] = [self._linear(zero + own) for own in (limit, *terms)]
+        if equals is not None:
+            self._model.equalities.add(key)
+
+    def _new(self, name: str, taken: Container[str]) -> str:
+        if (key := f"{self.label}-{name}") in taken:
+            raise InputError(f"'{name}' is declared twice. Give each its own name.")
+        return key
+
+    def _linear(self, value: Linear) -> LinearExpression:
+        return 1 * value
 
     def exclusive(self, name: str, first: Variable, second: Variable, *, at_most: Linear) -> None:
         """Only one of two non-negative variables may be above zero. `at_most`, of the sizes, caps both."""
-        self._model.exclusive[f"{self._label}-{name}"] = (first, second, 0 * first + at_most)
+        if not (isinstance(first, Variable) and isinstance(second, Variable)):
+            raise InputError(f"the pair '{name}' holds an expression. Pass two variables.")
+        self._model.exclusive[self._new(name, self._model.exclusive)] = (first, second, 0 * first + at_most)
 
     def cost(self, account: str, money_per_year: Linear) -> None:
         """Add to the yearly cost in an account, summed over all dimensions."""
-        self._model.costs.append((account, 1 * money_per_year))
+        if account in _FIGURES:
+            raise InputError(f"the account '{account}' has the name of a figure of the result. Rename it.")
+        if isinstance(money_per_year, QuadraticExpression):
+            raise InputError(
+                f"the cost '{account}' is quadratic. Put a variable above the square with part.cone, "
+                "and cost that variable."
+            )
+        if not isinstance(money_per_year, _WITH_VARIABLES):
+            raise InputError(
+                f"the cost '{account}' is a constant. At a site, multiply it by part.built. Elsewhere leave it "
+                "out, as costs are counted from doing nothing."
+            )
+        self.booked.append(self._linear(money_per_year))
+        self._model.costs.append((account, self.booked[-1]))
 
     def reprice(self, account: str, drawn_kw: Linear, cost_per_kwh: xr.DataArray) -> None:
         """Book energy in an account at `cost_per_kwh` in all, in place of the tariff's price for it.

@@ -29,7 +29,8 @@ class Timeline:
 
     `weights` holds the days a year that each period stands for, and each profile has the shape
     (period, step). `units` marks the profiles that have one: "kW" for a power, "per kWh" for a price.
-    Where the periods are typical days, `stands_for` is the calendar that they were picked from.
+    Where the periods are typical days, `stands_for` is the calendar that they were picked from, and
+    `sequence` has the period that stands for each of its days.
     """
 
     steps: int
@@ -39,6 +40,7 @@ class Timeline:
     units: Mapping[str, str] = field(factory=dict)
     notes: tuple[str, ...] = field(default=(), converter=frozen_tuple)
     stands_for: Timeline | None = field(default=None, repr=False)
+    sequence: tuple[int, ...] = field(default=(), converter=frozen_tuple, repr=False)
 
     @labels.default
     def _numbered(self) -> tuple[str, ...]:
@@ -66,6 +68,14 @@ class Timeline:
             return pd.DatetimeIndex([dt.date.fromisoformat(label) for label in self.labels])
         except ValueError:
             return None
+
+    @property
+    def times(self) -> xr.DataArray:
+        """The local start of each step by (period, step). Its `dt` has the month, the weekday and the hour."""
+        if self.dates is None:
+            raise InputError("the study's days have no dates. Give it dated series.")
+        starts = pd.to_timedelta(np.arange(self.steps) * self.step_hours, "h").round("s")
+        return self.labelled(self.dates.to_numpy()[:, None] + starts.to_numpy())
 
     @property
     def coords(self) -> list[pd.Index]:

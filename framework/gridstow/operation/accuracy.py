@@ -14,6 +14,7 @@ class Accuracy(NamedTuple):
     is_rough: bool = False  # whether the result only ranks a design, and is never reported
     is_reported: bool = False  # whether its money must make sense even where it misses a limit
     rescues: bool = False  # whether to branch all the same, where only the rounding misses a limit
+    worth: float = 0.0  # what branching must be able to gain in a block, in money a year
 
 
 SEARCH = Accuracy(solver=2e-5, objective=2e-4, violation=2e-5, margin=0, branch=False, is_rough=True)

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
-from linopy import LinearExpression, Variable
+from linopy import LinearExpression, Variable, merge
 
 from gridstow.errors import InputError
 from gridstow.model.components import Power
 from gridstow.model.equations import Model, Part
+from gridstow.operation.mistakes import written_by
 from gridstow.operation.own_energy import pays_for_own_energy
 from gridstow.study.study import Study
 
@@ -24,7 +26,9 @@ class Billing:
         self.study, self._model = study, model
         time, tariff = study.timeline, study.tariff
         try:
-            self.price = time.labelled(tariff.prices(time, profiled_kw))
+            if (prices := tariff.prices(time, profiled_kw)) is None:
+                raise InputError(f"{type(tariff).__name__}.prices returns nothing. End it with `return`.")
+            self.price = time.labelled(prices)
             self.idle_loss_price = time.labelled(tariff.loss_prices(time, self.price.values))
             self.peak_steps = tariff.peak_steps(time)
         except InputError as error:
@@ -43,7 +47,7 @@ class Billing:
             )
         return fed
 
-    def add_meter(self, feeds: Sequence[tuple[str, Power]]) -> None:
+    def add_meter(self, part: Part, feeds: Sequence[tuple[str, Power]]) -> None:
         """Once all feeds are known, each with its kind. The tariff adds `costs` and `variables`."""
         model, time, tariff = self._model, self.study.timeline, self.study.tariff
         demand, controlled = time.labelled(0.0), []
@@ -56,16 +60,27 @@ class Billing:
             else:
                 demand = demand - fed.const
                 controlled.append(fed - fed.const)
+        self._storage_kw: list[Any] = [power.p_kw for kind, power in feeds if kind == "storage"]
         self.demand_kw = demand.transpose("period", "step")
         self.controlled_kw = sum(controlled[1:], controlled[0]) if controlled else None
         self._take_off_repriced()
         self.loss_price = time.labelled(tariff.loss_prices(time, self._price_under_control()))
         costs, variables, equations = len(model.costs), set(model.linopy.variables), model.equations
         if self.controlled_kw is not None:
-            tariff.build(model.part(type(tariff).__name__), self.controlled_kw, self.demand_kw, self.price)
+            with written_by(f"{type(tariff).__name__}.build", model):
+                tariff.build(part, self.controlled_kw, self.demand_kw, self.price)
         self.costs = model.costs[costs:]
         self.variables = [own for name, own in model.linopy.variables.items() if name not in variables]
         self.is_a_price = model.equations == equations  # whether the tariff adds nothing but costs
+
+    def named_powers(self) -> dict[str, LinearExpression]:
+        """For a user's constraints: what each site feeds in, and what the meter reads."""
+        powers = {} if self.controlled_kw is None else {"metered_kw": -self.controlled_kw + self.demand_kw}
+        if self._storage_kw:
+            powers["storage_kw"] = merge(
+                [1 * own for own in self._storage_kw], dim="name", cls=LinearExpression
+            )
+        return powers
 
     def _take_off_repriced(self) -> None:
         self.tie_breaks: list[LinearExpression] = []

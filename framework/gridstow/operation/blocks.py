@@ -33,6 +33,10 @@ class Block:
         self.compiled, self.cells, self.columns = compiled, cells, columns
         self.program = compiled.program.restricted(columns, fixed, rows)
         self.cost = compiled.cost[columns]
+        self.has_network = compiled.network is not None
+        self.network_cost, self.relief = compiled.network_cost[columns], np.zeros(0, int)
+        if compiled.network:
+            self.relief = np.flatnonzero(np.isin(columns, compiled.columns.of(compiled.network.relief)))
         self.wear = select_columns(compiled.wear, columns)
         self.wearing = np.flatnonzero(np.diff(self.wear.indptr))  # the sites whose wear it moves
         self.integers = np.flatnonzero(compiled.program.integer[columns])
@@ -66,7 +70,7 @@ class Block:
     @property
     def parts(self) -> Sequence[tuple[Block, slice]]:
         """The blocks that this one is made of, each with its place among the columns."""
-        return [(self, slice(None))]
+        return [(self, slice(len(self.columns)))]
 
     def wear_cost(self, prices: np.ndarray) -> np.ndarray | float:
         """What a wear price for each site adds to the cost of each column."""
@@ -118,7 +122,8 @@ def cell_links(compiled: Compiled) -> sparse.csr_array:
         links.append(
             sparse.csr_array((np.ones(entries.nnz), (period, entries.col)), (periods, entries.shape[1]))
         )
-    return sparse.vstack(links, format="csr")
+    moving = sparse.vstack(links, format="csr")
+    return moving + compiled.network.cell_links(compiled.columns) if compiled.network else moving
 
 
 def members(labels: np.ndarray, among: np.ndarray) -> dict[int, np.ndarray]:

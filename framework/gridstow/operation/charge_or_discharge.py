@@ -33,6 +33,8 @@ def settle(descent: Descent) -> Iterate | None:
 
 def cheapest_miss(descent: Descent, nearest: Iterate) -> Iterate:
     """The cheapest point that misses the limits no more than `nearest`, for which cost did not count."""
+    if descent.block.has_network:
+        return nearest
     loose = descent.tolerating(nearest)
     try:
         point = settle(loose)
@@ -43,7 +45,9 @@ def cheapest_miss(descent: Descent, nearest: Iterate) -> Iterate:
             point = _dive(loose, loose.replay(nearest.x), [whole], active, first >= second)
     except SolverError:
         return nearest
-    return nearest if point is None or point.violation else descent.replay(point.x)
+    if point is None or point.violation or descent.cones.slack(point.x).any():
+        return nearest
+    return descent.replay(point.x)
 
 
 def has_overlap(descent: Descent, point: Iterate) -> bool:
@@ -75,7 +79,8 @@ def _one_direction(descent: Descent, relaxed: Iterate, held: Sequence[Rows]) -> 
         best = better(best, _dive(descent, relaxed, held, active, keeps_first))
     for _ in range(_BRANCH_ROUNDS if len(descent.fixed) else 0):
         is_missed = best is None or best.violation > 0
-        if _as_good(descent, best, relaxed) or not (accuracy.branch or (accuracy.rescues and is_missed)):
+        may_pay = accuracy.branch and (best is None or is_missed or best.cost - relaxed.cost > accuracy.worth)
+        if _as_good(descent, best, relaxed) or not (may_pay or (accuracy.rescues and is_missed)):
             break
         # The model that is branched on holds only near its flow, so a better point earns another round.
         start = best if best and not best.violation else relaxed

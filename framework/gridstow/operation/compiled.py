@@ -14,14 +14,16 @@ from gridstow.grid.feeder import BASE_KVA
 from gridstow.model.equations import strict_labels
 from gridstow.operation import sizes
 from gridstow.operation.devices import Devices
+from gridstow.operation.loose_ends import batteries_linking_days, check_variables
 from gridstow.operation.meter import Meter
+from gridstow.operation.network_equations import NetworkEquations
 from gridstow.operation.program import Affine, Columns, Program
-from gridstow.solvers.problem import AT_MOST, EQUAL
 from gridstow.study.design import Design, Operation
 from gridstow.study.study import Study
 
 # An account with no weight still gets this much, so that variables which only measure it come out right.
 _TIE_BREAK = 1e-4
+_BUILT = len(sizes.Sizes._fields)
 
 
 class Controls(NamedTuple):
@@ -42,7 +44,10 @@ class Controlled(NamedTuple):
 
 
 class Compiled:
-    """The feeder as it is in one `year` of the project. Money is in the prices of the first."""
+    """The feeder as it is in one `year` of the project. Money is in the prices of the first.
+
+    Lines that are not projectable bring the whole `network` in.
+    """
 
     def __init__(
         self, study: Study, operation: Operation, year: float = 1, prices_wear: bool = False
@@ -56,14 +61,21 @@ class Compiled:
         self.scale_kw = float(np.median(powers)) / 2 if powers else BASE_KVA / 2
         with strict_labels():
             self.devices = Devices(study, self.sites, self.growth, prices_wear)
+            self.network = None
+            if not study.line.projectable:
+                self.network = NetworkEquations(self.devices, self.weights.voltage > 0, is_elastic=True)
+                self.devices.components.append(self.network.line)
             self.columns = Columns(self.devices.model, self.scale_kw)
             self.program = Program.of(self.devices.model, self.columns)
             self._lower_feeds()
             self._lower_sites()
+            check_variables(self.devices, self.columns, self.program)
+            self._lower_midnights()
             self.meter = Meter(self.devices.billing, self.columns, self.program, self.pairs)
             ties = (self.columns.lower(own).matrix.sum(axis=0) for own in self.devices.billing.tie_breaks)
             self.tie_break = _TIE_BREAK * self.weights.other * sum(ties, np.zeros(self.columns.count))
             self._lower_wear()
+            self.network_cost = self.cost_of(self.network, self.columns)
         billing = self.devices.billing
         self.price, self.loss_price = billing.price.values, billing.loss_price.values
         self.idle_loss_price = billing.idle_loss_price.values
@@ -74,6 +86,7 @@ class Compiled:
         """For a study that differs in its growth at most. Equations that growth does not reach are reused."""
         if (
             self.sites
+            and not self.network
             and self.devices.is_only_storage
             and self.devices.billing.is_a_price
             and self.meter.is_checked
@@ -103,9 +116,13 @@ class Compiled:
         """The cost of each column in the operating objective."""
         cost = np.pad(self.tie_break, (0, program.matrix.shape[1] - len(self.tie_break)))
         for account, (rates, _) in program.accounts.items():
-            floor = 0 if account in ("losses", "voltage") else _TIE_BREAK * max(self.weights)
-            cost += rates * max(self.weights.of(account), floor)
+            cost += rates * max(self.weights.of(account), _TIE_BREAK * max(self.weights))
         return cost
+
+    def cost_of(self, network: NetworkEquations | None, columns: Columns) -> np.ndarray:
+        """The same for the losses and the band, where the network has equations."""
+        accounts = columns.accounts(network.costs if network else []).items()
+        return sum((rates * self.weights.of(name) for name, (rates, _) in accounts), np.zeros(columns.count))
 
     def _lower_feeds(self) -> None:
         """Split what the devices feed in into the part that is known and the part that x moves."""
@@ -154,13 +171,15 @@ class Compiled:
         own = [name for name in model.linopy.variables if name.startswith(f"{sizes.LABEL}-")]
         nothing = np.zeros(0, int)
         self.design_columns = np.concatenate([nothing, *(columns.of(model.linopy[name]) for name in own)])
-        self.size_columns = np.zeros((len(sizes.Sizes._fields), 0), int)
+        self.site_columns = np.zeros((_BUILT + 1, 0), int)  # (size, site), as in `size_values`
         self.terminal_columns = np.zeros((3, 0, time.periods, time.steps), int)
-        self.built_columns = nothing
         if self.sites:
-            self.built_columns = columns.of(self.devices.built)
-            self.size_columns = np.array([columns.of(size) for size in self.devices.sizes])
+            design = self.devices.design
+            self.site_columns = np.array(
+                [columns.of(own) for own in (*design.sizes, design.built, *design.own.values())]
+            )
             self.terminal_columns = np.array([columns.of(own) for own in self.devices.terminals])
+        self.size_columns, self.built_columns = self.site_columns[:_BUILT], self.site_columns[_BUILT]
         storage = {device.name: device for device in self.controlled if device.kind == "storage"}
         self.storage_kw = Affine.stack([storage[site.name].p_kw for site in self.sites], columns.count)
         pairs = model.exclusive.values()
@@ -176,8 +195,25 @@ class Compiled:
         operating = np.ones(columns.count)
         operating[self.design_columns] = 0
         self.operating_rows = np.bincount(program.group, abs(program.matrix) @ operating)[program.group] > 0
-        ours = np.array([name.startswith(f"{sizes.LABEL}-") for name in program.names], bool)[program.origin]
-        self._size_rules = np.flatnonzero(~self.operating_rows & ~ours & (program.kind <= AT_MOST))
+        ours = program.rows_named(lambda name: name.startswith(f"{sizes.LABEL}-"))
+        self._size_rules = np.flatnonzero(~self.operating_rows & ~ours)
+
+    def bought_columns(self, site: int) -> np.ndarray:
+        """Of one site's sizes, in the order of its ranges."""
+        names = sizes.own_names(self.sites)
+        own = [_BUILT + 1 + names.index(name) for name in self.sites[site].own_ranges]
+        return self.site_columns[[0, 1, *own], site]
+
+    def _lower_midnights(self) -> None:
+        """The column of each site's energy at the start of each period, and whether it `carries` it on."""
+        names, stored = [site.name for site in self.sites], self.terminal_columns[2]
+        self.midnight_columns = np.repeat(self.size_columns[2][:, None], self.study.timeline.periods, axis=1)
+        self.carries = [site.cycle == "year" for site in self.sites]
+        for name in batteries_linking_days(self.devices, self.columns, self.program):
+            self.midnight_columns[names.index(name)] = np.roll(stored[names.index(name), :, -1], 1)
+            self.carries[names.index(name)] = True
+        for own in self.devices.midnights:
+            self.midnight_columns[[names.index(name) for name in own.indexes["name"]]] = self.columns.of(own)
 
     def _lower_wear(self) -> None:
         """`wear @ x` is each site's wear in a year, times its capacity."""
@@ -195,8 +231,8 @@ class Compiled:
     def fixed(self, design: Design) -> np.ndarray:
         """The values of `design_columns` for a design."""
         values = np.zeros(len(self.design_columns))
-        at = np.searchsorted(self.design_columns, self.size_columns)
-        values[at] = sizes.size_values(self.sites, design) / self.scale_kw
+        at = np.searchsorted(self.design_columns, self.site_columns)
+        values[at] = sizes.size_values(self.sites, design) / self.columns.scale[self.site_columns]
         return values
 
     def broken_rule(self, x: np.ndarray) -> tuple[str, float] | None:
@@ -204,8 +240,7 @@ class Compiled:
         rows, program = self._size_rules, self.program
         if not rows.size:
             return None
-        slack = program.rhs[rows] - program.matrix[rows] @ x
-        excess = np.where(program.kind[rows] == EQUAL, np.abs(slack), -slack)
+        excess = program.excess(x, rows)
         worst = int(np.argmax(excess))
         return (
             (program.names[program.origin[rows[worst]]], float(excess[worst]))

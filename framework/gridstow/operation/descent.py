@@ -25,9 +25,11 @@ from gridstow.operation.accuracy import Accuracy
 from gridstow.operation.blocks import Block
 from gridstow.operation.projection import Projection, Subproblem
 from gridstow.operation.reduced_feeder import OperatingPoint
+from gridstow.operation.relaxed_cones import RelaxedCones
 from gridstow.solvers.problem import Backend, OutOfTime, Problem, Rows
 
 _MAX_ROUNDS = 60
+_MAX_PULLS = 30
 
 
 class Iterate(NamedTuple):
@@ -52,7 +54,10 @@ class WarmStart(NamedTuple):
 
 
 class Descent:
-    """The continuous problem of one block for one design. `extra_cost` and `extra_rows` add to it."""
+    """The continuous problem of one block for one design. `extra_cost` and `extra_rows` add to it.
+
+    They may reach past the block's columns, for columns of the caller's own.
+    """
 
     def __init__(
         self,
@@ -65,8 +70,12 @@ class Descent:
         warm_start: WarmStart | None = None,
     ) -> None:
         self.block, self.fixed, self.backend, self.accuracy = block, fixed, backend, accuracy
-        self.cost = block.cost + extra_cost
+        spare = np.size(extra_cost) - len(block.cost) if np.ndim(extra_cost) else 0
+        self.cost = (np.pad(block.cost, (0, spare)) if spare else block.cost) + extra_cost
         self.rows = [*block.program.rows(fixed), *extra_rows]
+        self.cones = RelaxedCones(
+            self.rows, block.program.equalities, len(self.cost), max(200 * accuracy.solver, 1e-6)
+        )
         self._warm_start = warm_start
         if warm_start is None:
             self.projections = [
@@ -99,6 +108,7 @@ class Descent:
         """A first round about this descent's latest point."""
         for own in self.projections:
             own.planes = []
+        self.cones.pull = 0.0
         return WarmStart(self.projections, self.subproblem([]).problem())
 
     def solve(self, held: Sequence[Rows] = ()) -> Iterate | None:
@@ -108,6 +118,38 @@ class Descent:
         """
         if not len(self.cost):
             return self.replay(np.zeros(0))
+        point = self._within_limits(held)
+        if point is None or not (self.cones.is_pulled or self.cones.slack(point.x).any()):
+            return point
+        return self._closed(point, held)
+
+    def _closed(self, point: Iterate, held: Sequence[Rows]) -> Iterate:
+        """With no slack in the cones that stand for an equality. Slack that must stay counts as a miss."""
+        best, step, relieves = None, self._within_limits, False
+        for _ in range(_MAX_PULLS):
+            if not self.cones.slack(point.x).any():
+                before, best = best, better(best, point)
+                if before and not self._gains(point, before):
+                    break
+                step = self._relieve if point.violation else self._within_limits
+            elif self.cones.is_stuck(point.x):
+                if relieves:
+                    break
+                # Only slack holds the limits, so the question is how nearly they hold without it.
+                step, relieves = self._relieve, True
+                self.cones.ease()
+            self.cones.pull_about(point.x)
+            if (following := step(held)) is None:
+                break
+            point = following
+        return best or point._replace(violation=point.violation + float(self.cones.slack(point.x).sum()))
+
+    def _gains(self, point: Iterate, before: Iterate) -> bool:
+        if before.violation:
+            return point.violation < 0.99 * before.violation
+        return not point.violation and point.cost < before.cost - 10 * self.tolerance(before)
+
+    def _within_limits(self, held: Sequence[Rows]) -> Iterate | None:
         try:
             if best := self._minimise(held):
                 return best
@@ -152,16 +194,15 @@ class Descent:
         """The convex problem about the latest states."""
         money = None if relief else self.block.money
         curvatures, squares = self.block.curvature(relief, damping)
-        subproblem = Subproblem(
-            self.cost / money if money else np.zeros(len(self.cost)), [*self.rows, *held], squares
-        )
+        cost = self.cost / money if money else np.zeros(len(self.cost))
+        subproblem = Subproblem(cost + self.cones.pull, [*self.rows, *held], squares)
         for own, curvature in zip(self.projections, curvatures, strict=True):
             own.add_to(subproblem, curvature, money)
         return subproblem
 
     def _problem(self, held: Sequence[Rows], damping: float) -> Problem:
         warm_start, self._warm_start = self._warm_start, None
-        if warm_start is None or held:
+        if warm_start is None or held or self.cones.is_pulled:
             return self.subproblem(held, damping=damping).problem()
         like = warm_start.problem
         return Problem(like.cost, [*self.rows, *like.rows[len(self.rows) :]], like.squares, like=like)

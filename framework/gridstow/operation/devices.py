@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -12,12 +13,15 @@ import numpy as np
 import xarray as xr
 
 from gridstow.grid.network import Injection
-from gridstow.model.components import PV, Load, Power, Terminals
+from gridstow.model.components import Power, Sizes, Terminals
 from gridstow.model.economics import Growth
 from gridstow.model.equations import Model, Part
+from gridstow.operation import mistakes, year_cycle
 from gridstow.operation.billing import Billing
 from gridstow.operation.injections import profiled
-from gridstow.operation.sizes import add_sizes
+from gridstow.operation.mistakes import written_by
+from gridstow.operation.site_part import SitePart
+from gridstow.operation.sizes import add_sizes, hold_switches
 from gridstow.operation.wear import add_wear
 from gridstow.study.site import Site
 from gridstow.study.study import Study
@@ -32,6 +36,17 @@ class Feed(NamedTuple):
     power: Power
 
 
+class Component(NamedTuple):
+    """The instances of one class in the model."""
+
+    kind: str  # "battery", "pcs", "load", "pv", "tariff" or "line"
+    part: Part
+
+    @property
+    def author(self) -> str:
+        return f"{type(self.part.instances[0]).__name__}.build"
+
+
 class Devices:
     """The linopy model of all that is connected to the network."""
 
@@ -39,6 +54,8 @@ class Devices:
         self.study = study
         self.model = Model(study.timeline)
         self.feeds: list[Feed] = []
+        self.components: list[Component] = []
+        self.midnights: list[linopy.Variable] = []  # of the batteries that carry energy on
         self.wear: dict[str, linopy.LinearExpression] = {}
         network, time = study.network, study.timeline
         loads, pv, generators = (
@@ -50,64 +67,125 @@ class Devices:
         self._add_loads(network.loads, Power(loads.p_kw, loads.q_kvar))
         self._add_pv(network.pv, Power(pv.p_kw, pv.q_kvar), growth.pv)
         self._feed("generator", network.generators, Power(generators.p_kw, generators.q_kvar))
-        self.is_only_storage = not (self.model.equations or self.model.costs)
+        self.is_only_storage = not (self.model.equations or self.model.costs or study.constraints)
         if sites:
-            self.sizes, self.built = add_sizes(self.model, study)
+            self.design = add_sizes(self.model, study)
             self.terminals = self._add_batteries(sites)
             self._add_converters(sites)
+            seeing = (own.part for own in self.components if getattr(own.part, "uses_built", False))
+            hold_switches(self.design, study, {name for part in seeing for name in part.names})
             if prices_wear:
-                self.wear = add_wear(self.model, sites, self.sizes, self.terminals)
-        self.billing.add_meter([(feed.kind, feed.power) for feed in self.feeds])
+                self.wear = add_wear(self.model, sites, self.design.sizes, self.terminals)
+        tariff = Component("tariff", self.model.part(type(study.tariff).__name__, (), [study.tariff]))
+        self.components.append(tariff)
+        self.billing.add_meter(tariff.part, [(feed.kind, feed.power) for feed in self.feeds])
+        self.own_constraints = self._add_own_constraints()
+
+    def _add_own_constraints(self) -> list[str]:
+        """Those of the study's function, by name."""
+        model, add = self.model.linopy, self.study.constraints
+        if add is None:
+            return []
+        known = list(model.constraints)
+        for name, kw in self.billing.named_powers().items():
+            model.add_expressions(kw, name=name)
+        with written_by(f"the function {getattr(add, '__name__', 'for constraints')}", self.model):
+            add(model, self.study.timeline)
+        return [name for name in model.constraints if name not in known]
 
     def _feed(self, kind: str, units: Sequence[Injection | Site], power: Power) -> None:
         if units:
             self.feeds.append(Feed(kind, [unit.name for unit in units], [unit.bus for unit in units], power))
 
-    def _classes(
-        self, units: Sequence[Any], instances: Sequence[Any]
-    ) -> Iterator[tuple[Any, Part, list[Any]]]:
-        """Each class among the instances, with its part of the model and the units that use it."""
-        members = defaultdict(list)
-        for unit, instance in zip(units, instances, strict=True):
-            members[type(instance)].append((unit, instance))
-        for cls, pairs in members.items():
-            part = self.model.part(cls.__name__, [unit.name for unit, _ in pairs], [own for _, own in pairs])
-            yield cls, part, [unit for unit, _ in pairs]
-
     def _add_loads(self, loads: Sequence[Injection], demand: Power) -> None:
-        for cls, part, units in self._classes(loads, [self.study.load] * len(loads)):
-            self._feed("load", units, self.billing.priced(part, partial(_fed_by_loads, cls, demand)))
+        behaviour = [self.study.load_units.get(load.name, self.study.load) for load in loads]
+        for units, instances in _by_class(loads, behaviour):
+            part = self._part("load", units, instances)
+            own = demand if len(units) == len(loads) else _select(demand, part)
+            self._feed("load", units, self._priced(partial(_fed_by_loads, own)))
 
     def _add_pv(self, plants: Sequence[Injection], available: Power, growth: float) -> None:
         behaviour = [self.study.pv_plants.get(plant.name, self.study.pv) for plant in plants]
-        for cls, part, units in self._classes(plants, behaviour):
+        for units, instances in _by_class(plants, behaviour):
+            part = self._part("pv", units, instances)
             own = _select(available, part)
             stated = part.by_name([growth * (unit.p_kw or 0) for unit in units])
             rated = np.maximum(own.p_kw.max(["period", "step"]), stated)
-            self._feed("pv", units, self.billing.priced(part, partial(_fed_by_plants, cls, own, rated)))
+            self._feed("pv", units, self._priced(partial(_fed_by_plants, own, rated)))
+
+    def _part(self, kind: str, units: Sequence[Injection], instances: Sequence[Any]) -> Part:
+        part = self.model.part(type(instances[0]).__name__, [unit.name for unit in units], instances)
+        self.components.append(Component(kind, part))
+        return part
+
+    def _priced(self, build: Callable[[Part, xr.DataArray], Power]) -> Power:
+        """What the latest class of loads or plants feeds in."""
+        with written_by(self.components[-1].author, self.model):
+            return self.billing.priced(self.components[-1].part, build)
+
+    @contextmanager
+    def _site_part(self, kind: str, sites: Sequence[Site], instances: Sequence[Any]) -> Iterator[SitePart]:
+        names, design = [site.name for site in sites], self.design
+        part = SitePart(self.model, names, instances, design.built, design.own)
+        self.components.append(Component(kind, part))
+        with written_by(self.components[-1].author, self.model):
+            yield part
 
     def _add_batteries(self, sites: Sequence[Site]) -> Terminals:
-        classes = self._classes(sites, [site.battery for site in sites])
-        built = [cls.build(part, _select(self.sizes, part)) for cls, part, _ in classes]
+        built = []
+        for cycle in ("day", "year"):
+            alike = [site for site in sites if site.cycle == cycle]
+            for units, instances in _by_class(alike, [site.battery for site in alike]):
+                with self._site_part("battery", units, instances) as part:
+                    sizes = _select(self.design.sizes, part)
+                    built.append(_cells(part, sizes) if cycle == "day" else self._carrying_cells(part, sizes))
         names = [site.name for site in sites]
         joined = (xr.concat([own.data for own in same], "name") for same in zip(*built, strict=True))
         return Terminals(*(linopy.Variable(data.sel(name=names), self.model.linopy, "") for data in joined))
 
+    def _carrying_cells(self, part: Part, sizes: Sizes) -> Terminals:
+        year = self.model.part(year_cycle.LABEL, part.names.to_numpy(), part.instances)
+        midnight, known = (
+            year.variable("midnight_kwh", over=("name", "period")),
+            len(self.model.linopy.constraints),
+        )
+        cells = _cells(part, sizes._replace(initial_kwh=midnight))
+        year_cycle.open_days(
+            self.model, list(self.model.linopy.constraints)[known:], midnight, cells.stored_kwh
+        )
+        year_cycle.link_days(year, sizes, midnight, cells.stored_kwh)
+        self.midnights.append(midnight)
+        return cells
+
     def _add_converters(self, sites: Sequence[Site]) -> None:
-        for cls, part, units in self._classes(sites, [site.pcs for site in sites]):
-            power = cls.build(part, _select(self.sizes, part), _select(self.terminals, part))
-            self._feed("storage", units, power)
+        for units, instances in _by_class(sites, [site.pcs for site in sites]):
+            with self._site_part("pcs", units, instances) as part:
+                fed = instances[0].build(
+                    part, _select(self.design.sizes, part), _select(self.terminals, part)
+                )
+                self._feed("storage", units, part.if_built(mistakes.power(part, fed)))
 
 
-def _fed_by_loads(cls: type[Load], demand: Power, part: Part, price: xr.DataArray) -> Power:
-    drawn = cls.build(part, demand, price)
+def _by_class(units: Sequence[Any], instances: Sequence[Any]) -> Iterator[tuple[list[Any], list[Any]]]:
+    """For each class among the instances: the units that use it, and their instances."""
+    members: dict[type, tuple[list[Any], list[Any]]] = defaultdict(lambda: ([], []))
+    for unit, instance in zip(units, instances, strict=True):
+        members[type(instance)][0].append(unit)
+        members[type(instance)][1].append(instance)
+    return iter(members.values())
+
+
+def _cells(part: Part, sizes: Sizes) -> Terminals:
+    return mistakes.terminals(part.instances[0].build(part, sizes))
+
+
+def _fed_by_loads(demand: Power, part: Part, price: xr.DataArray) -> Power:
+    drawn = mistakes.power(part, part.instances[0].build(part, demand, price))
     return Power(-drawn.p_kw, -drawn.q_kvar)
 
 
-def _fed_by_plants(
-    cls: type[PV], available: Power, rated_kw: xr.DataArray, part: Part, price: xr.DataArray
-) -> Power:
-    return cls.build(part, available, rated_kw, price)
+def _fed_by_plants(available: Power, rated_kw: xr.DataArray, part: Part, price: xr.DataArray) -> Power:
+    return mistakes.power(part, part.instances[0].build(part, available, rated_kw, price))
 
 
 def _select(arrays: Any, part: Part) -> Any:

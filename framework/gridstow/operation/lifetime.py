@@ -15,6 +15,7 @@ from attrs import evolve, frozen
 
 from gridstow.model.ageing import greatest_age, longest_life, mean_age
 from gridstow.operation.accuracy import SEARCH, Accuracy
+from gridstow.operation.audit import breach_of
 from gridstow.operation.interpolation import Interpolation, Node, end_years
 from gridstow.operation.net_cost import Appraisal, Schedule, SiteAppraisal, appraise
 from gridstow.operation.operator import Operator, Run, Watch
@@ -26,7 +27,7 @@ Runner = Callable[[Operator, Design], Run]
 
 # Simpson's rule: the ages at which wear is measured, and the share of a life that each stands for.
 _LIFE = {0.0: 1 / 6, 0.5: 2 / 3, 1.0: 1 / 6}
-# By how much of the capital each piece of the interpolation may move the net present value.
+# By how much of the capital a piece of the interpolation, or not branching, may move the net present value.
 _TOLERANCE = 0.002
 # What stands in for the capital where nothing is bought, as a share of the income's present value.
 _STAKE_OF_INCOME = 0.25
@@ -54,6 +55,7 @@ def levelised(
         violation=sum(own.violation for own in runs),
         loss_cost=float(worth @ [own.loss_cost for own in runs]),
         obstacle=next(filter(None, (own.obstacle for own in runs)), None),
+        breach=next(filter(None, (own.breach for own in runs)), None),
         is_complete=all(own.is_complete for own in runs),
     )
     names = dict.fromkeys(name for state in states for name in state.accounts)
@@ -180,15 +182,21 @@ def _for_a_life(operator: Operator, design: Design, run: Runner, is_rough: bool)
 
 def appraised(operator: Operator, design: Design, accuracy: Accuracy, watch: Watch = iter) -> Appraisal:
     """A design in the study's own accounting."""
+    economics = operator.study.economics
+    if economics.is_lifetime and accuracy.branch:
+        stake = economics.capital_recovery * operator.study.capital(design)
+        accuracy = accuracy._replace(worth=_TOLERANCE * stake / len(operator.blocks))
 
     def run(own: Operator, sizes: Design) -> Run:
         found, meter = own.run_cells(sizes, accuracy, watch), own.compiled.meter
+        if accuracy.is_reported and (breach := breach_of(own, found)):
+            found = found._replace(violation=found.violation + 1, breach=breach)
         if meter.is_checked or not accuracy.is_reported:
             return found
         # Its model is all that there is of this bill, so it must not be left slack.
         return found._replace(x=meter.tightened(found.x, own.cone_backend))
 
-    if operator.study.economics.is_lifetime:
+    if economics.is_lifetime:
         return _for_a_life(operator, design, run, accuracy.is_rough)
     return appraise(operator, design, operator.held_to_size_rules(run(operator, design)))
 

@@ -10,7 +10,7 @@ import numpy as np
 from gridstow.grid.feeder import Circuit, Feeder
 from gridstow.grid.network import Bus
 from gridstow.grid.powerflow import Flow
-from gridstow.study.study import VoltageRules
+from gridstow.study.study import Study, VoltageRules
 
 OVER, UNDER, OVERLOAD = range(3)
 
@@ -100,3 +100,8 @@ class Limits:
         """Eq. 35 at each step, for buses taken to be on the given sides of the band."""
         edge = np.where(sides > 0, self.band_high, self.band_low)
         return self.band_weight[:, 0] @ (sides * (v - edge))
+
+
+def limits_of(study: Study) -> list[Limits]:
+    buses = {bus.name: bus for bus in study.network.buses}
+    return [Limits(feeder, buses, study.voltage) for feeder in study.topology.feeders]

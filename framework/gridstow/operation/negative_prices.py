@@ -17,7 +17,7 @@ from scipy.ndimage import minimum_filter1d
 from gridstow.operation.blocks import Block
 
 _LEVELS = 2001
-# What it costs to end the day away from its start, in multiples of the dearest price.
+# What it costs to end the day away from where it should, in multiples of the dearest price.
 _OFF_CYCLE = 100
 
 
@@ -38,25 +38,29 @@ def _planned(block: Block, fixed: np.ndarray, x: np.ndarray) -> np.ndarray:
     values[compiled.design_columns[: len(fixed)]], values[block.columns] = fixed, x
     wanted = np.zeros(compiled.columns.count)
     for number, site in enumerate(compiled.sites):
-        power, _, initial, floor, ceiling = values[compiled.size_columns[:, number]]
+        power, _, _, floor, ceiling = values[compiled.size_columns[:, number]]
         into = site.pcs.efficiency * site.battery.charge_efficiency
         out = site.pcs.efficiency * site.battery.discharge_efficiency
         for period in periods if power > 0 and ceiling > floor else ():
-            charge, discharge, _ = compiled.terminal_columns[:, number, period]
+            charge, discharge, stored = compiled.terminal_columns[:, number, period]
             if np.isin(charge[0], block.columns):
                 price, span = compiled.price[period], ceiling - floor
                 reach = power * compiled.study.timeline.step_hours / span
-                turns = _turns(price, (initial - floor) / span, reach, into, out) * (price < 0)
+                midnight = compiled.midnight_columns[number, period]
+                start, end = values[[midnight, stored[-1] if compiled.carries[number] else midnight]]
+                turns = _turns(price, (start - floor) / span, (end - floor) / span, reach, into, out) * (
+                    price < 0
+                )
                 wanted[charge], wanted[discharge] = turns, -turns
     return wanted[block.columns[block.pairs[0]]]
 
 
-def _turns(price: np.ndarray, start: float, reach: float, into: float, out: float) -> np.ndarray:
-    """The sign of each step's change in stored energy. `start` and `reach` are shares of the window."""
+def _turns(price: np.ndarray, start: float, end: float, reach: float, into: float, out: float) -> np.ndarray:
+    """The sign of each step's change in stored energy. `start`, `end` and `reach` are shares of the window."""
     level = np.arange(_LEVELS)
     up, down = (min(round(own * (_LEVELS - 1)), _LEVELS - 1) for own in (reach * into, reach / out))
-    now = round(min(max(start, 0), 1) * (_LEVELS - 1))
-    values = [_OFF_CYCLE * np.abs(price).max() * np.abs(level - now)]
+    now, last = (round(min(max(own, 0), 1) * (_LEVELS - 1)) for own in (start, end))
+    values = [_OFF_CYCLE * np.abs(price).max() * np.abs(level - last)]
     for own in price[:0:-1]:
         bought, sold = own / into * level, own * out * level
         charging = minimum_filter1d(values[-1] + bought, up + 1, mode="nearest", origin=-((up + 1) // 2))

@@ -10,7 +10,9 @@ from attrs import evolve, frozen
 
 from gridstow.model.ageing import Duty, Life
 from gridstow.model.economics import Installation, LifeCycleCost
+from gridstow.model.timeline import Timeline
 from gridstow.operation.operator import Operator, Run
+from gridstow.operation.year_cycle import on_calendar
 from gridstow.study.design import Design, SiteDesign
 from gridstow.study.site import Site
 from gridstow.study.space import Score
@@ -22,7 +24,8 @@ class Schedule:
     """What one site does, in kW and kWh. It can be tried in a battery of any capacity.
 
     For a whole life, the study's periods stand once for each state of the cells, scaled up to new ones, and
-    `shares` says how much of the time each state has.
+    `shares` says how much of the time each state has. One that `carries` energy on has every day of the
+    calendar as a period.
     """
 
     site: Site
@@ -30,12 +33,24 @@ class Schedule:
     p_kw: np.ndarray  # (period, step), grid side
     stored_kwh: np.ndarray  # (period, step + 1), from midnight
     shares: tuple[float, ...] = (1.0,)
+    carries: bool = False
+
+    @property
+    def _days(self) -> Timeline:
+        time = self.study.timeline
+        return (time.stands_for or time) if self.carries else time
 
     def duty(self, energy_kwh: float, shift_kwh: float = 0.0) -> Duty:
         """The schedule in a battery of `energy_kwh`, with `shift_kwh` more in it at all times."""
-        time, per_kwh = self.study.timeline, 1 / energy_kwh if energy_kwh > 0 else 0
+        time, per_kwh = self._days, 1 / energy_kwh if energy_kwh > 0 else 0
         weights = time.weights if len(self.shares) == 1 else np.outer(self.shares, time.weights).ravel()
-        return Duty((self.stored_kwh + shift_kwh) * per_kwh, self.p_kw * per_kwh, weights, time.step_hours)
+        return Duty(
+            (self.stored_kwh + shift_kwh) * per_kwh,
+            self.p_kw * per_kwh,
+            weights,
+            time.step_hours,
+            self.carries,
+        )
 
     def life(self, energy_kwh: float, shift_kwh: float = 0.0) -> Life:
         ageing, economics = self.site.battery.ageing, self.study.economics
@@ -44,7 +59,7 @@ class Schedule:
             return ageing.life(duty, economics.project_years)
         # An ageing model sees one year at a time.
         states = zip(*(np.split(own, len(self.shares)) for own in (duty.soc, duty.c_rate)), strict=True)
-        years = (Duty(soc, c_rate, self.study.timeline.weights, duty.step_hours) for soc, c_rate in states)
+        years = (evolve(duty, soc=soc, c_rate=c_rate, weights=self._days.weights) for soc, c_rate in states)
         lives = [ageing.life(year, ageing.longest_life_years) for year in years]
         wear = float(np.dot(self.shares, [life.wear_per_year for life in lives]))
         return Life(wear, lives[0].calendar_years, is_rounded=False)
@@ -57,7 +72,7 @@ class Schedule:
         pairs = [(own, first.site.health(age)) for own, age in zip(schedules, ages, strict=True)]
         p_kw = np.concatenate([own.p_kw / health for own, health in pairs])
         stored_kwh = np.concatenate([own.stored_kwh / health for own, health in pairs])
-        return cls(first.site, first.study, p_kw, stored_kwh, shares)
+        return cls(first.site, first.study, p_kw, stored_kwh, shares, first.carries)
 
 
 class SiteAppraisal(NamedTuple):
@@ -70,7 +85,9 @@ class SiteAppraisal(NamedTuple):
     @classmethod
     def of(cls, sizes: SiteDesign, schedule: Schedule, life: Life | None = None) -> SiteAppraisal:
         life = life or schedule.life(sizes.energy_kwh)
-        installation = schedule.site.installation(sizes.power_kw, sizes.energy_kwh, life.years)
+        installation = schedule.site.installation(
+            sizes.power_kw, sizes.energy_kwh, life.years, **sizes.own_sizes
+        )
         return cls(
             sizes, schedule, life, installation, installation.life_cycle_cost(schedule.study.economics)
         )
@@ -101,7 +118,13 @@ class Appraisal:
 
     @property
     def score(self) -> Score:
-        return Score(self.run.violation, self.net_cost)
+        figures = {
+            "capital": self.capital,
+            "life_cycle_cost": self.life_cycle_cost,
+            "loss_cost": self.run.loss_cost,
+            "voltage_penalty": self.run.penalty,
+        }
+        return Score(self.run.violation, self.net_cost).with_figures(figures)
 
     @property
     def capital(self) -> float:
@@ -120,16 +143,25 @@ class Appraisal:
         return evolve(self, sites=tuple(sites))
 
 
-def schedules(operator: Operator, x: np.ndarray) -> list[Schedule]:
+def stored_kwh(operator: Operator, x: np.ndarray) -> np.ndarray:
+    """(site, period, step + 1), from midnight."""
     compiled = operator.compiled
-    stored = x[compiled.terminal_columns[2]]
-    midnight = np.broadcast_to(x[compiled.size_columns[2]][:, None, None], (*stored.shape[:2], 1))
-    stored_kwh = np.concatenate([midnight, stored], axis=2) * compiled.scale_kw
-    p_kw = compiled.storage_kw(x).reshape(stored.shape)
-    return [
-        Schedule(site, operator.study, *own)
-        for site, *own in zip(compiled.sites, p_kw, stored_kwh, strict=True)
-    ]
+    columns = np.concatenate([compiled.midnight_columns[..., None], compiled.terminal_columns[2]], axis=2)
+    return x[columns] * compiled.scale_kw
+
+
+def schedules(operator: Operator, x: np.ndarray) -> list[Schedule]:
+    compiled, time, found = operator.compiled, operator.study.timeline, []
+    p_kw = compiled.storage_kw(x).reshape(compiled.terminal_columns.shape[1:])
+    for i, (site, fed, stored) in enumerate(zip(compiled.sites, p_kw, stored_kwh(operator, x), strict=True)):
+        if compiled.carries[i] and time.stands_for:
+            initial, kept = (
+                x[compiled.size_columns[2, i]] * compiled.scale_kw,
+                1 - site.battery.self_discharge_per_day,
+            )
+            fed, stored = fed[list(time.sequence)], on_calendar(time, stored, initial, kept)
+        found.append(Schedule(site, operator.study, fed, stored, carries=compiled.carries[i]))
+    return found
 
 
 def appraise(operator: Operator, design: Design, run: Run) -> Appraisal:
@@ -137,8 +169,8 @@ def appraise(operator: Operator, design: Design, run: Run) -> Appraisal:
     compiled = operator.compiled
     sites = tuple(map(SiteAppraisal.of, design.sites, schedules(operator, run.x)))
     accounts = compiled.meter.accounts(run.x)
-    costs = {**accounts, "losses": run.loss_cost, "voltage": run.penalty}
-    objective = sum(compiled.weights.of(name) * cost for name, cost in costs.items())
+    costs = [*accounts.items(), ("losses", run.loss_cost), ("voltage", run.penalty)]
+    objective = sum(compiled.weights.of(name) * cost for name, cost in costs)
     if design.prices_wear:
         objective += float(compiled.wear_prices(design) @ (compiled.wear @ run.x))
     return Appraisal(design, run, sites, accounts, operator.idle_loss_cost - run.loss_cost, objective)

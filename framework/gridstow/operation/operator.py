@@ -18,11 +18,13 @@ from gridstow.operation.charge_or_discharge import cheapest_miss, has_overlap, s
 from gridstow.operation.compiled import Compiled
 from gridstow.operation.cone import MAX_CONE_GAP, ConeModel, Relaxation
 from gridstow.operation.descent import Descent, Iterate, WarmStart
-from gridstow.operation.limits import Limits
+from gridstow.operation.limits import limits_of
+from gridstow.operation.own_lines import OwnLinesDescent, descent_for
 from gridstow.solvers.clarabel import Clarabel
 from gridstow.solvers.fallback import Fallback
 from gridstow.solvers.highs import Highs
 from gridstow.study.design import Design, Operation, SiteDesign
+from gridstow.study.site import Site
 from gridstow.study.study import Study
 
 _KEPT_BYTES = 600_000_000
@@ -43,6 +45,7 @@ class Run(NamedTuple):
     penalty: float  # eq. 35 over the year
     obstacle: str | None = None  # set where the components' own constraints are proven not to be met
     is_complete: bool = True  # false where a block has no dispatch at all, and is left idle
+    breach: str | None = None  # how the dispatch fails a plug-in's equations; it proves nothing
 
 
 class Proof(NamedTuple):
@@ -70,8 +73,7 @@ class Operator:
         seconds = study.solver.time_limit_seconds
         self.cone_backend = Fallback(Clarabel(seconds), Highs(seconds))
         self.backend = Highs(seconds) if study.solver.backend == "highs" else self.cone_backend
-        buses = {bus.name: bus for bus in study.network.buses}
-        self.limits = [Limits(feeder, buses, study.voltage) for feeder in study.topology.feeders]
+        self.limits = limits_of(study)
         self.blocks = split(self.compiled, self.limits, self.compiled.design_columns)
         reduced_feeders = [reduced for block in self.blocks for reduced in block.reduced_feeders]
         slopes = sum(
@@ -98,7 +100,7 @@ class Operator:
 
     @cached_property
     def cone(self) -> ConeModel:
-        return ConeModel(self.compiled.with_own_model(), self.limits)
+        return ConeModel(self.compiled.with_own_model())
 
     def in_year(self, year: float) -> Operator:
         """From the first year's operator, that of any year."""
@@ -169,7 +171,7 @@ class Operator:
         """The runs of all blocks as one, written into x."""
         for block, run in zip(blocks, runs, strict=True):
             x[block.columns] = run.x
-        _, violation, loss_cost, penalty, obstacles, complete = zip(*runs, strict=True)
+        _, violation, loss_cost, penalty, obstacles, complete, _ = zip(*runs, strict=True)
         obstacle = next(filter(None, obstacles), None)
         return Run(x, sum(violation), sum(loss_cost), sum(penalty), obstacle, all(complete))
 
@@ -182,10 +184,14 @@ class Operator:
         )
 
     def _solve(self, block: Block, fixed: np.ndarray, wear_prices: np.ndarray, accuracy: Accuracy) -> Run:
-        in_cones = self.study.solver.formulation == "cone" and len(block.columns) > 0
-        shares = accuracy.is_rough and not in_cones and not self._is_large and not wear_prices.any()
+        in_cones = (
+            self.study.solver.formulation == "cone" and len(block.columns) > 0 and not block.has_network
+        )
+        shares = accuracy.is_rough and not (
+            in_cones or block.has_network or self._is_large or wear_prices.any()
+        )
         warm_start = self._warm_start(block, accuracy) if shares else None
-        descent = Descent(
+        descent = descent_for(block)(
             block, fixed, self.backend, accuracy, block.wear_cost(wear_prices), warm_start=warm_start
         )
         point = self._solve_in_cones(descent) if in_cones else settle(descent)
@@ -205,13 +211,7 @@ class Operator:
         """About the optimum of a middling design: a warm start that no earlier design can leak into."""
         if not len(block.columns) or any(reduced.by_fixed.nnz for reduced in block.reduced_feeders):
             return None
-        sites = [
-            SiteDesign(
-                site.name,
-                *((size.min + size.max) / 2 for size in (site.power_kw, site.energy_kwh, site.initial_soc)),
-            )
-            for site in self.study.sites
-        ]
+        sites = [_middling(site) for site in self.study.sites]
         descent = Descent(block, self.compiled.fixed(Design(sites)), self.backend, accuracy)
         with suppress(SolverError):
             descent.solve()
@@ -231,10 +231,9 @@ class Operator:
             return settle(descent)
         point = descent.replay(relaxed.x)
         holds = relaxed.cone_gap <= MAX_CONE_GAP and not point.violation and not has_overlap(descent, point)
-        if holds and point.cost <= relaxed.bound + 10 * descent.tolerance(point):
+        is_true = holds and not descent.cones.slack(point.x).any()
+        if is_true and point.cost <= relaxed.bound + 10 * descent.tolerance(point):
             return point
-        if not self.study.line.projectable:
-            raise SolverError("the cone relaxation is not tight, and these lines allow no repair.")
         descent.start_at(point)
         return settle(descent)
 
@@ -246,14 +245,30 @@ class Operator:
         fixed, excess, gap = self.compiled.fixed(design), 0.0, 0.0
         for block in self.blocks:
             wear = block.wear_cost(self.compiled.wear_prices(design))
-            point = Descent(block, fixed, self.backend, accuracy, wear).replay(run.x[block.columns])
+            descent = descent_for(block)(block, fixed, self.cone_backend, accuracy, wear)
+            point = descent.replay(run.x[block.columns])
             if not len(block.columns):
                 if point.violation:
                     return Proof(None, gap)
                 continue
+            if isinstance(descent, OwnLinesDescent):
+                if (solution := descent.relaxed()) is None:
+                    return Proof(None, gap)
+                excess += point.cost - solution.bound * block.money
+                gap = max(gap, descent.cones.slack(solution.x).max(initial=0))
+                continue
+            if block.has_network:
+                continue  # it moves no flow
             relaxation = self._relaxed_block(block)
             relaxed = relaxation.solve(relaxation.problem(fixed, wear), self.cone_backend, accuracy.solver)
             if relaxed is None:
                 return Proof(None, gap)
             excess, gap = excess + point.cost - relaxed.bound, max(gap, relaxed.cone_gap)
         return Proof(excess, gap)
+
+
+def _middling(site: Site) -> SiteDesign:
+    ranges = site.ranges | {"initial_soc": site.initial_soc}
+    power_kw, energy_kwh, *own, initial_soc = ((size.min + size.max) / 2 for size in ranges.values())
+    own_sizes = dict(zip(site.own_ranges, own, strict=True))
+    return SiteDesign(site.name, power_kw, energy_kwh, initial_soc, own_sizes=own_sizes)

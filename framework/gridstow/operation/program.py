@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -49,11 +49,16 @@ class Columns:
         # The label -1 marks an absent term, and lands on the spare last entry.
         self._column = np.full(sum(map(len, labels)) + 1, -1)
         self._column[np.concatenate([np.zeros(0, int), *live])] = np.arange(self.count)
-        scales = [1.0 if name in model.per_unit else scale_kw for name in variables]
+        unscaled = {*model.per_unit, *model.linopy.integers, *model.linopy.binaries}
+        scales = [1.0 if name in unscaled else scale_kw for name in variables]
         self.scale = np.repeat(scales, [len(own) for own in live])
 
     def of(self, variable: Variable) -> np.ndarray:
         return self._column[_ordered(variable.labels).values]
+
+    def labelled(self, variable: Variable, values: np.ndarray) -> xr.DataArray:
+        """Its share of `values`, whose spare last entry stands where it is masked."""
+        return _ordered(variable.labels).copy(data=values[self.of(variable)]).drop_attrs()
 
     def lower(self, value: Linear | xr.DataArray) -> Affine:
         """One row for each element, in the order name, period, step."""
@@ -96,6 +101,7 @@ class Program:
     origin: np.ndarray  # indexes `names`
     names: tuple[str, ...]
     integer: np.ndarray
+    is_equality: np.ndarray  # marks the rows of cones that stand for one
     accounts: Mapping[str, tuple[np.ndarray, float]]  # cost of each column, and a constant
 
     @classmethod
@@ -110,8 +116,9 @@ class Program:
         np.maximum.at(largest, group[entries.row], np.abs(entries.data))
         scale = 1 / np.where(largest > 0, largest, 1)[group]
         integer = np.zeros(columns.count, bool)
-        for name in model.linopy.integers:
-            integer[columns.of(model.linopy.variables[name])] = True
+        for name in (*model.linopy.integers, *model.linopy.binaries):
+            own = columns.of(model.linopy.variables[name])
+            integer[own[own >= 0]] = True
         return cls(
             matrix=sparse.csr_array(sparse.diags_array(-scale) @ stacked.matrix),
             rhs=scale * stacked.constant,
@@ -120,6 +127,8 @@ class Program:
             origin=np.repeat(np.arange(len(pieces)), counts),
             names=tuple(name for name, _, _ in pieces),
             integer=integer,
+            is_equality=np.repeat(np.array([name in model.equalities for name, _, _ in pieces], bool), counts)
+            & (kind > AT_MOST),
             accounts=columns.accounts(model.costs),
         )
 
@@ -152,12 +161,26 @@ class Program:
         rows = rows[np.argsort(self.kind[rows], kind="stable")]
         matrix, kinds = self.matrix[rows], self.kind[rows]
         own, by_fixed = select_columns(matrix, columns), select_columns(matrix, fixed)
-        bands = []
+        bands, equalities = [], []
         for kind in np.unique(kinds):
             band = np.flatnonzero(kinds == kind)
             entries = own[band].tocoo()
             bands.append(Rows(int(kind), entries.row, entries.col, entries.data, self.rhs[rows[band]]))
-        return Subprogram(columns, tuple(bands), by_fixed)
+            equalities.append(np.flatnonzero(self.is_equality[rows[band]]))
+        return Subprogram(columns, tuple(bands), by_fixed, tuple(equalities))
+
+    def rows_named(self, wanted: Callable[[str], bool]) -> np.ndarray:
+        """Marks the rows of the constraints, cones and bounds whose names are `wanted`."""
+        return np.array([wanted(name) for name in self.names], bool)[self.origin]
+
+    def excess(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """By how much x breaks each of some rows, which hold cones whole. A cone's stands in all its rows."""
+        slack, kind = self.rhs[rows] - self.matrix[rows] @ x, self.kind[rows]
+        _, first, group = np.unique(self.group[rows], return_index=True, return_inverse=True)
+        squares = slack**2
+        squares[first] = 0
+        outside = np.sqrt(np.bincount(group, squares, len(first))) - slack[first]
+        return np.where(kind == EQUAL, np.abs(slack), outside[group])
 
     @cached_property
     def _by_column(self) -> sparse.csc_array:
@@ -180,6 +203,7 @@ class Subprogram:
     columns: np.ndarray
     bands: tuple[Rows, ...]
     by_fixed: sparse.csr_array
+    equalities: tuple[np.ndarray, ...]  # in each band, the rows of the cones that stand for one
 
     def rows(self, fixed: np.ndarray) -> list[Rows]:
         shift, start, rows = self.by_fixed @ fixed, 0, []
@@ -218,9 +242,8 @@ def _linear_rows(model: Model, columns: Columns) -> list[tuple[str, int, Affine]
 
 def _cone_rows(model: Model, columns: Columns) -> list[tuple[str, int, Affine]]:
     pieces = []
-    for name, (bound, *terms) in model.cones.items():
-        spread = xr.zeros_like((1 * bound).const)
-        parts = [columns.lower(bound), *(columns.lower(term + spread) for term in terms)]
-        interleaved = np.arange(len(parts) * spread.size).reshape(len(parts), -1).T.ravel()
+    for name, sides in model.cones.items():
+        parts = [columns.lower(side) for side in sides]
+        interleaved = np.arange(len(parts) * len(parts[0].constant)).reshape(len(parts), -1).T.ravel()
         pieces.append((name, len(parts), Affine.stack(parts, columns.count).take(interleaved)))
     return pieces

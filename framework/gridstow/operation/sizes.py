@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from linopy import Variable
 
+from gridstow.fields import Range
 from gridstow.model.components import Sizes
 from gridstow.model.equations import Model, Part
 from gridstow.study.design import Design
 from gridstow.study.site import Site
+from gridstow.study.size_costs import cost_of_building, is_linear, linear_cost
 from gridstow.study.sizing import SizingStrategy
 from gridstow.study.study import Study
 
@@ -18,28 +21,60 @@ LABEL = "design"
 _BY_SITE = ("name",)
 
 
-def add_sizes(model: Model, study: Study) -> tuple[Sizes, Variable]:
-    """Returns the sizes, and whether each site is built."""
+class DesignVariables(NamedTuple):
+    """By site. One that lacks some own size has it at 0."""
+
+    sizes: Sizes
+    built: Variable
+    own: dict[str, Variable]
+
+    @property
+    def bought(self) -> dict[str, Variable]:
+        return {"power_kw": self.sizes.power_kw, "energy_kwh": self.sizes.energy_kwh} | self.own
+
+
+def own_names(sites: Sequence[Site]) -> list[str]:
+    return list(dict.fromkeys(name for site in sites for name in site.own_ranges))
+
+
+def add_sizes(model: Model, study: Study) -> DesignVariables:
     sites = study.sites
     part = model.part(LABEL, [site.name for site in sites], sites)
     sizes = Sizes(*(part.variable(name, over=_BY_SITE) for name in Sizes._fields))
-    lower = part.by_name([0 if _is_a_choice(site, study) else 1 for site in sites])
-    built = part.variable("built", lower, 1, over=_BY_SITE, integer=True)
+    built = part.variable("built", 0, 1, over=_BY_SITE, integer=True)
+    design = DesignVariables(
+        sizes, built, {name: part.variable(name, over=_BY_SITE) for name in own_names(sites)}
+    )
     if isinstance(study.search.strategy, SizingStrategy):
-        _add_limits(part, study, sizes, built)
-    return sizes, built
+        _add_limits(part, study, design)
+    return design
 
 
-def _add_limits(part: Part, study: Study, sizes: Sizes, built: Variable) -> None:
-    sites = study.sites
-    for field in ("power_kw", "energy_kwh"):
-        size, ranges = getattr(sizes, field), [getattr(site, field) for site in sites]
+def hold_switches(design: DesignVariables, study: Study, seen_at: Collection[str]) -> None:
+    """`built` is 1 but where an empty site is allowed, and differs from one of size zero.
+
+    It does at the sites whose equations use it, which it is `seen_at`.
+    """
+
+    def is_a_choice(site: Site) -> bool:
+        if any(own.min for own in site.ranges.values()):
+            return site.optional
+        is_counted = site.optional and study.search.max_sites is not None
+        return is_counted or site.name in seen_at or cost_of_building(site, site.capital) > 0
+
+    design.built.update(lower=design.built.lower + [not is_a_choice(site) for site in study.sites])
+
+
+def _add_limits(part: Part, study: Study, design: DesignVariables) -> None:
+    sites, (sizes, built, _) = study.sites, design
+    for field, size in design.bought.items():
+        ranges = [site.ranges.get(field, Range(0, 0)) for site in sites]
         least, most = (part.by_name([getattr(own, end) for own in ranges]) for end in ("min", "max"))
         part.constrain(f"least_{field}", size >= built * least)
         part.constrain(f"most_{field}", size <= built * most)
         step = part.by_name([own.step or 0 for own in ranges])
         if step.any():
-            count = part.by_name([own.count - 1 if own.step else 0 for own in ranges])
+            count = part.by_name([(own.count or 1) - 1 if own.step else 0 for own in ranges])
             steps = part.variable(f"{field}_steps", 0, count, over=_BY_SITE, integer=True)
             part.constrain(f"step_{field}", size == built * least + steps * step, where=step > 0)
     energy = sizes.energy_kwh
@@ -60,35 +95,33 @@ def _add_limits(part: Part, study: Study, sizes: Sizes, built: Variable) -> None
             "max_sites", built.sum() <= study.search.max_sites + sum(site.existing for site in sites)
         )
     if study.economics.budget is not None:
-        rates = np.array([linear_cost(site, _capital(site)) for site in sites]).T
-        spent = [size * part.by_name(rate) for size, rate in zip((*sizes[:2], built), rates, strict=True)]
-        part.constrain("budget", (spent[0] + spent[1] + spent[2]).sum() <= study.economics.budget)
-
-
-def _capital(site: Site) -> Callable[[float, float], float]:
-    return lambda power_kw, energy_kwh: site.installation(power_kw, energy_kwh, 1).capital
-
-
-def _is_a_choice(site: Site, study: Study) -> bool:
-    """Whether leaving the site empty is allowed, and differs from building it at size zero."""
-    if site.power_kw.min == site.energy_kwh.min == 0:
-        return site.fixed_cost > 0 or (site.optional and study.search.max_sites is not None)
-    return site.optional
-
-
-def linear_cost(site: Site, cost: Callable[[float, float], float]) -> tuple[float, float, float]:
-    """A cost of (power, energy) as its rates per kW, per kWh and per site, fitted over the site's ranges."""
-    power, energy = max(site.power_kw.max, 1.0), site.energy_kwh.max and max(site.energy_kwh.max, 1.0)
-    whole = cost(power, energy)
-    per_kw = (whole - cost(power / 2, energy)) / (power / 2)
-    per_kwh = (whole - cost(power, energy / 2)) / (energy / 2 or 1)
-    return per_kw, per_kwh, whole - per_kw * power - per_kwh * energy
+        # Capital that is not linear joins the budget when it is solved for. Here it only ties its site in.
+        rates = [
+            linear_cost(site, site.capital) if is_linear(site, site.capital) else {"power_kw": 1e-3}
+            for site in sites
+        ]
+        spent = [
+            size * part.by_name([own.get(name, 0.0) for own in rates])
+            for name, size in (design.bought | {"built": built}).items()
+        ]
+        part.constrain("budget", sum(spent[1:], spent[0]).sum() <= study.economics.budget)
 
 
 def size_values(sites: Sequence[Site], design: Design) -> np.ndarray:
-    """The values of `Sizes` that a design stands for, as (size, site)."""
-    rows = []
+    """The values of `Sizes`, of `built` and of the own sizes that a design stands for, as (size, site)."""
+    rows, names = [], own_names(sites)
     for site, sizes in zip(sites, design.sites, strict=True):
         energy, (low, high) = sizes.energy_kwh, site.window(sizes)
-        rows.append((sizes.power_kw, energy, sizes.initial_soc * energy, low * energy, high * energy))
-    return np.array(rows).reshape(-1, len(Sizes._fields)).T
+        own = [sizes.own_sizes.get(name, 0.0) for name in names]
+        rows.append(
+            (
+                sizes.power_kw,
+                energy,
+                sizes.initial_soc * energy,
+                low * energy,
+                high * energy,
+                sizes.built,
+                *own,
+            )
+        )
+    return np.array(rows, float).reshape(-1, len(Sizes._fields) + 1 + len(names)).T

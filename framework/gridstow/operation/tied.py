@@ -23,10 +23,13 @@ class TiedBlock(Block):
         self.columns = np.arange(starts[-1] + spare)
         self.built = blocks[0].built
         self.reduced_feeders, self.money, self._models = [], 0.0, {}
-        costs, pairs, integers, bands = [], [], [], []
+        self.has_network = blocks[0].has_network
+        costs, network_costs, relief, pairs, integers, bands = [], [], [], [], [], []
         for block, weight, start in zip(blocks, weights, starts, strict=False):
             integers.append(start + block.integers)
             costs.append(weight * block.cost)
+            network_costs.append(weight * block.network_cost)
+            relief.append(start + block.relief)
             pairs.append(start + block.pairs)
             bands += [band._replace(column=start + band.column) for band in block.program.bands]
             self.money = max(self.money, weight * block.money)
@@ -36,9 +39,11 @@ class TiedBlock(Block):
                 reduced.penalty_weight = weight * reduced.penalty_weight
                 self.reduced_feeders.append(reduced)
         self.cost, self.pairs = np.concatenate([*costs, np.zeros(spare)]), np.hstack(pairs)
-        self.integers = np.concatenate(integers)
+        self.network_cost = np.concatenate([*network_costs, np.zeros(spare)])
+        self.integers, self.relief = np.concatenate(integers), np.concatenate(relief)
+        equalities = tuple(own for block in blocks for own in block.program.equalities)
         nothing_fixed = sparse.csr_array((sum(len(band.rhs) for band in bands), 0))
-        self.program = Subprogram(self.columns, tuple(bands), nothing_fixed)
+        self.program = Subprogram(self.columns, tuple(bands), nothing_fixed, equalities)
 
     @property
     def parts(self) -> Sequence[tuple[Block, slice]]:

@@ -110,7 +110,8 @@ class WearCurves(NamedTuple):
 
 
 def _wear(ageing: Ageing, soc: np.ndarray) -> float:
-    return ageing.wear_per_year(Duty(soc[None], -np.diff(soc)[None], np.array([float(_DAYS)]), 1.0))
+    duty = Duty(soc[None], -np.diff(soc)[None], np.array([float(_DAYS)]), 1.0)
+    return ageing.life(duty, ageing.longest_life_years).wear_per_year
 
 
 def add_wear(

@@ -43,7 +43,12 @@ class Baseline:
     def _study(self) -> Study:
         study = self._year.study
         search = Search(strategy=plugins.load("strategies", "joint")())
-        return evolve(study, sites=[site for site in study.sites if site.existing], search=search)
+        sites = [site for site in study.sites if site.existing]
+        if study.constraints:
+            # The user's function may name the variables of any site.
+            loose = {"optional": True, "min_duration_hours": None, "max_duration_hours": None}
+            sites = [site if site.existing else evolve(site, **loose).barred() for site in study.sites]  # type: ignore[arg-type]
+        return evolve(study, sites=sites, search=search)
 
     @cached_property
     def searched(self) -> OperatedDesign:
@@ -72,9 +77,12 @@ class Baseline:
             return plan
         year, all_days = self._year_for(design.operation), plan.year is not None
         # The plan's own settings are tried too, so that new storage is never credited with finding them.
-        own = tuple(sizes for site, sizes in zip(study.sites, design.sites, strict=True) if site.existing)
+        given = {sizes.name: sizes for sizes in design.sites}
+        own = tuple(given[site.name] if site.existing else site.empty for site in self._study.sites)
         runs = [year.operate(evolve(design, sites=own), all_days)]
-        if own and self.settings(design.operation) != own:
+        if study.constraints and not runs[0].widest.appraisal.run.is_complete:
+            raise SolverError("the study's constraints cannot be met without it.")
+        if any(site.existing for site in study.sites) and self.settings(design.operation) != own:
             best = evolve(design, sites=self.settings(design.operation))
             if all_days and self.searched.year and self.searched.design.operation == design.operation:
                 # The search has run these settings on all days already.

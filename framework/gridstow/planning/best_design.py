@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import logging
 import time
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-from attrs import evolve, frozen
+from attrs import Factory, evolve, frozen
 
 from gridstow import plugins
 from gridstow.errors import SolverError, listed
@@ -22,7 +23,9 @@ from gridstow.search.designs import broken_term, design_at, space_of
 from gridstow.search.ledger import Ledger
 from gridstow.search.run import Resources, search
 from gridstow.search.sizer import Sizer
+from gridstow.study.design import Design
 from gridstow.study.sizing import SizingStrategy
+from gridstow.study.space import Score
 
 _log = logging.getLogger("gridstow")
 _FINALISTS = 6
@@ -34,7 +37,7 @@ _MOST_SEARCHES = 6
 
 @frozen
 class SearchRecord:
-    """What the searches of one plan cost. `costs` and `sizer` are those of the one that found it."""
+    """What the searches of one plan cost. `costs`, `sizer` and `scores` are those of the one that found it."""
 
     strategy: str
     evaluations: int = 0
@@ -46,6 +49,7 @@ class SearchRecord:
     costs: np.ndarray | None = None
     sizer: Sizer | None = None
     tried_nothing_new: bool = False  # whether a design with no new storage was among the feasible ones
+    scores: Mapping[Design, Score] = Factory(dict)
 
 
 class Found(NamedTuple):
@@ -90,7 +94,10 @@ def best_design(year: Year, resources: Resources) -> Found:
         record = evolve(record, interrupted=True)
     holding = [own for own in found if own.operated.year and own.operated.holds]
     best = min(holding, key=lambda own: own.operated.widest.appraisal.net_cost, default=found[-1])
-    return Found(best.operated, evolve(record, costs=best.record.costs, sizer=best.record.sizer))
+    return Found(
+        best.operated,
+        evolve(record, costs=best.record.costs, sizer=best.record.sizer, scores=best.record.scores),
+    )
 
 
 def _search_once(
@@ -114,6 +121,7 @@ def _search_once(
         ledger.costs(),
         sizer,
         any(score.feasible and not year.study.builds_new(own) for own, score in ledger.scores.items()),
+        {own: ledger.scores[own] for own in ledger.order if own in ledger.scores},
     )
     return Found(OperatedDesign(replayed(operator, winner, EXACT.violation)), record)
 

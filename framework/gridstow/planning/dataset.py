@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from gridstow.model.economics import COST_PARTS
+from gridstow.operation.compiled import Compiled
 from gridstow.operation.lifetime import Course
-from gridstow.operation.net_cost import Appraisal
+from gridstow.operation.net_cost import Appraisal, stored_kwh
 from gridstow.operation.operator import Operator
 from gridstow.operation.replay import Replay
 from gridstow.planning.financials import cash_flow, payments, residual_value
@@ -53,7 +54,17 @@ def dataset(operated: OperatedDesign, baseline: OperatedDays | None, costs: np.n
             "day_metered_kw": (("case", "day", "step"), [flow.metered_kw for flow in flows]),
             "day_losses_kw": (("case", "day", "step"), [flow.losses_kw for flow in flows]),
         }
-    return xr.Dataset(arrays, {index.name: index.to_numpy() for index in time.coords})
+        if any(year.operator.compiled.carries):
+            first = year.states[0]
+            fed = first.operator.compiled.storage_kw(first.appraisal.run.x)
+            arrays["day_soc"] = ("name", "day", "step"), _soc(first.operator, first.appraisal)[..., 1:]
+            arrays["day_p_kw"] = ("name", "day", "step"), fed.reshape(len(appraisal.sites), -1, time.steps)
+    data = xr.Dataset(arrays, {index.name: index.to_numpy() for index in time.coords})
+    if time.dates is not None:
+        data = data.assign(date=("period", time.dates.to_numpy("datetime64[ns]")))
+    return data.assign(
+        _variables(operator.compiled, appraisal.run.x, {*data.variables, *data.dims, "day", "point"})
+    )
 
 
 def _by_day(days: OperatedDays, worst: Any, figure: Callable[[Replay], np.ndarray]) -> tuple[Any, np.ndarray]:
@@ -113,6 +124,36 @@ def _network(operator: Operator, before: Replay, after: Replay) -> dict[str, Any
     }
 
 
+def _soc(operator: Operator, appraisal: Appraisal) -> np.ndarray:
+    per_kwh = [1 / own.energy_kwh if own.energy_kwh > 0 else 0 for own in appraisal.design.sites]
+    return stored_kwh(operator, appraisal.run.x) * np.reshape(per_kwh, (-1, 1, 1))
+
+
+def _variables(compiled: Compiled, x: np.ndarray, taken: Collection[Any]) -> dict[str, xr.DataArray]:
+    """Every variable of every component, under its name in the model."""
+    devices, found = compiled.devices, {}
+    values = np.append(x * compiled.columns.scale, np.nan)
+    others = [device.name for device in compiled.controlled if device.kind != "storage"]
+    for kind, part in devices.components:
+        for name, variable in devices.model.linopy.variables.items():
+            if name.startswith(f"{part.label}-"):
+                own = compiled.columns.labelled(variable, values).reset_coords(drop=True)
+                strange = (dim for dim in own.dims if dim not in ("name", *_TIME))
+                own = own.rename({dim: f"{part.label}-{dim}" for dim in strange if dim in taken})
+                if "name" in own.dims and kind == "line":
+                    own = own.rename(name="branch").drop_vars("branch")
+                elif "name" in own.dims and kind in ("load", "pv"):
+                    own = own.reindex(name=list(dict.fromkeys(others))).sel(name=others).rename(name="device")
+                elif "name" in own.dims:
+                    own = own.reindex(name=[site.name for site in compiled.sites])
+                words = {
+                    dim: _text(own[dim].values) for dim in own.coords if own[dim].dtype.kind not in "iufM"
+                }
+                own = own.assign_coords(words).drop_vars(["name", "device", *_TIME], errors="ignore")
+                found[name.replace("/", "_")] = own
+    return found
+
+
 def _devices(operator: Operator, appraisal: Appraisal) -> dict[str, Any]:
     time, x = operator.study.timeline, appraisal.run.x
     shape = (-1, time.periods, time.steps)
@@ -120,7 +161,7 @@ def _devices(operator: Operator, appraisal: Appraisal) -> dict[str, Any]:
     others = [device for device in operator.compiled.controlled if device.kind != "storage"]
     # An empty site's variables hold only the solver's tolerance.
     sites = [(storage[own.sizes.name], own, float(own.sizes.built)) for own in appraisal.sites]
-    soc = [own.schedule.duty(own.sizes.energy_kwh).soc[:, 1:] for own in appraisal.sites]
+    soc = _soc(operator, appraisal)
     return {
         "name": _text(own.sizes.name for own in appraisal.sites),
         "p_kw": (
@@ -131,7 +172,8 @@ def _devices(operator: Operator, appraisal: Appraisal) -> dict[str, Any]:
             ("name", *_TIME),
             np.reshape([device.q_kvar(x) * built + 0.0 for device, _, built in sites], shape),
         ),
-        "soc": (("name", *_TIME), np.reshape(soc, shape)),
+        "soc": (("name", *_TIME), soc[..., 1:]),
+        "midnight_soc": (("name", "period"), soc[..., 0]),
         "device": _text(device.name for device in others),
         "device_p_kw": (("device", *_TIME), np.reshape([device.p_kw(x) for device in others], shape)),
         "device_q_kvar": (("device", *_TIME), np.reshape([device.q_kvar(x) for device in others], shape)),

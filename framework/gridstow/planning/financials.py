@@ -120,6 +120,8 @@ def storage(appraisal: Appraisal) -> list[dict[str, Any]]:
                 "existing": site.existing,
                 "power_kw": float(sizes.power_kw),
                 "energy_kwh": float(sizes.energy_kwh),
+                **({"own_sizes": dict(sizes.own_sizes)} if sizes.own_sizes else {}),
+                "cycle": site.cycle,
                 "initial_soc": float(sizes.initial_soc),
                 "soc_min": float(soc_min),
                 "soc_max": float(soc_max),
@@ -183,12 +185,18 @@ def _new_cells(days: OperatedDays) -> list[SiteAppraisal]:
 
 
 def _discharged_kwh(days: OperatedDays) -> float:
-    hours = days.operator.compiled.hours
-    return sum(float((own.schedule.p_kw.clip(min=0) * hours).sum()) for own in _new_cells(days))
+    return float((_fed_by_new_cells(days).clip(min=0) * days.operator.compiled.hours).sum())
+
+
+def _fed_by_new_cells(days: OperatedDays) -> np.ndarray:
+    """(site, period, step)."""
+    compiled, new = days.operator.compiled, [own.sizes.name for own in _new_cells(days)]
+    fed = compiled.storage_kw(days.appraisal.run.x).reshape(-1, *compiled.hours.shape)
+    return fed[[site.name in new for site in compiled.sites]]
 
 
 def _charging_cost(baseline: OperatedDays | None, days: OperatedDays) -> float:
-    charging = -np.sum([own.schedule.p_kw.clip(max=0) for own in _new_cells(days)], axis=0)
+    charging = -_fed_by_new_cells(days).clip(max=0).sum(axis=0)
     if baseline:
         # Solar power that would have been shed adds nothing to the bill.
         like = min(baseline.states, key=lambda own: abs(own.operator.year - days.operator.year))

@@ -71,14 +71,17 @@ class Year:
         timeline = self._typical.timeline(added_days)
         return self._new_operator(evolve(self.study, timeline=timeline, sites=sites), self._operation)
 
-    def on_all_days(self, design: Design) -> OperatedDays | None:
+    def on_all_days(self, design: Design, is_quiet: bool = False) -> OperatedDays | None:
         """None where those are the days that are searched."""
         if self._typical is None:
             return None
         what = (
-            "design" if any(not site.existing for site in self.study.sites) else "feeder without new storage"
+            "design"
+            if any(not site.existing and site.power_kw.max for site in self.study.sites)
+            else "feeder without new storage"
         )
-        _log.info(f"Operating the {what} on all {self.study.timeline.periods} days.")
+        if not is_quiet:
+            _log.info(f"Operating the {what} on all {self.study.timeline.periods} days.")
         bar = partial(tqdm, unit=" solves", disable=not self._progress, mininterval=0.5, leave=False)
         return replayed(self._whole, appraised(self._whole, design, YEAR, bar), _MISSED, self._idle)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from os import PathLike
 from pathlib import Path
 
+import linopy
 from attrs import evolve
 from threadpoolctl import threadpool_limits
 
@@ -14,6 +15,7 @@ from gridstow.files.studies.designs import read_design
 from gridstow.files.studies.study_file import read_study
 from gridstow.planning.baseline import Baseline
 from gridstow.planning.best_design import best_design
+from gridstow.planning.front import front_of
 from gridstow.planning.full_year import Year
 from gridstow.planning.summary import summarise
 from gridstow.results.plan import Plan
@@ -61,7 +63,7 @@ def plan(
             sites = [kept.get(site.name, site.empty) for site in study.sites]
             operated = year.operate(evolve(operated.design, sites=sites))
             reference = baseline.of(operated)
-        return _saved(summarise(study, operated, reference, record), out)
+        return _saved(summarise(study, operated, reference, record, front_of(year, operated, record)), out)
 
 
 def dispatch(study: Study | FilePath, design: Design | FilePath, *, out: FilePath | None = None) -> Plan:
@@ -81,6 +83,15 @@ def dispatch(study: Study | FilePath, design: Design | FilePath, *, out: FilePat
             design = study.matched(evolve(given, sites=[*given.sites, *others]))
         operated = year.operate(design)
         return _saved(summarise(study, operated, baseline.of(operated)), out)
+
+
+def linopy_model(study: Study | FilePath) -> linopy.Model:
+    """The linear equations of all components on the days that are searched, to look at.
+
+    Cones, costs and the network are kept apart from it. To add to it, give the study `constraints`.
+    """
+    study = study if isinstance(study, Study) else read_study(study)
+    return Year(study, study.search.strategy.operation).operator([]).compiled.devices.model.linopy
 
 
 def _saved(result: Plan, out: FilePath | None) -> Plan:

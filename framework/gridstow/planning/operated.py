@@ -53,7 +53,7 @@ class OperatedDays(NamedTuple):
     @property
     def holds(self) -> bool:
         run = self.appraisal.run
-        return run.is_complete and not (self.failing or run.obstacle)
+        return run.is_complete and not (self.failing or run.obstacle or run.breach)
 
     def levelised(self, figure: Callable[[OperatedDays], Any], in_money: bool = True) -> Any:
         """A figure of one year, or a table of them, as the even yearly one of the same present value."""

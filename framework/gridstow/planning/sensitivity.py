@@ -66,7 +66,7 @@ def _at_cell_price(plan: Appraisal, economics: Economics, change: float) -> floa
         site = evolve(
             schedule.site, battery=evolve(battery, cost_per_kwh=(1 + change) * battery.cost_per_kwh)
         )
-        cost += site.yearly_cost(economics, life.years, sizes.power_kw, sizes.energy_kwh)
+        cost += site.yearly_cost(economics, life.years, sizes.power_kw, sizes.energy_kwh, **sizes.own_sizes)
     return cost - plan.income
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from importlib.metadata import version
 from typing import Any
@@ -11,6 +12,7 @@ import attrs
 from gridstow import plugins
 from gridstow.errors import SolverError
 from gridstow.operation.lifetime import LifeAppraisal
+from gridstow.operation.net_cost import Appraisal
 from gridstow.planning import financials, verdict
 from gridstow.planning.baseline import Reference
 from gridstow.planning.best_design import SearchRecord
@@ -24,11 +26,15 @@ from gridstow.search.sizer import Sizer
 from gridstow.study.study import Study
 
 _LIBRARIES = ("gridstow", "linopy", "clarabel", "highspy", "deap", "numpy")
-_NOTABLE = 0.01  # of the life-cycle cost
+_NOTABLE, _ROUNDING = 0.01, 0.001  # of the life-cycle cost
 
 
 def summarise(
-    study: Study, operated: OperatedDesign, baseline: Reference, search: SearchRecord | None = None
+    study: Study,
+    operated: OperatedDesign,
+    baseline: Reference,
+    search: SearchRecord | None = None,
+    front: dict[str, Any] | None = None,
 ) -> Plan:
     """`study` is the user's; the operators' may be on its typical days."""
     searched, widest, notes = operated.searched, operated.widest, list(study.notes)
@@ -58,6 +64,8 @@ def summarise(
         summary["full_year"] = _full_year(operated.year)
     if search:
         summary["search"] = _search(study, operated, search, notes)
+    if front:
+        summary["front"] = front
     data = dataset(operated, against, search.costs if search else None)
     if isinstance(life := widest.appraisal, LifeAppraisal):
         margins = yearly_margins(widest, life.course)
@@ -131,7 +139,8 @@ def _full_year(year: OperatedDays) -> dict[str, Any]:
     }
 
 
-def _bounds(sizer: Sizer, days: str, notes: list[str]) -> list[dict[str, Any]]:
+def _bounds(sizer: Sizer, plan: Appraisal, days: str, notes: list[str]) -> list[dict[str, Any]]:
+    most = plan.net_cost + _ROUNDING * max(plan.life_cycle_cost, 10) if plan.score.feasible else math.inf
     # Free sizes tie all days into one cone problem, which takes far longer than its days apart.
     in_cones = sizer.study.size <= sizer.study.solver.proof_limit / 10
     model = "the cone relaxation of the power flow" if in_cones else "that the optimum found is global"
@@ -140,7 +149,8 @@ def _bounds(sizer: Sizer, days: str, notes: list[str]) -> list[dict[str, Any]]:
         try:
             least = sizer.lower_bound(terms, in_windows, in_cones)
             # A bound is of the first year with new cells, which for a whole life can only rule designs out.
-            if least is None or not sizer.study.economics.is_lifetime:
+            # One that the plan comes under rests on an assumption that does not hold.
+            if least is None or (not sizer.study.economics.is_lifetime and least <= most):
                 bounds.append({"net_cost": least, "days": days, "assumes": f"{model}, {assumes}"})
         except SolverError as error:
             notes.append(f"A lower bound could not be solved: {error}")
@@ -153,7 +163,11 @@ def _bounds(sizer: Sizer, days: str, notes: list[str]) -> list[dict[str, Any]]:
 def _search(study: Study, operated: OperatedDesign, record: SearchRecord, notes: list[str]) -> dict[str, Any]:
     days = verdict.which_days(operated.searched)
     notes += filter(None, [study.search.strategy.caveat])
-    bounds = _bounds(record.sizer, days, notes) if record.sizer and not record.interrupted else []
+    bounds = (
+        _bounds(record.sizer, operated.searched.appraisal, days, notes)
+        if record.sizer and not record.interrupted
+        else []
+    )
     for site, sizes in zip(study.sites, operated.design.sites, strict=True):
         if not (sizes.built or site.may_stay_empty):
             notes.append(f"{record.strategy} dropped the site {site.name}, although it is not optional.")

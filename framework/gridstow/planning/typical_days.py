@@ -59,7 +59,8 @@ class TypicalDays:
         stands_for[own] = own
         days = np.unique(stands_for)
         typical = self.year.select(days.tolist(), np.bincount(stands_for, self.year.weights)[days].tolist())
-        return evolve(typical, stands_for=evolve(self.year, profiles={}))
+        sequence = np.searchsorted(days, stands_for).tolist()
+        return evolve(typical, stands_for=evolve(self.year, profiles={}), sequence=sequence)
 
 
 def _medoids(features: Mapping[str, np.ndarray], count: int, step_hours: float) -> np.ndarray:

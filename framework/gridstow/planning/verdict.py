@@ -5,8 +5,11 @@ from __future__ import annotations
 import logging
 from typing import Any
 
-from gridstow.errors import SolverError
+import numpy as np
+
+from gridstow.errors import GridstowError, SolverError
 from gridstow.operation.accuracy import EXACT
+from gridstow.operation.audit import broken_line_rule, exact_state, wastes
 from gridstow.operation.cone import MAX_CONE_GAP
 from gridstow.operation.operator import Proof
 from gridstow.operation.replay import describe, severity
@@ -15,10 +18,24 @@ from gridstow.planning.operated import OperatedDays, OperatedDesign
 
 _log = logging.getLogger("gridstow")
 _OPTIMAL_GAP = 1e-4
+_WRONG_BOUND = 1e-3  # beyond what the solvers' tolerances explain
+_SAME_VOLTAGE = 1e-6
+
+
+class WrongBound(GridstowError):
+    """A dispatch is better than the cone model allows."""
 
 
 def prove(days: OperatedDays, notes: list[str]) -> Proof | None:
     study = days.operator.study
+    # Of a whole life, the dispatch that is reported, or else the state that fails worst.
+    state = max(days.states, key=lambda own: own.appraisal.run.violation)
+    operator, run = state.operator, state.appraisal.run
+    if run.is_complete:
+        notes += [f"{own.clause}. It is counted as real." for own in wastes(operator, run.x) if not own.cone]
+    if difference := _difference_from_the_lines(state):
+        notes.append(difference)
+        return None
     if study.size > study.solver.proof_limit:
         notes.append(
             f"The result is not solved again in the cone model: its {study.size:,} buses times steps "
@@ -27,9 +44,10 @@ def prove(days: OperatedDays, notes: list[str]) -> Proof | None:
         return None
     _log.info("Solving the design again in the cone model.")
     try:
-        # Of a whole life, the dispatch that is reported, or else the state that fails worst.
-        state = max(days.states, key=lambda own: own.appraisal.run.violation)
-        return state.operator.prove(state.appraisal.design, state.appraisal.run, EXACT)
+        proof = operator.prove(state.appraisal.design, run, EXACT)
+        if not run.violation:
+            _check_bound(state, proof)
+        return proof
     except SolverError as error:
         notes.append(f"The cone model gave no bound: {error}")
     except KeyboardInterrupt:
@@ -37,13 +55,54 @@ def prove(days: OperatedDays, notes: list[str]) -> Proof | None:
     return None
 
 
+def _difference_from_the_lines(days: OperatedDays) -> str | None:
+    """A note, where lines of a plug-in's own are not the exact flow, so that they prove nothing."""
+    compiled, run = days.operator.compiled, days.appraisal.run
+    if not (compiled.network and run.is_complete):
+        return None
+    exact, at = (
+        exact_state(compiled, compiled.network, compiled.columns, run.x),
+        compiled.columns.of(compiled.network.voltage),
+    )
+    volts = float(np.abs(np.sqrt(exact[at]) - np.sqrt(run.x[at].clip(min=0))).max())
+    current = compiled.columns.of(compiled.network.flows.squared_current)
+    money = abs(compiled.network_cost[current].ravel() @ (exact - run.x)[current].ravel())
+    if volts <= _SAME_VOLTAGE and money <= _OPTIMAL_GAP * _size(days):
+        return None
+    return (
+        f"The dispatch is the answer of {type(compiled.study.line).__name__}, whose voltages are up to {volts:.2g} p.u. "
+        "from the exact flow's. Voltages, losses and limits are those of the exact flow, and nothing is proven."
+    )
+
+
+def _check_bound(days: OperatedDays, proof: Proof) -> None:
+    """No dispatch that keeps to the cone model's equations can cost less than its optimum."""
+    operator, name = days.operator, type(days.operator.study.line).__name__
+    broken = None
+    if not operator.compiled.network:
+        cone = operator.cone
+        broken = broken_line_rule(
+            cone.compiled, cone.network, cone.all_columns, cone.program, days.appraisal.run.x
+        )
+    if broken or (proof.excess_cost or 0) < -_WRONG_BOUND * _size(days):
+        what = f"breaks {broken}" if broken else f"costs {-(proof.excess_cost or 0):,.0f} less than its bound"
+        raise WrongBound(
+            f"{operator.study.source}: the dispatch {what}, so the equations of {name} say more than the exact "
+            f"flow, or something else. Have its author set {name}.projectable = False."
+        )
+
+
+def _size(days: OperatedDays) -> float:
+    """Of the objective. Costs and incomes can cancel to nothing, which would make any gap look vast."""
+    gross = days.operator.compiled.weights.losses * abs(days.states[0].appraisal.run.loss_cost)
+    return max(abs(days.appraisal.operating_objective), gross, 1)
+
+
 def check(days: OperatedDays, proof: Proof | None) -> dict[str, Any]:
     appraisal, gap, bound = days.appraisal, None, None
     if proof and proof.excess_cost is not None and appraisal.score.feasible:
-        bound = appraisal.operating_objective - proof.excess_cost
-        # Costs and incomes can cancel to nothing, which would make any gap look vast.
-        gross = days.operator.compiled.weights.losses * abs(days.states[0].appraisal.run.loss_cost)
-        gap = max(proof.excess_cost, 0) / max(abs(appraisal.operating_objective), gross, 1)
+        bound = appraisal.operating_objective - max(proof.excess_cost, 0)
+        gap = max(proof.excess_cost, 0) / _size(days)
     tight = proof is not None and gap is not None and gap <= _OPTIMAL_GAP and proof.cone_gap <= MAX_CONE_GAP
     return {
         "days": which_days(days),
@@ -51,6 +110,7 @@ def check(days: OperatedDays, proof: Proof | None) -> dict[str, Any]:
         "relaxation_cone_gap": proof.cone_gap if proof and proof.excess_cost is not None else None,
         "objective_bound": bound,
         "obstacle": appraisal.run.obstacle,
+        "breach": appraisal.run.breach,
         "optimality_gap": gap,
         **extremes(days),
         "without_storage": extremes(days, idle=True),
@@ -109,5 +169,7 @@ def verdict(
 def _miss(*runs: OperatedDays) -> str:
     if not all(days.appraisal.run.is_complete for days in runs):
         return "on some day, no operation was found that keeps to the components' own equations"
+    if breach := next(filter(None, (days.appraisal.run.breach for days in runs)), None):
+        return breach
     misses = [miss for days in runs for miss in extremes(days)["misses"]]
     return describe(misses[0]) if misses else "a limit is only just missed"

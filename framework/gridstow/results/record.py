@@ -36,12 +36,14 @@ class PlanRecord:
         """The money of a year, with each of the other costs under its own name."""
         money = dict(self.summary["annual"])
         others = money.pop("other_costs")
-        return pd.Series(money | others, name=self.summary["currency"])
+        return pd.Series(money | others | money, name=self.summary["currency"])
 
     @property
     def storage(self) -> pd.DataFrame:
         """Each site's sizes, life and cost."""
-        rows = self.summary["storage"]
+        rows = [dict(row) for row in self.summary["storage"]]
+        for row in rows:
+            row |= {name: size for name, size in row.pop("own_sizes", {}).items() if name not in row}
         return pd.DataFrame(rows, columns=None if rows else ["name"]).set_index("name")
 
     @property
@@ -82,8 +84,22 @@ class PlanRecord:
         for row in self.summary["storage"]:
             low, high = (row["soc_min"], row["soc_max"]) if row["has_own_window"] else (None, None)
             sizes = (row["power_kw"], row["energy_kwh"], row["initial_soc"])
-            sites.append(SiteDesign(row["name"], *sizes, low, high, row.get("wear_price_per_kwh", 0.0)))
+            wear_price, own_sizes = row.get("wear_price_per_kwh", 0.0), row.get("own_sizes", {})
+            sites.append(SiteDesign(row["name"], *sizes, low, high, wear_price, own_sizes))
         return Design(sites, operation, self.summary["added_days"])
+
+    @property
+    def front(self) -> pd.DataFrame:
+        """Of a search that trades net cost off: each point's figures, its total sizes and its `design`."""
+        rows = []
+        for point in self.summary.get("front", {}).get("points", []):
+            row, sites = dict(point), [SiteDesign(**own) for own in point["sites"]]
+            del row["sites"]
+            row |= {size: sum(getattr(own, size) for own in sites) for size in ("power_kw", "energy_kwh")}
+            rows.append(
+                row | {"design": Design(sites, self.summary["operation"], self.summary["added_days"])}
+            )
+        return pd.DataFrame(rows).rename_axis("point")
 
 
 class ComparisonRecord(Protocol):

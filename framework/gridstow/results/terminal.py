@@ -49,7 +49,7 @@ def _sites(summary: Mapping[str, Any]) -> str:
     for site in built:
         cells = [f"{site['soc_min']:.2f}-{site['soc_max']:.2f}", f"{site['initial_soc']:.2f}"]
         cells.append(life(site) + f" ({site['life_years_unrounded']:.1f})" * ("lifetime" not in summary))
-        sizes = (f"{site[key]:,.1f}".removesuffix(".0") for key in ("power_kw", "energy_kwh"))
+        sizes = (_size(site[key]) for key in ("power_kw", "energy_kwh"))
         rows.append(
             [
                 site["name"] + " (existing)" * site.get("existing", False),
@@ -59,7 +59,16 @@ def _sites(summary: Mapping[str, Any]) -> str:
                 _whole(site["life_cycle_cost"]),
             ]
         )
-    return table(rows, left=2)
+    own = [
+        f"{site['name']} also has {', '.join(f'{name} {_size(size)}' for name, size in sizes.items())}."
+        for site in built
+        if (sizes := site.get("own_sizes"))
+    ]
+    return "\n".join([table(rows, left=2), *own])
+
+
+def _size(value: float) -> str:
+    return f"{value:,.1f}".removesuffix(".0")
 
 
 def _money(summary: Mapping[str, Any]) -> str:
@@ -128,6 +137,9 @@ def _trust(summary: Mapping[str, Any]) -> list[str]:
             f"{search['strategy']} solved {search['evaluations']:,} design{plural} "
             f"in {search['seconds']:.1f} s{failed}.{ended}"
         )
+    if front := summary.get("front"):
+        against = front["against"].replace("_", " ")
+        lines.append(f"The front of net cost against {against} has {len(front['points'])} designs.")
     if gap := telling_gap(summary):
         lines.append(gap.sentence)
     return lines

@@ -9,7 +9,8 @@ import hashlib
 import json
 import logging
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ from gridstow.files.atomic import write_text
 from gridstow.model.ageing import Ageing, Hastened
 from gridstow.operation.compiled import Compiled
 from gridstow.study.design import Design, SiteDesign
+from gridstow.study.site import Site
 from gridstow.study.space import Score
 from gridstow.study.study import Study
 
@@ -31,7 +33,7 @@ _RULES = 2
 NAME = "checkpoint.jsonl"
 _AFRESH = "Run without --resume to start afresh."
 # These say how a study was read or is shown, and cannot change a score.
-_NOT_MATERIAL = {"notes", "currency", "position", "label", "proof_limit", "time_limit_seconds"}
+_NOT_MATERIAL = {"notes", "currency", "position", "label", "proof_limit", "time_limit_seconds", "constraints"}
 _FADE = attrs.fields(Ageing).end_of_life_fade.validator
 
 
@@ -56,11 +58,11 @@ class Checkpoint:
             self._check(json.loads(lines[0]))
             for number, line in enumerate(lines[1:], 1):  # noqa: B007 (the message names the line)
                 entry = json.loads(line)
-                sites = [
-                    SiteDesign(site.name, *sizes)
-                    for site, sizes in zip(study.sites, entry["sizes"], strict=True)
-                ]
+                sites = list(map(_site_design, study.sites, entry["sizes"]))
+                if len(entry["sizes"]) != len(study.sites):
+                    raise ValueError
                 score = Score(float(entry["violation"]), float(entry["net_cost"]))
+                score = score.with_figures(entry.get("figures", {}))
                 scores = self._scores if entry.get("rules") == _RULES else self._unmarked
                 scores[entry["days"]][Design(sites, study.search.strategy.operation)] = score
         except InputError:
@@ -86,7 +88,7 @@ class Checkpoint:
 
     def scores(self, compiled: Compiled) -> dict[Design, Score]:
         """What is known from a search on the days of this model."""
-        days = _days(compiled.study)
+        days = _days(compiled)
         unmarked = self._unmarked[days]
         valid = {} if _was_misjudged(compiled) else unmarked
         valid = {
@@ -98,27 +100,43 @@ class Checkpoint:
             _log.info(f"{stale:,} of them were scored before a correction, and are solved again.")
         return valid
 
-    def add(self, searched: Study, design: Design, score: Score) -> None:
+    def add(self, searched: Compiled, design: Design, score: Score) -> None:
         if not self._is_open:
             if self.path.exists():
                 self.path.replace(self.path.with_suffix(".previous.jsonl"))
             write_text(self.path, json.dumps(self._header) + "\n")
             self._is_open = True
-        sizes = [[site.power_kw, site.energy_kwh, site.initial_soc] for site in design.sites]
+        sizes = [
+            [site.power_kw, site.energy_kwh, site.initial_soc, *site.own_sizes.values()]
+            for site in design.sites
+        ]
         entry = {
             "days": _days(searched),
             "sizes": sizes,
             "violation": score.violation,
             "net_cost": score.cost,
+            "figures": dict(score.figures),
         }
         with self.path.open("a", encoding="utf-8", newline="\n") as file:
             file.write(json.dumps(entry | {"rules": _RULES}) + "\n")
 
 
-def _days(searched: Study) -> str:
-    """What tells the searches of one plan apart: their days, and any wear that was scaled."""
-    ageing = (site.battery.ageing for site in searched.sites)
-    return _digest([*searched.timeline.labels, *(own.factor for own in ageing if isinstance(own, Hastened))])
+def _site_design(site: Site, sizes: Sequence[float]) -> SiteDesign:
+    power_kw, energy_kwh, initial_soc, *own = sizes
+    own_sizes = dict(zip(site.own_ranges, own, strict=True))
+    return SiteDesign(site.name, power_kw, energy_kwh, initial_soc, own_sizes=own_sizes)
+
+
+@lru_cache(1)
+def _days(searched: Compiled) -> str:
+    """What tells searches apart: their days, any wear that was scaled, and the rows of a user's function."""
+    study, program = searched.study, searched.program
+    ageing = (site.battery.ageing for site in study.sites)
+    marks = [*study.timeline.labels, *(own.factor for own in ageing if isinstance(own, Hastened))]
+    if study.constraints:
+        arrays = (program.matrix.data, program.matrix.indices, program.rhs, program.kind)
+        marks += [_plain(own, False) for own in arrays]
+    return _digest(marks)
 
 
 def _was_misjudged(compiled: Compiled) -> bool:

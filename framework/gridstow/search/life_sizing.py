@@ -96,7 +96,7 @@ class LifeSizing:
             for block in stage.blocks
             if block.depends_on.size
         ]
-        sizes = np.searchsorted(compiled.design_columns, compiled.size_columns)
+        sizes = np.searchsorted(compiled.design_columns, compiled.site_columns)
         uses = [np.isin(compiled.size_columns, block.columns).any(axis=0) for block in groups]
         uses += [np.isin(sizes, block.depends_on).any(axis=0) for _, block in days]
         links = sparse.csr_array(np.reshape(uses, (-1, count)).astype(int))
@@ -109,6 +109,8 @@ class LifeSizing:
             columns = np.intersect1d(np.concatenate(own), compiled.design_columns)
             rows = compiled.program.touching(columns)
             parts = [Block(compiled, [], [], columns, _NONE, _NONE, rows[~compiled.operating_rows[rows]])]
+            # What the sizes cost to run is counted in the states.
+            parts[0].cost = np.zeros(len(columns))
             weights, stages = [1.0], []
             for number, stage in enumerate(self.stages):
                 pairs = zip(days, of_use[len(groups) :], strict=True)
@@ -147,6 +149,18 @@ class LifeSizing:
             rows.append(
                 Rows.dense(EQUAL, np.column_stack([old.ravel(), new.ravel()]), values, np.zeros(new.size))
             )
+            others = (
+                compiled.site_columns[len(new) :, problem.sites],
+                part.compiled.site_columns[len(new) :, problem.sites],
+            )
+            is_used = np.isin(others[1], part.columns) & np.isin(others[0], sizes.columns)
+            if is_used.any():
+                pairs = [
+                    place.start + np.searchsorted(part.columns, others[1][is_used]),
+                    np.searchsorted(sizes.columns, others[0][is_used]),
+                ]
+                signs = np.tile([1.0, -1.0], (is_used.sum(), 1))
+                rows.append(Rows.dense(EQUAL, np.column_stack(pairs), signs, np.zeros(len(signs))))
             worn[:, place] = (
                 self.stages[number].share / compiled.scale_kw * part.wear[problem.sites].toarray()
             )
@@ -188,13 +202,13 @@ class LifeSizing:
         return [round(max(float(duals[row]), 0.0) * wear[i].factor, 2) for row, i in enumerate(problem.sites)]
 
     def sizes(self, points: Sequence[Iterate]) -> np.ndarray:
-        """As (site, size), in kW and kWh."""
+        """An x that has them."""
         compiled = self._operator.compiled
         x = np.zeros(compiled.columns.count)
         for problem, point in zip(self.problems, points, strict=True):
             part, place = problem.block.parts[0]
             x[part.columns] = point.x[place]
-        return x[compiled.size_columns].T * compiled.scale_kw
+        return x
 
     def appraisal(self, design: Design, points: Sequence[Iterate], wear: Sequence[Wear]) -> Appraisal:
         study, ages, states = self._operator.study, self.ages(wear), []
@@ -219,6 +233,7 @@ class LifeSizing:
         compiled, runs = operator.compiled, []
         x = np.zeros(compiled.columns.count)
         x[compiled.design_columns] = compiled.fixed(sizes)
+        x[compiled.midnight_columns] = x[compiled.size_columns[2], None]
         x[compiled.terminal_columns[2]] = x[compiled.size_columns[2], None, None]
         for problem, point in zip(self.problems, points, strict=True):
             for (part, place), at in zip(problem.block.parts[1:], problem.stages, strict=True):
@@ -247,11 +262,18 @@ def _share_of_days(stage: Stage) -> float:
 
 def _with_free_sizes(operator: Operator, blocks: Sequence[Block], sites: np.ndarray) -> Block:
     compiled, columns = operator.compiled, np.concatenate([block.columns for block in blocks])
+    others = np.intersect1d(
+        compiled.site_columns[:, sites],
+        [
+            *np.flatnonzero(compiled.cost),
+            *compiled.design_columns[np.concatenate([own.depends_on for own in blocks])],
+        ],
+    )
     return Block(
         compiled,
         operator.limits,
         sorted(cell for block in blocks for cell in block.cells),
-        np.union1d(columns, compiled.size_columns[:, sites]),
+        np.union1d(columns, [*compiled.size_columns[:, sites].ravel(), *others]),
         np.sort(np.concatenate([block.pair_numbers for block in blocks])),
         _NONE,
         compiled.program.touching(columns),

@@ -49,6 +49,8 @@ def planned_evaluations(study: Study) -> int | None:
     if not isinstance(strategy, SearchStrategy):
         return None
     try:
+        if strategy.trades_off == "voltage_penalty" and not study.voltage.voltage_band:
+            raise InputError("there is no voltage penalty to trade off. Set network.voltage_band.")
         count = strategy.evaluations(space_of(study))
     except InputError as error:
         raise InputError(f"{study.source}, [search]: {error}") from None
@@ -98,7 +100,7 @@ def _search_space(operator: Operator, strategy: SearchStrategy, ledger: Ledger, 
                 unsolved.append(design)
         for design, outcome in pool.score(unsolved):
             if checkpoint and isinstance(outcome, Score):
-                checkpoint.add(study, design, outcome)
+                checkpoint.add(operator.compiled, design, outcome)
             ledger.record(design, outcome)
         return [ledger.scores.get(design, FAILED) for design in designs]
 

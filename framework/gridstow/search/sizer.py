@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from attrs import evolve
@@ -17,14 +17,17 @@ from gridstow.operation.descent import Descent
 from gridstow.operation.lifetime import appraised
 from gridstow.operation.net_cost import Appraisal, appraise
 from gridstow.operation.operator import Operator
-from gridstow.operation.sizes import linear_cost
+from gridstow.operation.own_lines import descent_for
+from gridstow.search.curved_costs import Blend, Hull, Hulls, cheapest
 from gridstow.search.designs import broken_term
 from gridstow.search.ledger import FAILED, Ledger
 from gridstow.search.life_sizing import LifeSizing
+from gridstow.search.size_prices import SizePrices
 from gridstow.solvers.clarabel import Clarabel
-from gridstow.solvers.problem import EQUAL, Rows
+from gridstow.solvers.problem import Rows
 from gridstow.study.design import Design, Operation, SiteDesign
 from gridstow.study.site import Site
+from gridstow.study.size_costs import is_linear
 from gridstow.study.sizing import SizingModel, Terms, Wear
 from gridstow.study.space import Score
 from gridstow.study.study import Study
@@ -56,12 +59,11 @@ class Sizer(SizingModel):
         or that the solver failed, which the result then says. In lifetime accounting, cells with no `wear`
         given are taken to last the project, and to be spent at its end.
         """
+        economics, solve = self.study.economics, partial(self._for_a_year, terms)
+        if economics.is_lifetime:
+            solve = partial(self._for_a_life, terms, wear or [Wear(economics.project_years)] * len(terms))
         try:
-            if self.study.economics.is_lifetime:
-                spent = [Wear(self.study.economics.project_years)] * len(terms)
-                appraisal = self._for_a_life(terms, wear or spent)
-            else:
-                appraisal = self._for_a_year(terms)
+            appraisal = cheapest(solve, self._hulls(terms), economics.budget)
         except SolverError as error:
             if self._ledger is None:
                 raise
@@ -69,44 +71,58 @@ class Sizer(SizingModel):
             return None
         return appraisal and self._entered(appraisal)
 
-    def _for_a_year(self, terms: Sequence[Terms]) -> Appraisal | None:
-        operator, runs = self._operator, []
+    def _hulls(self, terms: Sequence[Terms]) -> Hulls:
+        """Of the sites whose cost is not linear in their sizes."""
+        return {
+            i: Hull.whole(site, own.cost)
+            for i, (site, own) in enumerate(zip(self.study.sites, terms, strict=True))
+            if not (is_linear(site, own.cost) and is_linear(site, site.capital))
+        }
+
+    def _for_a_year(self, terms: Sequence[Terms], hulls: Hulls, held_back: float) -> Blend | None:
+        operator, runs, objective = self._operator, [], 0.0
+        weights: dict[int, np.ndarray] = {}
         for block in self._blocks:
-            point = settle(self._descent(block, *self._extras(block, terms, in_windows=True)))
+            prices = SizePrices(block, len(block.columns), terms, hulls, held_back, in_windows=True)
+            point = settle(self._descent(block, prices.cost, prices.rows))
             if point is None:
                 return None
-            runs.append(operator.run_of(point))
+            runs.append(operator.run_of(point._replace(x=point.x[: len(block.columns)])))
+            objective += point.cost
+            weights |= prices.weights(point.x)
         run = operator.joined(self._blocks, runs, np.zeros(operator.compiled.columns.count))
-        sizes = run.x[operator.compiled.size_columns].T * operator.compiled.scale_kw
-        sites = [self._rounded(*own) for own in zip(self.study.sites, terms, sizes, strict=True)]
-        return appraise(operator, Design(sites, self.operation), run)
+        return Blend(appraise(operator, self._design(terms, run.x), run), objective, weights)
 
     @cached_property
     def _life_sizing(self) -> LifeSizing:
         return LifeSizing(self._operator, self._blocks)
 
-    def _for_a_life(self, terms: Sequence[Terms], wear: Sequence[Wear]) -> Appraisal | None:
+    def _for_a_life(
+        self, terms: Sequence[Terms], wear: Sequence[Wear], hulls: Hulls, held_back: float
+    ) -> Blend | None:
         sizing, points = self._life_sizing, []
-        prices: dict[int, float] = {}
+        weights: dict[int, np.ndarray] = {}
+        wear_prices: dict[int, float] = {}
         for problem in sizing.problems:
-            (sizes, place), (cost, ties) = problem.block.parts[0], sizing.extras(problem, wear)
-            cost[place], windows = self._extras(sizes, terms, in_windows=True)
-            point = settle(self._descent(problem.block, cost, [*ties, *windows]))
+            (sizes, _), (cost, ties) = problem.block.parts[0], sizing.extras(problem, wear)
+            prices = SizePrices(sizes, len(cost), terms, hulls, held_back, in_windows=True)
+            prices.cost[: len(cost)] += cost
+            point = settle(self._descent(problem.block, prices.cost, [*ties, *prices.rows]))
             if point is None:
                 return None
             points.append(point)
-            prices |= dict(zip(problem.sites, sizing.wear_prices(problem, point, wear), strict=True))
+            weights |= prices.weights(point.x)
+            wear_prices |= dict(zip(problem.sites, sizing.wear_prices(problem, point, wear), strict=True))
+        design = self._design(terms, sizing.sizes(points))
         sites = [
-            self._rounded(*own) for own in zip(self.study.sites, terms, sizing.sizes(points), strict=True)
+            evolve(own, wear_price_per_kwh=wear_prices[i]) if own.energy_kwh else own
+            for i, own in enumerate(design.sites)
         ]
-        sites = [
-            evolve(own, wear_price_per_kwh=prices[i]) if own.energy_kwh else own
-            for i, own in enumerate(sites)
-        ]
-        return sizing.appraisal(Design(sites, self.operation), points, wear)
+        appraisal = sizing.appraisal(evolve(design, sites=sites), points, wear)
+        return Blend(appraisal, sum(point.cost for point in points), weights)
 
     def _descent(self, block: Block, cost: np.ndarray, rows: Sequence[Rows]) -> Descent:
-        descent = Descent(block, _NONE, self._operator.backend, SIZING, cost, rows)
+        descent = descent_for(block)(block, _NONE, self._operator.backend, SIZING, cost, rows)
         if block in self._latest:
             descent.go_on_from(self._latest[block])
         self._latest[block] = descent
@@ -114,6 +130,7 @@ class Sizer(SizingModel):
 
     def assess(self, design: Design) -> Appraisal:
         """Run one design just as the result will be. A feasible one outranks all that `optimise` found."""
+        design = self._completed(design)
         appraisal = self._entered(appraised(self._operator, design, EXACT))
         if self._ledger and design in self._ledger.order:
             self._ledger.confirm(design, appraisal.score)
@@ -126,6 +143,7 @@ class Sizer(SizingModel):
 
     def score(self, design: Design) -> Score:
         """Quicker than `assess`, and not entered in the search."""
+        design = self._completed(design)
         if broken_term(self.study, design):
             return FAILED
         try:
@@ -133,45 +151,37 @@ class Sizer(SizingModel):
         except SolverError:
             return FAILED
 
+    def _completed(self, design: Design) -> Design:
+        return evolve(design, sites=map(Site.completed, self.study.sites, design.sites))
+
     def _entered(self, appraisal: Appraisal) -> Appraisal:
         design = appraisal.design
         if self._ledger and self._ledger.admit([design]):
             self._ledger.record(design, appraisal.score)
         return appraisal
 
-    def _extras(
-        self, block: Block, terms: Sequence[Terms], in_windows: bool
-    ) -> tuple[np.ndarray, list[Rows]]:
-        """The cost of the sizes in a block, and the rows that tie each site's window to its capacity."""
-        compiled = self._operator.compiled
-        cost, pairs, shares = np.zeros(len(block.columns)), [], []
-        columns = np.vstack([compiled.size_columns, compiled.built_columns]).T
-        for site, own, where in zip(self.study.sites, terms, columns, strict=True):
-            if not np.isin(where[0], block.columns):
-                continue
-            _, energy, initial, floor, ceiling, _ = np.searchsorted(block.columns, where)
-            # A site that can have no size is not tied to its switch.
-            for column, rate in zip(where[[0, 1, 5]], linear_cost(site, own.cost), strict=True):
-                cost[block.columns == column] = rate * compiled.columns.scale[column]
-            for column, share in zip((floor, ceiling, initial), (*own.window, own.initial_soc), strict=True):
-                if in_windows and share is not None:
-                    pairs.append((column, energy))
-                    shares.append((1, -share))
-        return cost, [
-            Rows.dense(EQUAL, np.array(pairs), np.array(shares), np.zeros(len(pairs)))
-        ] if pairs else []
+    def _design(self, terms: Sequence[Terms], x: np.ndarray) -> Design:
+        compiled, sites = self._operator.compiled, []
+        for i, (site, own) in enumerate(zip(self.study.sites, terms, strict=True)):
+            sizes, bought = (
+                x[at] * compiled.scale_kw for at in (compiled.size_columns[:, i], compiled.bought_columns(i))
+            )
+            sites.append(self._rounded(site, own, sizes, bought))
+        return Design(sites, self.operation)
 
-    def _rounded(self, site: Site, terms: Terms, sizes: np.ndarray) -> SiteDesign:
+    def _rounded(self, site: Site, terms: Terms, sizes: np.ndarray, bought: np.ndarray) -> SiteDesign:
         """Sizes as a planner would write them, and nothing where the solver left only its tolerance."""
         noise = 1e-5 * self._operator.compiled.scale_kw
-        power, energy = (size if size > noise else 0.0 for size in sizes[:2].tolist())
-        if not power and not (energy and site.energy_kwh.min):
+        kept = [size if size > noise else 0.0 for size in bought.tolist()]
+        if not kept[0] and not any(
+            size and own.min for size, own in zip(kept, site.ranges.values(), strict=True)
+        ):
             return site.empty
-        power, energy = (
+        power, energy, *own = (
             allowed.snap(
                 size if allowed.step or self.study.economics.budget else math.ceil(size * 1e3 - 0.05) / 1e3
             )
-            for allowed, size in ((site.power_kw, power), (site.energy_kwh, energy))
+            for allowed, size in zip(site.ranges.values(), kept, strict=True)
         )
         power, energy = site.within_duration(power, energy)
         low, high = terms.window
@@ -179,11 +189,14 @@ class Sizer(SizingModel):
         if initial is None:
             initial = round(float(sizes[2] / sizes[1]), 7) if energy else site.initial_soc.min
             initial = min(max(initial, low, site.initial_soc.min), high, site.initial_soc.max)
-        return SiteDesign(site.name, power, energy, initial, low, high)
+        own_sizes = dict(zip(site.own_ranges, own, strict=True))
+        return SiteDesign(site.name, power, energy, initial, low, high, own_sizes=own_sizes)
 
     def promise_bound(self, terms: Sequence[Terms], assumes: str, *, in_windows: bool) -> None:
         """Have the result state the least net cost that these terms allow, and what that assumes."""
-        self.bounds.append((terms, in_windows, assumes))
+        # Samples of a cost, or lines that may not be the exact flow, bound nothing.
+        if self.study.line.projectable and not self._hulls(terms):
+            self.bounds.append((terms, in_windows, assumes))
 
     def lower_bound(self, terms: Sequence[Terms], in_windows: bool, in_cones: bool) -> float | None:
         """The least net cost with whole numbers and eq. 2 relaxed, or None where even that is infeasible.
@@ -194,8 +207,8 @@ class Sizer(SizingModel):
         constant = sum(constant for _, constant in operator.compiled.program.accounts.values())
         total = constant - operator.idle_loss_cost
         for block in self._blocks:
-            cost, rows = self._extras(block, terms, in_windows)
-            cost -= operator.compiled.tie_break[block.columns]
+            prices = SizePrices(block, len(block.columns), terms, {}, 0.0, in_windows)
+            cost, rows = prices.cost - operator.compiled.tie_break[block.columns], prices.rows
             if in_cones and len(block.columns):
                 relaxation = operator.cone.relaxation(block, _NONE)
                 problem = relaxation.problem(_NONE, cost, rows)

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Mapping
 from typing import Literal
 
 from attrs import field, frozen
 
+from gridstow.errors import InputError
 from gridstow.fields import frozen_tuple, number
 
 # "weighted" minimises eq. 31; "money" minimises cost alone; "support" only holds the limits, with
@@ -13,11 +16,19 @@ from gridstow.fields import frozen_tuple, number
 Operation = Literal["weighted", "money", "support"]
 
 
+def _checked(sizes: Mapping[str, float]) -> Mapping[str, float]:
+    for name, size in sizes.items():
+        if not 0 <= size < math.inf:
+            raise InputError(f"{name} is {size:g}, but must be at least 0.")
+    return {name: float(size) for name, size in sizes.items()}
+
+
 @frozen
 class SiteDesign:
     """The sizes at one site. A state-of-charge window left at None is the battery's own.
 
     The operation takes `wear_price_per_kwh` as the cost of using up the whole life of a kWh of cells.
+    `own_sizes` are those that the site's battery or converter declares.
     """
 
     name: str
@@ -27,10 +38,13 @@ class SiteDesign:
     soc_min: float | None = number(None, at_least=0, at_most=1)
     soc_max: float | None = number(None, at_least=0, at_most=1)
     wear_price_per_kwh: float = number(0.0, at_least=0)
+    own_sizes: Mapping[str, float] = field(
+        factory=dict, converter=_checked, eq=lambda sizes: frozenset(sizes.items())
+    )
 
     @property
     def built(self) -> bool:
-        return self.power_kw > 0 or self.energy_kwh > 0
+        return self.power_kw > 0 or self.energy_kwh > 0 or any(self.own_sizes.values())
 
 
 @frozen

@@ -3,57 +3,61 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Any, Literal
 
-from attrs import Factory, evolve, field, frozen
+from attrs import evolve, field, fields_dict, frozen
 
 from gridstow import plugins
 from gridstow.errors import InputError
-from gridstow.fields import number
+from gridstow.fields import Range, as_range, number, size_ranges
 from gridstow.model.components import PCS, Battery
 from gridstow.model.economics import Asset, Economics, Installation
 from gridstow.study.design import SiteDesign
-from gridstow.study.space import Range
 
 _ROUNDING = 1e-6
-
-
-def _range(size: Range | float) -> Range:
-    return size if isinstance(size, Range) else Range(size, size)
+_TAKEN = ("built", "initial_kwh", "floor_kwh", "ceiling_kwh", "life_years", "operation", "added_days")
 
 
 @frozen(kw_only=True)
 class Site:
     """An `optional` site may be left empty; `fixed_cost` is paid only where something is built.
 
-    An `existing` site stands already, at fixed sizes. It is never optional.
+    An `existing` site stands already, at fixed sizes. It is never optional. Its stored energy returns to
+    `initial_soc` at the end of each `cycle`.
     """
 
     name: str
     bus: str
-    battery: Battery = Factory(lambda: plugins.load("batteries", "li_ion")())
-    pcs: PCS = Factory(lambda: plugins.load("pcs", "four_quadrant")())
-    power_kw: Range = field(default=Range(0, 1000), converter=_range)
-    energy_kwh: Range = field(default=Range(0, 6000), converter=_range)
-    initial_soc: Range = field(converter=_range)
+    battery: Battery = plugins.part_field("batteries", "li_ion")
+    pcs: PCS = plugins.part_field("pcs", "four_quadrant")
+    power_kw: Range = field(default=Range(0, 1000), converter=as_range)
+    energy_kwh: Range = field(default=Range(0, 6000), converter=as_range)
+    initial_soc: Range = field(converter=as_range)
     optional: bool = False
     fixed_cost: float = number(0.0, at_least=0)
     existing: bool = False
     min_duration_hours: float | None = number(None, above=0)
     max_duration_hours: float | None = number(None, above=0)
+    cycle: Literal["day", "year"] = "day"
 
     @initial_soc.default
     def _anywhere_in_limits(self) -> Range:
         return Range(*self.battery.soc_limits)
 
     def __attrs_post_init__(self) -> None:
-        if min(self.power_kw.min, self.energy_kwh.min) < 0:
-            raise InputError("power_kw and energy_kwh cannot be negative.")
+        if self.cycle not in ("day", "year"):
+            raise InputError(f'cycle is {self.cycle!r}, but must be "day" or "year".')
+        taken = [*size_ranges(self.pcs), *_TAKEN, *fields_dict(Site), *fields_dict(SiteDesign)]
+        for name in (
+            name for name in self.own_ranges if [*size_ranges(self.battery), *taken].count(name) > 1
+        ):
+            raise InputError(f"the name of the size '{name}' is taken. Have the plug-in call it otherwise.")
+        sizes = " and ".join(self.ranges)
+        if any(own.min < 0 for own in self.ranges.values()):
+            raise InputError(f"{sizes} cannot be negative.")
         if self.existing:
-            if not (self.power_kw.count == self.energy_kwh.count == 1 and self.power_kw.min > 0):
-                raise InputError(
-                    "an existing site has its sizes. Give power_kw and energy_kwh one number each."
-                )
+            if any(own.count != 1 for own in self.ranges.values()) or not self.power_kw.min:
+                raise InputError(f"an existing site has its sizes. Give {sizes} one number each.")
             object.__setattr__(self, "optional", False)
         else:
             self._check_duration()
@@ -65,6 +69,16 @@ class Site:
             raise InputError(f"initial_soc is {span}, but must lie inside soc_limits, [{low:g}, {high:g}].")
         # Eq. 25: only the part of the range that is inside the limits is searched.
         object.__setattr__(self, "initial_soc", Range(first, last, asked.step))
+
+    @property
+    def own_ranges(self) -> dict[str, Range]:
+        """Of the sizes that the battery and the converter declare."""
+        return size_ranges(self.battery) | size_ranges(self.pcs)
+
+    @property
+    def ranges(self) -> dict[str, Range]:
+        """Of every size that is bought."""
+        return {"power_kw": self.power_kw, "energy_kwh": self.energy_kwh} | self.own_ranges
 
     def _check_duration(self) -> None:
         least, most = self.min_duration_hours or 0, self.max_duration_hours
@@ -110,6 +124,9 @@ class Site:
         power_kw, energy_kwh = self.power_kw.min, self.energy_kwh.min
         if self.existing and (sizes.power_kw, sizes.energy_kwh) != (power_kw, energy_kwh):
             return f"{has}, but exists with {power_kw:g} kW and {energy_kwh:g} kWh"
+        for name, allowed in self.own_ranges.items():
+            if self.existing and (size := sizes.own_sizes[name]) != allowed.min:
+                return f"site '{self.name}' has {name} {size:g}, but exists with {allowed.min:g}"
         if not self._keeps_duration(sizes.power_kw, sizes.energy_kwh):
             return f"{has}, but must last {self._duration}"
         return None
@@ -121,7 +138,20 @@ class Site:
 
     @property
     def may_stay_empty(self) -> bool:
-        return self.optional or self.power_kw.min == self.energy_kwh.min == 0
+        return self.optional or not any(own.min for own in self.ranges.values())
+
+    def completed(self, sizes: SiteDesign) -> SiteDesign:
+        """With just the site's own sizes, in their order. One that has a single value may be left out."""
+        ranges, given = self.own_ranges, sizes.own_sizes
+        if list(given) == list(ranges):
+            return sizes
+        sizes = evolve(sizes, own_sizes={name: given[name] for name in ranges if name in given})
+        for name, allowed in ranges.items():
+            if sizes.built and name not in given and allowed.count != 1:
+                raise InputError(f"site '{self.name}' lacks its size {name}. Add it.")
+        return evolve(
+            sizes, own_sizes={name: given.get(name, own.min * sizes.built) for name, own in ranges.items()}
+        )
 
     def window(self, design: SiteDesign) -> tuple[float, float]:
         """The states of charge that a design keeps between."""
@@ -139,20 +169,52 @@ class Site:
         """The share of its capacity that is left, for one age or for an array."""
         return 1 - self.battery.ageing.end_of_life_fade * age
 
-    def installation(self, power_kw: float, energy_kwh: float, life_years: float) -> Installation:
-        assets = [*self.battery.assets(power_kw, energy_kwh, life_years), *self.pcs.assets(power_kw)]
-        assets = [*assets, Asset(self.fixed_cost)] if power_kw > 0 or energy_kwh > 0 else []
+    def installation(
+        self, power_kw: float, energy_kwh: float, life_years: float, **own: float
+    ) -> Installation:
+        """Own sizes that are left out count as 0."""
+        of_battery, of_pcs = (
+            {name: own.get(name, 0.0) for name in size_ranges(part)} for part in (self.battery, self.pcs)
+        )
+        assets = [
+            *_bought(self.battery, power_kw, energy_kwh, life_years, **of_battery),
+            *_bought(self.pcs, power_kw, **of_pcs),
+        ]
+        is_built = power_kw > 0 or energy_kwh > 0 or any(own.values())
+        assets = [*assets, Asset(self.fixed_cost)] if is_built else []
         maintenance = self.battery.maintenance_per_kw_year * power_kw  # eq. 9
         return Installation(assets, maintenance, self.battery.recovery_rate, self.existing)
 
     def yearly_cost(
-        self, economics: Economics, life_years: float, power_kw: float, energy_kwh: float
+        self, economics: Economics, life_years: float, power_kw: float, energy_kwh: float, **own: float
     ) -> float:
-        return self.installation(power_kw, energy_kwh, life_years).life_cycle_cost(economics).total
+        return self.installation(power_kw, energy_kwh, life_years, **own).life_cycle_cost(economics).total
+
+    def capital(self, power_kw: float, energy_kwh: float, **own: float) -> float:
+        return self.installation(power_kw, energy_kwh, 1, **own).capital
 
     @property
     def empty(self) -> SiteDesign:
         """With nothing new built. An existing site keeps its sizes."""
         if self.existing:
-            return SiteDesign(self.name, self.power_kw.min, self.energy_kwh.min, self.initial_soc.snap(0.5))
-        return SiteDesign(self.name, 0.0, 0.0, self.initial_soc.min)
+            sizes = SiteDesign(self.name, self.power_kw.min, self.energy_kwh.min, self.initial_soc.snap(0.5))
+            return self.completed(sizes)
+        return self.completed(SiteDesign(self.name, 0.0, 0.0, self.initial_soc.min))
+
+    def barred(self) -> Site:
+        """The same site with no room for anything."""
+        parts: list[Any] = [self.battery, self.pcs]
+        battery, pcs = (evolve(own, **dict.fromkeys(size_ranges(own), 0)) for own in parts)
+        return evolve(self, battery=battery, pcs=pcs, power_kw=0, energy_kwh=0)
+
+
+def _bought(component: Battery | PCS, *sizes: float, **own: float) -> list[Asset]:
+    name = type(component).__name__
+    try:
+        assets = component.assets(*sizes, **own)
+    except TypeError as error:
+        cure = f"It must take the sizes {', '.join(own)} as keywords." if own else "Mend it."
+        raise InputError(f"{name}.assets fails: {error}. {cure}") from error
+    if assets is None:
+        raise InputError(f"{name}.assets returns nothing. End it with `return [Asset(...), ...]`.")
+    return assets

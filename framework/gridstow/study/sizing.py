@@ -17,7 +17,7 @@ from gridstow.study.study import Study
 class Terms(NamedTuple):
     """What one site's sizes cost a year, and the states of charge that it keeps to."""
 
-    cost: Callable[[float, float], float]  # of power in kW and energy in kWh; taken to be linear in both
+    cost: Callable[..., float]  # of power in kW and energy in kWh, with the site's own sizes as keywords
     window: tuple[float, float]
     initial_soc: float | None = None
 

@@ -5,13 +5,12 @@ from __future__ import annotations
 import itertools
 import math
 import random
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from attrs import field, frozen
 
-from gridstow.errors import InputError
-from gridstow.fields import frozen_tuple, number
+from gridstow.fields import Range, frozen_tuple
 
 Point = tuple[float, ...]
 
@@ -26,48 +25,21 @@ class Score(NamedTuple):
     def feasible(self) -> bool:
         return self.violation == 0
 
-
-@frozen
-class Range:
-    """From `min` to `max` in steps, or continuous without a `step`."""
-
-    min: float = number()
-    max: float = number()
-    step: float | None = number(None, above=0)
-
-    def __attrs_post_init__(self) -> None:
-        if self.min > self.max:
-            raise InputError(f"min ({self.min:g}) is above max ({self.max:g}). Swap them.")
-
     @property
-    def count(self) -> int | None:
-        """The number of values, or None for a continuum."""
-        if self.step is None:
-            return 1 if self.min == self.max else None
-        return math.floor((self.max - self.min) / self.step + 1e-9) + 1
+    def figures(self) -> Mapping[str, float]:
+        """What else is known of the point, by name. It plays no part in comparing scores."""
+        return getattr(self, "_figures", {})
 
-    def value(self, index: int) -> float:
-        # Rounded so that 0.1 + 2 x 0.1 is the 0.3 that the user would write.
-        return round(float(self.min + index * (self.step or 0)), 10)
+    def with_figures(self, figures: Mapping[str, float]) -> Score:
+        score = _Detailed(*self)
+        score._figures = {name: float(value) for name, value in figures.items()}
+        return score
 
-    def snap(self, value: float) -> float:
-        """The nearest allowed value."""
-        if self.step is None or self.count is None:
-            return float(min(max(value, self.min), self.max))
-        return self.value(min(max(round((value - self.min) / self.step), 0), self.count - 1))
 
-    def at_least(self, value: float) -> float:
-        """The least allowed value that reaches `value`, or else the largest."""
-        near = self.snap(value)
-        return self.snap(near + self.step) if self.step and near < value - 1e-9 * self.step else near
+class _Detailed(Score):
+    """Still a pair, for the strategies that unpack or sort it."""
 
-    def at_most(self, value: float) -> float:
-        """The largest allowed value that does not pass `value`, or else the least."""
-        near = self.snap(value)
-        return self.snap(near - self.step) if self.step and near > value + 1e-9 * self.step else near
-
-    def sample(self, rng: random.Random) -> float:
-        return self.value(rng.randrange(self.count)) if self.count else rng.uniform(self.min, self.max)
+    _figures: Mapping[str, float]
 
 
 @frozen

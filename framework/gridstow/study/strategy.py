@@ -9,6 +9,7 @@ from typing import ClassVar
 
 from attrs import frozen
 
+from gridstow.plugins import Plugin
 from gridstow.study.design import Operation
 from gridstow.study.space import Point, Score, Space
 
@@ -16,13 +17,18 @@ Scorer = Callable[[Sequence[Point]], list[Score]]
 
 
 @frozen(kw_only=True)
-class Strategy:
+class Strategy(Plugin):
     """A strategy returns nothing: the best design that it had scored wins."""
 
     group: ClassVar[str] = "strategies"
     operation: ClassVar[Operation] = "weighted"
     drops_sites: ClassVar[bool] = False  # whether its method may leave empty a site that is not optional
     caveat: ClassVar[str] = ""  # what its method leaves unexamined, for a note in the result
+
+    @property
+    def trades_off(self) -> str | None:
+        """One of the figures of a score. The result then holds the front of net cost against it."""
+        return None
 
 
 @frozen(kw_only=True)

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from attrs import Factory, evolve, field, frozen
@@ -56,7 +56,7 @@ class VoltageRules:
 
 @frozen(kw_only=True)
 class Search:
-    strategy: Strategy = Factory(lambda: plugins.load("strategies", "ga_sa")())
+    strategy: Strategy = plugins.part_field("strategies", "ga_sa")
     seed: int = number(1, at_least=0)
     max_evaluations: int | None = number(None, at_least=1)
     max_sites: int | None = number(None, at_least=0)
@@ -74,24 +74,29 @@ class Solver:
 
 @frozen(kw_only=True, eq=False, slots=False)
 class Study:
-    """`pv` holds for every solar plant that `pv_plants` does not name. `typical_days = 0` keeps all days."""
+    """`pv` holds for every solar plant that `pv_plants` does not name, and `load` likewise.
+
+    `typical_days = 0` keeps all days. `constraints` is called with each linopy model and its timeline.
+    """
 
     name: str = "study"
     currency: str = "USD"
     network: Network
     timeline: Timeline
-    tariff: Tariff
+    tariff: Tariff = plugins.part_field("tariffs")
     sites: tuple[Site, ...] = field(default=(), converter=frozen_tuple)
-    pv: PV = Factory(lambda: plugins.load("pv", "unity")())
+    pv: PV = plugins.part_field("pv", "unity")
     pv_plants: Mapping[str, PV] = Factory(dict)
-    load: Load = Factory(lambda: plugins.load("loads", "constant_power")())
-    line: Line = Factory(lambda: plugins.load("lines", "distflow")())
+    load: Load = plugins.part_field("loads", "constant_power")
+    load_units: Mapping[str, Load] = Factory(dict)
+    line: Line = plugins.part_field("lines", "distflow")
     voltage: VoltageRules = VoltageRules()
     economics: Economics = Economics()
     objective: Objective = Objective()
     search: Search = Factory(Search)
     solver: Solver = Solver()
     typical_days: int = number(0, at_least=0)
+    constraints: Callable[[Any, Timeline], Any] | None = None
     source: str = field(default="the study", eq=False)  # the file's name, for messages
 
     def __attrs_post_init__(self) -> None:
@@ -111,17 +116,23 @@ class Study:
         for name, count in Counter(site.name for site in self.sites).items():
             if count > 1:
                 raise self._error(f"{count} sites are named '{name}'. Give each its own name.")
-        plants = [plant.name for plant in self.network.pv]
-        for name in self.pv_plants.keys() - plants:
-            raise self._error(f"there is no PV plant '{name}'. {suggestion(name, plants)}")
+        named = (("PV plant", self.pv_plants, self.network.pv), ("load", self.load_units, self.network.loads))
+        for kind, given, units in named:
+            names = [unit.name for unit in units]
+            for name in given.keys() - names:
+                raise self._error(f"there is no {kind} '{name}'. {suggestion(name, names)}")
         required = [site.name for site in self.sites if site.is_required]
         if self.search.max_sites is not None and len(required) > self.search.max_sites:
             raise self._error(
                 f"max_sites is {self.search.max_sites}, but {listed(required)} must be built. "
                 "Mark sites optional = true, or raise it."
             )
-        if self.solver.formulation == "projected" and not self.line.projectable:
-            raise self._error(f'{type(self.line).__name__} lines need solver.formulation = "cone".')
+        weights = (self.timeline.stands_for or self.timeline).weights
+        if any(site.cycle == "year" for site in self.sites) and np.ptp(weights) > 1e-9 * weights.max():
+            raise self._error(
+                'cycle = "year" needs the days in their order, but these have different weights. '
+                "Give dated series, or leave the weights out."
+            )
 
     def _error(self, message: str) -> InputError:
         return InputError(f"{self.source}: {message}")
@@ -147,7 +158,13 @@ class Study:
     @property
     def notes(self) -> tuple[str, ...]:
         """What was left out or simplified while reading."""
-        return (*self.network.notes, *self.topology.notes, *self.timeline.notes)
+        notes, dates = [*self.network.notes, *self.topology.notes, *self.timeline.notes], self.timeline.dates
+        has_gaps = dates is not None and (dates[-1] - dates[0]).days + 1 != len(dates)
+        if has_gaps and any(site.cycle == "year" for site in self.sites):
+            notes.append(
+                "Some dates are missing. Stored energy is carried from each day to the next that is there."
+            )
+        return tuple(notes)
 
     def weights(self, operation: Operation) -> Weights:
         if operation == "weighted":
@@ -163,6 +180,10 @@ class Study:
         pairs = zip(self.sites, design.sites, strict=True)
         return any(sizes.built and not site.existing for site, sizes in pairs)
 
+    def capital(self, design: Design) -> float:
+        pairs = zip(self.sites, design.sites, strict=True)
+        return sum(site.capital(own.power_kw, own.energy_kwh, **own.own_sizes) for site, own in pairs)
+
     def matched(self, design: Design, source: str = "the design") -> Design:
         """A design in the order of the sites, and checked. Optional and existing ones may be left out."""
         names = [site.name for site in self.sites]
@@ -175,7 +196,10 @@ class Study:
         for site in self.sites:
             if site.name not in given and site.is_required:
                 raise InputError(f"{source}: site '{site.name}' is missing. For no storage, give it size 0.")
-            sizes = given.setdefault(site.name, site.empty)
+            try:
+                sizes = given[site.name] = site.completed(given.get(site.name, site.empty))
+            except InputError as error:
+                raise InputError(f"{source}: {error}") from None
             if objection := site.objection(sizes):
                 raise InputError(f"{source}: {objection}. Change the sizes, or the site in the study.")
             (least, most), (low, high) = site.battery.soc_limits, site.window(sizes)

@@ -58,6 +58,19 @@ def whole_life(battery: Battery | None = None, pcs: PCS | None = None, **fields:
     return Case(evolve(study, economics=economics), Design(sites, "money"))
 
 
+def two_days_in_a_row(battery: Battery | None = None, pcs: PCS | None = None, **fields: Any) -> Case:
+    """A cheap day and a dear one, between which the first site carries energy. The second is empty."""
+    price = np.outer([0.2, 1], [0.3, 0.3, 0.3, 0.3, 0.3, 0.35, 0.4, 0.3])
+    timeline = timeline_of([182.5] * 2, np.outer([1, 1], _LOAD), np.outer([1, 0.5], _SUN), price)
+    usual = {"timeline": timeline, "voltage": VoltageRules(voltage_limits=(0.9, 1.1))}
+    study, design = _case(battery, pcs, usual | fields)
+    main, other = study.sites
+    return Case(
+        evolve(study, sites=[evolve(main, cycle="year"), other]),
+        Design([design.sites[0], other.empty], "money"),
+    )
+
+
 def negative_prices(battery: Battery | None = None, pcs: PCS | None = None, **fields: Any) -> Case:
     """A day that pays for drawing power long after the batteries are full, so that wasting it pays."""
     price = np.array([[0.1, -0.2, -0.2, -0.3, -0.2, 0.0, 0.3, 0.2]])
@@ -85,6 +98,8 @@ def _case(battery: Battery | None, pcs: PCS | None, fields: dict[str, Any]) -> C
         Site(name="other", bus="near", battery=leakier, pcs=active),
     ]
     low, middle, high = np.interp([0.2, 0.5, 0.9], [0, 1], battery.soc_limits).tolist()
-    design = Design([SiteDesign("main", 400, 1600, middle), SiteDesign("other", 100, 400, middle, low, high)])
+    largest = {name: size.snap(size.max) for name, size in sites[0].own_ranges.items()}
+    sizes = [SiteDesign("main", 400, 1600, middle), SiteDesign("other", 100, 400, middle, low, high)]
+    design = Design([evolve(own, own_sizes=largest) for own in sizes])
     usual = {"network": _NETWORK, "sites": sites, "objective": Objective(losses=1, arbitrage=1, voltage=10)}
     return Case(study_of(**usual | fields), design)

@@ -9,13 +9,14 @@ import numpy as np
 from attrs import evolve
 
 from gridstow import plugins
+from gridstow.fields import Range
 from gridstow.model.components import PCS, Battery
 from gridstow.model.economics import Economics
 from gridstow.model.objective import Objective
 from gridstow.model.timeline import Timeline
 from gridstow.study.design import Design, SiteDesign
 from gridstow.study.site import Site
-from gridstow.study.space import Range, Space
+from gridstow.study.space import Space
 from gridstow.study.study import Solver, Study, VoltageRules
 from gridstow.testing.feeders import random_network
 
@@ -117,7 +118,8 @@ def random_design(rng: Random, study: Study) -> Design:
         power_kw, energy_kwh = (
             size.snap(_share_of(rng, size.min, size.max)) for size in (site.power_kw, site.energy_kwh)
         )
-        sizes = SiteDesign(site.name, power_kw, energy_kwh, initial)
+        own = {name: size.snap(_share_of(rng, size.min, size.max)) for name, size in site.own_ranges.items()}
+        sizes = SiteDesign(site.name, power_kw, energy_kwh, initial, own_sizes=own)
         sites.append(rng.choice((*[sizes] * 5, evolve(sizes, soc_min=low, soc_max=high), site.empty)))
     return Design(sites, rng.choice(("weighted", "money", "weighted", "support")))
 

@@ -4,22 +4,23 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable
+from contextlib import suppress
 from random import Random
 from typing import Any
 
 import numpy as np
 from attrs import evolve
 
-from gridstow.errors import InputError, SolverError
+from gridstow.errors import InputError
 from gridstow.model.components import PCS, PV, Battery, Line, Load, Tariff
 from gridstow.results.plan import Plan
 from gridstow.study.study import Solver, VoltageRules
-from gridstow.testing.bench import evening_peak, negative_prices, whole_life
+from gridstow.testing.bench import evening_peak, negative_prices, two_days_in_a_row, whole_life
 from gridstow.testing.cases import Case, random_case
 from gridstow.testing.companions import companions
 from gridstow.testing.law import at_least, equal, require
 from gridstow.testing.money_laws import CENT, objective_tolerance, yearly_worth
-from gridstow.testing.storage_laws import StandingLoss
+from gridstow.testing.storage_laws import ConverterLoss, StandingLoss
 from gridstow.testing.trial import check_dispatch, generators, trying
 
 _EXAMPLES = 1
@@ -39,8 +40,11 @@ def check_battery(
     _run_suite({"battery": battery}, examples, seed, standing_loss_kw=standing_loss_kw)
 
 
-def check_pcs(pcs: PCS, *, examples: int = _EXAMPLES, seed: int = 0) -> None:
-    _run_suite({"pcs": pcs}, examples, seed)
+def check_pcs(
+    pcs: PCS, *, examples: int = _EXAMPLES, seed: int = 0, loss_kw: ConverterLoss | None = None
+) -> None:
+    """`loss_kw(sizes, p_kw, q_kvar)` states all that it loses, where that is not what `efficiency` says."""
+    _run_suite({"pcs": pcs}, examples, seed, converter_loss_kw=loss_kw)
 
 
 def check_pv(pv: PV, *, examples: int = _EXAMPLES, seed: int = 0) -> None:
@@ -56,13 +60,13 @@ def check_line(line: Line, *, examples: int = _EXAMPLES, seed: int = 0) -> None:
 
     def meets_its_bound(case: Case, plan: Plan) -> None:
         bound, objective = plan.summary["check"]["objective_bound"], plan.annual["operating_objective"]
-        require("relaxation", bound is not None, "the cone model has no solution")
+        require(
+            "relaxation", bound is not None, "the lines' equations give no bound, or are not the exact flow's"
+        )
         equal("relaxation", "the bound", bound, objective, objective_tolerance(plan))
 
-    # Lines that are not projectable have no repair, so they give up where the relaxation is loose.
-    refusal = () if line.projectable else (SolverError,)
     parts = {"line": line, "solver": Solver(formulation="cone")}
-    _run_suite(parts, examples, seed, refusal=refusal, on_the_peak=meets_its_bound)
+    _run_suite(parts, examples, seed, on_the_peak=meets_its_bound)
 
 
 def check_tariff(tariff: Tariff, *, examples: int = _EXAMPLES, seed: int = 0) -> None:
@@ -108,14 +112,14 @@ def _run_suite(
     examples: int,
     seed: int,
     *,
-    standing_loss_kw: StandingLoss | None = None,
     refusal: tuple[type[Exception], ...] = (),
     on_the_peak: Callable[[Case, Plan], None] | None = None,
+    **losses: Any,
 ) -> None:
     """`refusal` are the errors by which a part may decline any case but the evening peak."""
     peak = evening_peak(**parts)
     with trying("the evening peak", peak):
-        plan = check_dispatch(peak, standing_loss_kw=standing_loss_kw)
+        plan = check_dispatch(peak, **losses)
         require("exercised", plan.feasible, plan.summary["message"].rstrip("."))
         swing = np.ptp(plan.data.soc.values[0]) / np.ptp(peak.study.sites[0].battery.soc_limits)
         at_least("exercised", "the share of its window that the battery uses", swing, _LEAST_SWING, 0)
@@ -130,8 +134,13 @@ def _run_suite(
     for name, case in others.items():
         with trying(name, case):
             try:
-                feasible += check_dispatch(case, standing_loss_kw=standing_loss_kw).feasible
+                feasible += check_dispatch(case, **losses).feasible
             except refusal:
                 continue
+    if "battery" in parts:
+        case = two_days_in_a_row(**parts)
+        # A battery may refuse to carry energy on.
+        with trying("two days in a row", case), suppress(InputError):
+            check_dispatch(case, **losses)
     if examples >= _MANY:
         at_least("exercised", "the share of feasible cases", feasible / len(others), _LEAST_FEASIBLE, 0)

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 LAWS = {
     "soc_window": "the state of charge keeps to its window",
-    "soc_cyclic": "each day ends at the state of charge that it began with",
+    "soc_cyclic": "each day, or year, ends at the state of charge that it began with",
     "energy_balance": "the stored energy follows from the power, in one direction at a time",
     "pcs_rating": "P and Q keep inside the rating, and Q is 0 where `reactive` is false",
     "pv_output": "a plant feeds in between nothing and what its profile offers",

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from gridstow.fields import size_ranges
 from gridstow.model.economics import COST_PARTS, Economics
 from gridstow.results.plan import Plan
 from gridstow.study.site import Site
@@ -73,9 +74,15 @@ def objective_tolerance(plan: Plan) -> float:
 def purchases(site: Site, row: dict[str, Any]) -> list[tuple[float, float | None, float]]:
     """The cost, life and disposal of all that the parts of a site say they buy."""
     power_kw, energy_kwh = row["power_kw"], row["energy_kwh"]
-    if not power_kw and not energy_kwh:
+    if not row["built"]:
         return []
-    assets = [*site.battery.assets(power_kw, energy_kwh, row["life_years"]), *site.pcs.assets(power_kw)]
+    cells, pcs = (
+        {name: row["own_sizes"][name] for name in size_ranges(own)} for own in (site.battery, site.pcs)
+    )
+    assets = [
+        *site.battery.assets(power_kw, energy_kwh, row["life_years"], **cells),
+        *site.pcs.assets(power_kw, **pcs),
+    ]
     return [(site.fixed_cost, None, 0), *((own.cost, own.life_years, own.disposal) for own in assets)]
 
 

@@ -52,9 +52,11 @@ def judge_network(study: Study, plan: Plan, has_standing_loss: bool) -> None:
 
 
 def _has_own_obstacle(study: Study, plan: Plan, has_standing_loss: bool) -> bool:
-    """A battery that leaks cannot do nothing, and one with a rule on its sizes can refuse a design."""
+    """A battery that leaks cannot do nothing, and sizes or lines can have rules of their own."""
     leaks = has_standing_loss or any(site.battery.self_discharge_per_day for site in study.sites)
-    return leaks or "the sizes break" in (plan.summary["check"]["obstacle"] or "")
+    return (
+        leaks or not study.line.projectable or "the sizes break" in (plan.summary["check"]["obstacle"] or "")
+    )
 
 
 def profile(study: Study, unit: Injection) -> np.ndarray:

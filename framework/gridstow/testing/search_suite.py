@@ -10,7 +10,8 @@ from typing import TypeVar
 import numpy as np
 
 from gridstow.errors import InputError
-from gridstow.study.space import Point, Range, Score, Space
+from gridstow.fields import Range
+from gridstow.study.space import Point, Score, Space
 from gridstow.study.strategy import SearchStrategy
 from gridstow.testing.cases import random_space
 from gridstow.testing.law import at_least, at_most, equal, require

@@ -14,12 +14,20 @@ from gridstow.testing.law import at_least, at_most, equal
 # From a site's sizes and its stored energy before each step, the kW that leave the store in that step.
 StandingLoss = Callable[[SiteDesign, np.ndarray], np.ndarray | float]
 
+# From a site's sizes and the kW and kvar that it feeds in, all the kW that its converter loses.
+ConverterLoss = Callable[[SiteDesign, np.ndarray, np.ndarray], np.ndarray | float]
+
 # Solver tolerances are relative to the sizes that a study allows, which are some hundreds of kW.
 TOLERANCE_KW = 0.01
 
 
 def judge_site(
-    site: Site, sizes: SiteDesign, data: Dataset, step_hours: float, standing_loss_kw: StandingLoss | None
+    site: Site,
+    sizes: SiteDesign,
+    data: Dataset,
+    step_hours: float,
+    standing_loss_kw: StandingLoss | None,
+    converter_loss_kw: ConverterLoss | None,
 ) -> None:
     """Places in the messages are (period, step)."""
     p_kw, q_kvar, soc = (data[name].sel(name=site.name).values for name in ("p_kw", "q_kvar", "soc"))
@@ -32,15 +40,23 @@ def judge_site(
     low, high = np.multiply(site.window(sizes), sizes.energy_kwh)
     at_least("soc_window", what, stored, low, tolerance)
     at_most("soc_window", what, stored, high, tolerance)
-    equal("soc_cyclic", f"{what} at the end of the day", stored[:, -1], initial, tolerance)
+    midnight = np.full(len(stored), initial)
+    if site.cycle == "day":
+        equal("soc_cyclic", f"{what} at the end of the day", stored[:, -1], initial, tolerance)
+    elif "day" in data.dims:  # typical days, each of which starts where its own day does
+        midnight = data.midnight_soc.sel(name=site.name).values * sizes.energy_kwh
+    else:
+        equal("soc_cyclic", f"{what} at the end of the last day", stored[-1, -1], initial, tolerance)
+        midnight[1:] = stored[:-1, -1]
 
+    if not sizes.built:
+        return
     # Only the net power is reported, so charging while discharging shows as energy gone missing.
-    inflow = np.where(
-        p_kw < 0,
-        -p_kw * site.pcs.efficiency * battery.charge_efficiency,
-        -p_kw / site.pcs.efficiency / battery.discharge_efficiency,
-    )
-    before = np.column_stack([np.full(len(stored), initial), stored[:, :-1]])
+    drawn = p_kw * np.where(p_kw < 0, site.pcs.efficiency, 1 / site.pcs.efficiency)
+    if converter_loss_kw:
+        drawn = p_kw + converter_loss_kw(sizes, p_kw, q_kvar)
+    inflow = -drawn * np.where(drawn < 0, battery.charge_efficiency, 1 / battery.discharge_efficiency)
+    before = np.column_stack([midnight, stored[:, :-1]])
     if standing_loss_kw:
         inflow = inflow - standing_loss_kw(sizes, before)
     kept = before * (1 - battery.self_discharge_per_day) ** (step_hours / 24)

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from attrs import evolve
 
+from gridstow.fields import Range
 from gridstow.planning import jobs
 from gridstow.results.plan import Plan
 from gridstow.study.sizing import SizingStrategy
-from gridstow.study.space import Range
 from gridstow.study.strategy import SearchStrategy
 from gridstow.study.study import Search, Study
 from gridstow.testing.bench import evening_peak
@@ -64,6 +64,8 @@ def _judge_sizes(study: Study, plan: Plan) -> None:
         if row["built"] or not may_be_empty:
             judge_value(f"the power of {site.name}", row["power_kw"], site.power_kw)
             judge_value(f"the energy of {site.name}", row["energy_kwh"], site.energy_kwh)
+            for name, allowed in site.own_ranges.items():
+                judge_value(f"the {name} of {site.name}", row["own_sizes"][name], allowed)
             judge_value(f"the initial state of charge of {site.name}", row["initial_soc"], site.initial_soc)
         if not site.existing:
             capital += sum(cost for cost, _, _ in purchases(site, row))

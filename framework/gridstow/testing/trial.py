@@ -8,6 +8,7 @@ from random import Random
 
 from gridstow.operation.meter import WrongBill
 from gridstow.planning.jobs import dispatch
+from gridstow.planning.verdict import WrongBound
 from gridstow.results.plan import Plan
 from gridstow.study.study import Study
 from gridstow.testing.bill_law import judge_bill
@@ -15,24 +16,38 @@ from gridstow.testing.cases import Case
 from gridstow.testing.law import BrokenLaw
 from gridstow.testing.money_laws import judge_money
 from gridstow.testing.network_laws import judge_network
-from gridstow.testing.storage_laws import StandingLoss, judge_site
+from gridstow.testing.storage_laws import ConverterLoss, StandingLoss, judge_site
 
 
-def check_dispatch(case: Case, *, standing_loss_kw: StandingLoss | None = None) -> Plan:
+def check_dispatch(
+    case: Case,
+    *,
+    standing_loss_kw: StandingLoss | None = None,
+    converter_loss_kw: ConverterLoss | None = None,
+) -> Plan:
     """Dispatch a case, hold the result to every law of a dispatch, and return it."""
     try:
         plan = dispatch(*case)
     except WrongBill as error:
         raise BrokenLaw("bill", str(error).rstrip(".")) from None
-    judge_plan(case.study, plan, standing_loss_kw)
+    except WrongBound as error:
+        raise BrokenLaw("relaxation", str(error).rstrip(".")) from None
+    if (breach := plan.summary["check"]["breach"]) and "vanish" in breach:
+        raise BrokenLaw("energy_balance", breach)
+    judge_plan(case.study, plan, standing_loss_kw, converter_loss_kw)
     return plan
 
 
-def judge_plan(study: Study, plan: Plan, standing_loss_kw: StandingLoss | None = None) -> None:
+def judge_plan(
+    study: Study,
+    plan: Plan,
+    standing_loss_kw: StandingLoss | None = None,
+    converter_loss_kw: ConverterLoss | None = None,
+) -> None:
     if plan.feasible:
         for site, sizes in zip(study.sites_for(plan.design.operation), plan.design.sites, strict=True):
-            judge_site(site, sizes, plan.data, study.timeline.step_hours, standing_loss_kw)
-    judge_network(study, plan, has_standing_loss=standing_loss_kw is not None)
+            judge_site(site, sizes, plan.data, study.timeline.step_hours, standing_loss_kw, converter_loss_kw)
+    judge_network(study, plan, has_standing_loss=bool(standing_loss_kw or converter_loss_kw))
     judge_money(study, plan)
     judge_bill(study, plan)
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 
@@ -14,18 +13,19 @@ from gridstow.files.series.dates import DAY
 from gridstow.files.series.row_times import times_of_day
 from gridstow.files.series.time_columns import find_time_columns
 from gridstow.files.tables.layout import key
+from gridstow.files.tables.sheets import Source
 from gridstow.files.tables.table import Table, TableOptions, read_table
 from gridstow.files.tables.units import profile_names, unit_in
 from gridstow.model.timeline import Timeline
 
 
-def is_dated(path: Path, options: TableOptions) -> bool:
+def is_dated(path: Source, options: TableOptions) -> bool:
     """Whether a table has dates, and so holds series and not typical days."""
     return find_time_columns(read_table(path, options=options)).dated
 
 
 def read_profiles(
-    path: Path,
+    path: Source,
     *,
     options: TableOptions,
     step_minutes: float | None = None,

@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 import re
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -24,6 +23,7 @@ from gridstow.files.series.time_series import (
 )
 from gridstow.files.series.zones import shown
 from gridstow.files.tables.layout import key
+from gridstow.files.tables.sheets import Source
 from gridstow.files.tables.table import Table, read_table
 from gridstow.files.tables.units import Unit, parse_unit, profile_names, stated_unit, unit_in, without_unit
 
@@ -32,14 +32,14 @@ __all__ = ["Series", "SeriesOptions", "read_all_series", "read_series", "series_
 _WHOLE_DAYS = "value"  # the name of the one series in a table that has a row for each day
 
 
-def read_series(path: Path, options: SeriesOptions) -> Series:
+def read_series(path: Source, options: SeriesOptions) -> Series:
     """The series in `options.column`, or in the file's only column of values."""
     table, times = _dated_table(path, options)
     columns = [_chosen_column(table, times, options.column)]
     return _from_table(table, times, columns, options)[0]
 
 
-def read_all_series(path: Path, options: SeriesOptions) -> dict[str, Series]:
+def read_all_series(path: Source, options: SeriesOptions) -> dict[str, Series]:
     """Every column of values, by its name without a unit in brackets."""
     table, times = _dated_table(path, options)
     columns = _value_columns(table, times)
@@ -70,7 +70,7 @@ def series_from_pandas(series: pd.Series, options: SeriesOptions, source: str) -
     return _built(stamps, {column: (readings, unit_in(column))}, options, source, [], lambda *rows: None)[0]
 
 
-def _dated_table(path: Path, options: SeriesOptions) -> tuple[Table, TimeColumns]:
+def _dated_table(path: Source, options: SeriesOptions) -> tuple[Table, TimeColumns]:
     table = read_table(path, options=options.table)
     if not len(table):
         raise InputError(f"{table.source} has a header but no rows.")

@@ -3,36 +3,39 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any, get_args
 
 import attrs
+import numpy as np
 import pandas as pd
 
 from gridstow.errors import InputError, suggestion
-from gridstow.files.tables.table import read_table
+from gridstow.files.tables.table import Table, read_table
 from gridstow.study.design import Design, Operation, SiteDesign
 
 _SIZES, _SOC = ("power_kw", "energy_kwh", "initial_soc"), ("soc_min", "soc_max")
 _WEAR = "wear_price_per_kwh"
+_KNOWN = ("name", *_SIZES, *_SOC, _WEAR, "operation", "added_days")
 _DAY_SEPARATOR = " | "
 
 
 def read_design(path: str | PathLike[str]) -> Design:
-    table = read_table(
-        Path(path), required=["name", *_SIZES], optional=[*_SOC, _WEAR, "operation", "added_days"]
-    )
+    table = read_table(Path(path), required=["name", *_SIZES], optional=_KNOWN[4:])
     numbers = [
         *(table.numbers(column) for column in _SIZES),
         *(table.numbers(column, math.nan) for column in _SOC),
         table.numbers(_WEAR, 0.0),
     ]
+    own_sizes = _own_sizes(table)
     sites = []
     for row, name in enumerate(table.text("name")):
         values: list[Any] = [None if math.isnan(own[row]) else float(own[row]) for own in numbers]
         try:
-            sites.append(SiteDesign(name, *values))
+            own = {size: column[row] for size, column in own_sizes.items() if not math.isnan(column[row])}
+            sites.append(attrs.evolve(SiteDesign(name, *values), own_sizes=own))
         except InputError as error:
             raise InputError(f"{table.place(row)}: {error}") from None
     stated = {own.casefold() for own in table.text("operation", "") if own}
@@ -47,10 +50,23 @@ def read_design(path: str | PathLike[str]) -> Design:
     return Design(sites, operations[0], list(dict.fromkeys(filter(None, days))))  # type: ignore[arg-type]
 
 
+def _own_sizes(table: Table) -> dict[str, np.ndarray]:
+    """Any other column of numbers that is named like a field. A study takes those that its sites have."""
+    found = {}
+    for name in table.columns:
+        if name not in _KNOWN and name.isidentifier() and table.is_numeric(name):
+            with suppress(InputError):
+                if not ((values := table.numbers(name, math.nan)) < 0).any():
+                    found[name] = values
+    return found
+
+
 def design_table(design: Design) -> pd.DataFrame:
     """The columns that `read_design` needs to give the same design back."""
+    own = dict.fromkeys(name for site in design.sites for name in site.own_sizes)
     table = pd.DataFrame(
-        [attrs.astuple(site) for site in design.sites], columns=["name", *_SIZES, *_SOC, _WEAR]
+        [attrs.asdict(site) | dict(site.own_sizes) for site in design.sites],
+        columns=["name", *_SIZES, *own, *_SOC, _WEAR],
     )
     table = table.drop(columns=[column for column in _SOC if table[column].isna().all()])
     if not design.prices_wear:

@@ -14,7 +14,7 @@ import attrs
 
 from gridstow import plugins
 from gridstow.errors import InputError, suggestion
-from gridstow.study.space import Range
+from gridstow.fields import Range
 
 T = TypeVar("T")
 _WORDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text in quotes"}
@@ -47,8 +47,10 @@ def as_table(value: Any, place: Place) -> dict[str, Any]:
     return dict(value)
 
 
-def check_keys(table: Mapping[str, Any], known: list[str], place: Place) -> None:
+def check_keys(table: Mapping[str, Any], known: list[str], place: Place, cls: type | None = None) -> None:
     for key in table:
+        if key not in known and cls and isinstance(vars(cls).get(key), int | float | str):
+            raise place.error(f"{cls.__name__}.{key} is no field. Have its author give it an annotation.")
         if key not in known:
             raise place.error(f"unknown key '{key}'. {suggestion(key, known)}")
 
@@ -61,13 +63,17 @@ def take(table: dict[str, Any], cls: type) -> dict[str, Any]:
 def fill(cls: type[T], value: Any, place: Place, base: T | None = None, **given: Any) -> T:
     """An instance from a table. Keys left out come from `base` or the defaults; `given` are not keys."""
     table, hints = as_table(value, place), get_type_hints(cls)
-    check_keys(table, [key for key in keys(cls) if key not in given], place)
+    check_keys(table, [key for key in keys(cls) if key not in given], place, cls)
     values = dict(given)
     for field in attrs.fields(cls):  # type: ignore[arg-type]
         if field.alias in table:
             default = field.default if base is None else getattr(base, field.name)
             if isinstance(default, attrs.Factory):  # type: ignore[arg-type]
                 default = attrs.NOTHING if default.takes_self else default.factory()
+            if field.name not in hints:
+                raise place.error(
+                    f"{cls.__name__}.{field.name} has no annotation. Have its author give it one."
+                )
             values[field.alias] = convert(table[field.alias], hints[field.name], place / field.alias, default)
         elif field.init and field.default is attrs.NOTHING and base is None and field.alias not in given:
             raise place.error(f"'{field.alias}' is missing. Add it: it has no default.")
@@ -86,22 +92,27 @@ def part(group: str, value: Any, place: Place, default: Any, also: Sequence[str]
 
     `default` is a name or an instance. `also` are other keys of the same table, offered for typos.
     """
-    table = {"type": value} if isinstance(value, str) else as_table(value, place)
+    table = {"type": value} if isinstance(value, str | type | plugins.Plugin) else as_table(value, place)
     name = table.pop("type", default)
+    default = name if isinstance(name, plugins.Plugin) else default
     if name is attrs.NOTHING:
         raise place.error(f"'type' is missing. {suggestion('', plugins.installed(group))}")
-    cls = type(name) if name is default and not isinstance(name, str) else load(group, name, place)
-    check_keys(table, ["type", *keys(cls), *also], place)
+    cls = load(group, name, place)
+    check_keys(table, ["type", *keys(cls), *also], place, cls)
     return fill(cls, table, place, base=default if type(default) is cls else None)
 
 
 def load(group: str, name: Any, place: Place) -> Any:
+    """The class of a name; or, from Python, of a class or an instance."""
+    name = type(name) if isinstance(name, plugins.Plugin) else name
     try:
-        cls = plugins.load(group, str(name))
+        cls = name if isinstance(name, type) else plugins.load(group, str(name))
     except InputError as error:
         raise place.error(str(error)) from None
     if not attrs.has(cls) or getattr(cls, "group", None) != group or inspect.isabstract(cls):
-        raise place.error(f"the plug-in '{name}' is not a finished attrs class of {group}. Tell its author.")
+        raise place.error(
+            f"the plug-in '{getattr(name, '__name__', name)}' is not a finished attrs class of {group}. Tell its author."
+        )
     return cls
 
 

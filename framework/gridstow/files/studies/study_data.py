@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from attrs import Factory, evolve, frozen
 
 from gridstow.errors import suggestion
@@ -30,11 +31,20 @@ from gridstow.files.series.reader import (
 )
 from gridstow.files.studies import schema
 from gridstow.files.studies.schema import Place
+from gridstow.files.tables.sheets import Frame, Source
 from gridstow.files.tables.table import TableOptions
+from gridstow.files.tables.units import profile_names
 from gridstow.grid.network import Injection, Network
 from gridstow.model.timeline import UNSTATED, Timeline
 
 _TYPICAL_DAYS = 12
+NETWORK_TABLES = ("lines", "buses", "transformers", "loads", "pv", "generators")
+
+
+def take_frames(table: dict[str, Any], keys: Sequence[str], place: Place) -> dict[str, Frame]:
+    """Move out the pandas tables that stand where a file could be named."""
+    given = [key for key in keys if isinstance(table.get(key), pd.DataFrame)]
+    return {key: Frame(f"the table {(place / key).key}", table.pop(key)) for key in given}
 
 
 @frozen(kw_only=True)
@@ -83,15 +93,21 @@ def _path(folder: Path, name: str) -> Path:
 
 
 def read_study_network(
-    keys: NetworkKeys, options: TableOptions, folder: Path, place: Place, given: Any
+    keys: NetworkKeys,
+    frames: Mapping[str, Frame],
+    options: TableOptions,
+    folder: Path,
+    place: Place,
+    given: Any,
 ) -> NetworkFile:
     """`given` is a Network or a pandapower net that takes the place of the study's own file."""
-    kinds: tuple[Any, ...] = ("lines", "buses", "transformers", "loads", "pv", "generators")
-    tables: dict[Any, Path] = {kind: _path(folder, name) for kind in kinds if (name := getattr(keys, kind))}
+    kinds: tuple[Any, ...] = NETWORK_TABLES
+    tables: dict[Any, Any] = {kind: _path(folder, name) for kind in kinds if (name := getattr(keys, kind))}
+    tables |= frames
     if given is not None:
         found = NetworkFile(given) if isinstance(given, Network) else from_pandapower(given)
     elif keys.file is None:
-        if keys.lines is None:
+        if "lines" not in tables:
             raise place.error("there is no network. Name its `file`, or its `lines` table.")
         return NetworkFile(
             read_network_tables(**tables, base_kv=keys.base_kv, slack=keys.slack, options=options)
@@ -126,17 +142,29 @@ def read_timeline(
 ) -> tuple[Timeline, int]:
     """All the study's profiles on common days, and the number of typical days to reduce them to."""
     schema.check_keys(time, schema.keys(TimeKeys) + schema.keys(SeriesOptions), root / "time")
+    frame = take_frames(time, ["profiles"], root / "time").get("profiles")
     options = schema.fill(SeriesOptions, schema.take(time, SeriesOptions), root / "time")
     keys = schema.fill(TimeKeys, time, root / "time")
     series: dict[str, Series] = {}
     if found.profiles is not None:
         for name, values in found.profiles.items():
             series[str(name)] = series_from_pandas(values, SeriesOptions(), found.network.source)
-    path = _path(folder, keys.profiles) if keys.profiles else None
-    if path and is_dated(path, options.table):
+    path: Source | None = _path(folder, keys.profiles) if keys.profiles else frame
+    if frame and isinstance(frame.table.index, pd.DatetimeIndex | pd.PeriodIndex):
+        names = profile_names(list(map(str, frame.table.columns)))
+        for name, (_, values) in zip(names, frame.table.items(), strict=True):
+            series[name] = series_from_pandas(values, options, f"{frame.name}, column '{name}'")
+        path = None
+    elif path and is_dated(path, options.table):
         series, path = series | read_all_series(path, options), None
     for name, table in named.items():
+        table = {"data": table} if isinstance(table, pd.Series) else table
         table = {"file": table} if isinstance(table, str) else schema.as_table(table, root / "series" / name)
+        if isinstance(table.get("data"), pd.Series):
+            values = table.pop("data")
+            own = schema.fill(SeriesOptions, table, root / "series" / name)
+            series[name] = series_from_pandas(values, own, f"the series '{name}'")
+            continue
         schema.check_keys(table, ["file", *schema.keys(SeriesOptions)], root / "series" / name)
         if "file" not in table:
             raise (root / "series" / name).error("'file' is missing. Name the CSV or Excel file.")

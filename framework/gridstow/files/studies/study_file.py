@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -14,11 +14,13 @@ from gridstow.files.studies import schema
 from gridstow.files.studies.document import Overrides, read_document
 from gridstow.files.studies.schema import Place
 from gridstow.files.studies.study_data import (
+    NETWORK_TABLES,
     NetworkKeys,
     ProfileKeys,
     bus_named,
     read_study_network,
     read_timeline,
+    take_frames,
 )
 from gridstow.files.tables.table import TableOptions
 from gridstow.grid.network import Network
@@ -41,14 +43,20 @@ def read_study(path: str | PathLike[str], overrides: Overrides = (), *, network:
     net for one, takes the place of the network file that the study names.
     """
     path = Path(path)
-    root = Place(path.name)
     document, notes = read_document(path, overrides)
+    return study_of({"name": path.stem} | document, Place(path.name), path.parent, network, notes)
+
+
+def study_of(
+    document: dict[str, Any], root: Place, folder: Path, network: Any, notes: Sequence[str] = ()
+) -> Study:
+    """From the tables of a study, which it takes apart. Paths are relative to `folder`."""
     schema.check_keys(document, ["name", "currency", *TABLES, "site", "format_version"], root)
     tables = {name: schema.as_table(document.get(name, {}), root / name) for name in TABLES}
 
     # Settings come before data, so that a mistyped key is refused before a year of it is read.
     settings = {
-        "name": schema.convert(document.get("name", path.stem), str, root / "name"),
+        "name": schema.convert(document.get("name", "study"), str, root / "name"),
         "currency": schema.convert(document.get("currency", "USD"), str, root / "currency"),
         "economics": schema.fill(Economics, tables["economics"], root / "economics"),
         "objective": schema.fill(Objective, tables["objective"], root / "objective"),
@@ -62,37 +70,39 @@ def read_study(path: str | PathLike[str], overrides: Overrides = (), *, network:
         for kind in ("loads", "pv", "generators")
     }
     schema.check_keys(tables["generators"], schema.keys(ProfileKeys), root / "generators")
-    plants = schema.as_table(tables["pv"].pop("plants", {}), root / "pv" / "plants")
-    pv = schema.part("pv", tables["pv"], root / "pv", "unity", also=[*schema.keys(ProfileKeys), "plants"])
-    settings |= {
-        "pv": pv,
-        "pv_plants": {
-            name: schema.part("pv", own, root / "pv" / "plants" / name, pv) for name, own in plants.items()
-        },
-        "load": schema.part(
-            "loads", tables["loads"], root / "loads", "constant_power", also=schema.keys(ProfileKeys)
-        ),
-    }
+    settings["pv"], settings["pv_plants"] = _behaviours("pv", tables["pv"], "plants", "unity", root)
+    settings["load"], settings["load_units"] = _behaviours(
+        "loads", tables["loads"], "units", "constant_power", root
+    )
     table, place = tables["network"], root / "network"
     classes: tuple[Any, ...] = (NetworkKeys, TableOptions, VoltageRules)
     schema.check_keys(table, ["line", *(key for cls in classes for key in schema.keys(cls))], place)
+    frames = take_frames(table, NETWORK_TABLES, place)
     keys, options, settings["voltage"] = (schema.fill(cls, schema.take(table, cls), place) for cls in classes)
     settings["line"] = schema.part("lines", table.get("line", {}), place / "line", "distflow")
 
-    found = read_study_network(keys, options, path.parent, place, network)
+    found = read_study_network(keys, frames, options, folder, place, network)
     units: dict[str, Any] = {
         kind: own.applied(getattr(found.network, kind), root / kind) for kind, own in profiles.items()
     }
     whole = evolve(found.network, **units)
-    timeline, typical_days = read_timeline(tables["time"], tables["series"], found, path.parent, root)
+    timeline, typical_days = read_timeline(tables["time"], tables["series"], found, folder, root)
     return Study(
         network=evolve(whole, notes=[*notes, *whole.notes, *_constant_pv(whole)]),
         timeline=timeline,
         typical_days=typical_days,
         sites=[evolve(site, bus=bus_named(whole, site.bus)) for site in sites],
-        source=path.name,
+        source=root.file,
         **settings,
     )
+
+
+def _behaviours(group: str, table: dict[str, Any], key: str, default: str, root: Place) -> tuple[Any, Any]:
+    """The type of all the units of a kind, and under `key` those of single ones."""
+    place = root / group
+    single = schema.as_table(table.pop(key, {}), place / key)
+    shared = schema.part(group, table, place, default, also=[*schema.keys(ProfileKeys), key])
+    return shared, {name: schema.part(group, own, place / key / name, shared) for name, own in single.items()}
 
 
 def _constant_pv(network: Network) -> list[str]:
@@ -156,8 +166,10 @@ def _merged(shared: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, Any]
 
 
 def _site(table: dict[str, Any], place: Place) -> Site:
-    technology = schema.load("batteries", table.pop("technology", "li_ion"), place / "technology")
-    schema.check_keys(table, ["technology", *_SITE_KEYS, *schema.keys(technology)], place)
-    battery = schema.fill(technology, schema.take(table, technology), place)
+    given = table.pop("technology", "li_ion")
+    technology = schema.load("batteries", given, place / "technology")
+    schema.check_keys(table, ["technology", *_SITE_KEYS, *schema.keys(technology)], place, technology)
+    base = given if isinstance(given, technology) else None
+    battery = schema.fill(technology, schema.take(table, technology), place, base)
     pcs = schema.part("pcs", table.pop("pcs", {}), place / "pcs", "four_quadrant")
     return schema.fill(Site, {"name": "", **table}, place, battery=battery, pcs=pcs)

@@ -12,8 +12,9 @@ import zipfile
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import pandas as pd
 from attrs import field, frozen
 
 from gridstow.errors import InputError, suggestion
@@ -47,8 +48,36 @@ class Sheet:
         return f"{self.source}, {'line' if self.separator else 'row'} {line}"
 
 
-def read_sheets(path: Path, sheet: str | None, encoding: str | None) -> list[Sheet]:
+class Frame(NamedTuple):
+    """A pandas table in the place of a file."""
+
+    name: str
+    table: pd.DataFrame
+
+
+Source = Path | Frame
+
+
+def _frame_sheet(frame: Frame) -> Sheet:
+    def cell(value: Any) -> str:
+        if pd.isna(value) is True:
+            return ""
+        return StoredNumber(value) if isinstance(value, float) else str(value)
+
+    table = frame.table
+    if any(table.index.names) and not set(table.index.names) & set(table.columns):
+        table = table.reset_index()
+    elif pd.api.types.is_string_dtype(table.index) and "name" not in table:
+        table = table.reset_index(names="name")
+    rows = (list(map(cell, row)) for row in table.astype(object).to_numpy().tolist())
+    numbered = enumerate(itertools.chain([list(map(str, table.columns))], rows))
+    return Sheet(source=frame.name, **_filled(numbered, frame.name))
+
+
+def read_sheets(path: Source, sheet: str | None, encoding: str | None) -> list[Sheet]:
     """The named sheet or every visible one. A text file is one sheet."""
+    if isinstance(path, Frame):
+        return [_frame_sheet(path)]
     data = read_bytes(path)
     if not data.startswith((_ZIP, _OLD_OFFICE)):
         return [_text_sheet(path.name, *decode_bytes(data, path.name, encoding))]
@@ -69,8 +98,10 @@ def read_sheets(path: Path, sheet: str | None, encoding: str | None) -> list[She
         ]
 
 
-def sheet_names(path: Path) -> list[str]:
+def sheet_names(path: Source) -> list[str]:
     """The visible sheets of a workbook. A text file has none."""
+    if isinstance(path, Frame):
+        return []
     data = read_bytes(path)
     return _visible_sheets(data, path.name) if data.startswith((_ZIP, _OLD_OFFICE)) else []
 

@@ -8,7 +8,6 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from functools import cached_property
-from pathlib import Path
 from typing import Literal
 
 import numpy as np
@@ -17,7 +16,14 @@ from attrs import evolve, frozen
 from gridstow.errors import InputError, listed, suggestion
 from gridstow.files.tables import numbers
 from gridstow.files.tables.layout import find_layout, key, named_row
-from gridstow.files.tables.sheets import UNSAVED_FORMULA, Sheet, StoredNumber, read_sheets, sheet_names
+from gridstow.files.tables.sheets import (
+    UNSAVED_FORMULA,
+    Sheet,
+    Source,
+    StoredNumber,
+    read_sheets,
+    sheet_names,
+)
 from gridstow.files.tables.units import parse_unit
 
 __all__ = ["Table", "TableOptions", "as_text", "read_table", "sheet_names"]
@@ -214,7 +220,7 @@ def _name(cell: str) -> str:
 
 
 def read_table(
-    path: Path,
+    path: Source,
     *,
     required: Sequence[str] = (),
     optional: Sequence[str] | None = None,
@@ -247,7 +253,7 @@ def read_table(
     )
 
 
-def _best_sheet(path: Path, sheets: list[Sheet], wanted: list[str]) -> tuple[Sheet, list[str]]:
+def _best_sheet(path: Source, sheets: list[Sheet], wanted: list[str]) -> tuple[Sheet, list[str]]:
     """The first sheet that names the most wanted columns, or where none is wanted the longest."""
     sheets = [sheet for sheet in sheets if sheet.rows]
     if not sheets:

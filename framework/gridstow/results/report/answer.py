@@ -24,6 +24,8 @@ def answer(plan: PlanRecord) -> str:
     """What to build, where, what it costs a year and whether the limits hold."""
     search, sites = plan.summary.get("search"), built(plan)
     if not plan.feasible:
+        if plan.summary["check"].get("breach"):
+            return "No operation was found that obeys the equations of the study’s plug-ins."
         if search:
             return "No design was found that meets the limits of this study."
         subject = f"This design, {_storage(plan)}," if sites else "Without storage, the network"

@@ -69,6 +69,11 @@ def voltage(plan: PlanRecord, period: int) -> go.Figure:
     return draw.side_by_side(panels, 320, hovermode="x unified")
 
 
+def _at_midnight(site: dict[str, Any], period: int) -> float:
+    arrays = site["arrays"]
+    return float(arrays.midnight_soc[period]) if "midnight_soc" in arrays else site["initial_soc"]
+
+
 def operation(plan: PlanRecord, period: int, site: str | None) -> go.Figure:
     day, currency = plan.data.isel(period=period), draw.literal(plan.summary["currency"])
     sites = [own for own in built(plan) if site in (None, own["name"])]
@@ -88,7 +93,7 @@ def operation(plan: PlanRecord, period: int, site: str | None) -> go.Figure:
     shaded = {"showlegend": False, "fill": "tozeroy", "fillcolor": "rgba(123,135,148,0.15)"}
     price = stairs(day.price.values, f"{currency}/kWh", plain("Price", draw.GREY) | shaded, ".4~g")
     charges = [
-        _curve(100 * np.append(own["initial_soc"], own["arrays"].soc[period]), steps, "%{y:.0f} %")
+        _curve(100 * np.append(_at_midnight(own, period), own["arrays"].soc[period]), steps, "%{y:.0f} %")
         | own["trace"]
         for own in sites
         if own["energy_kwh"]

@@ -71,6 +71,14 @@ class Plots:
         """The net cost of each feasible design of the search, the best so far, and any close bound."""
         return search.convergence(self._plan)
 
+    def front(self) -> go.Figure:
+        """The designs that no other beats on both net cost and the figure that the search traded off."""
+        return search.front(self._plan)
+
+    def stored(self) -> go.Figure:
+        """The state of charge through all days, at the sites that carry energy from day to day."""
+        return year.stored(self._plan)
+
     def _period(self, period: int | str | None) -> int:
         labels = self._plan.data.day_label.values.tolist()
         if period is None:

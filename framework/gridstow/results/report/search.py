@@ -1,4 +1,4 @@
-"""Figures of how a search closed in on its answer."""
+"""Figures of how a search closed in on its answer, and of what it traded off."""
 
 from __future__ import annotations
 
@@ -50,3 +50,30 @@ def convergence(plan: PlanRecord) -> go.Figure:
     x = {"title": "Designs solved", "dtick": 1 if count < 10 else None}
     y = {"title": f"Net cost ({draw.literal(plan.summary['currency'])} a year)"}
     return draw.single(draw.Panel(traces, x, y), 290)
+
+
+def front(plan: PlanRecord) -> go.Figure:
+    points = plan.front
+    if not len(points):
+        return draw.blank('There is no front. The strategy "nsga2" finds one among the feasible designs.')
+    against, currency = plan.summary["front"]["against"], draw.literal(plan.summary["currency"])
+    names = {"capital": f"Capital ({currency})", "voltage_penalty": "Voltage penalty a year (eq. 35)"}
+    text = [f"Point {i}: {own.power_kw:,.0f} kW, {own.energy_kwh:,.0f} kWh" for i, own in points.iterrows()]
+    common = {"hovertemplate": "%{text}<br>%{x:,.4~r}: %{y:,.0f}<extra></extra>"}
+    x, y = points[against].to_numpy(), points.net_cost.to_numpy()
+    traces = [
+        {
+            "name": "Front",
+            "x": x,
+            "y": y,
+            "text": text,
+            "mode": "lines+markers",
+            "line": draw.pen(0) | {"shape": "hv"},
+        }
+        | common,
+        {"name": "Least net cost", "x": x[-1:], "y": y[-1:], "text": text[-1:], "mode": "markers"}
+        | {"marker": {"color": draw.ORANGE, "size": 12}}
+        | common,
+    ]
+    axes = {"title": names.get(against, draw.literal(against))}, {"title": f"Net cost ({currency} a year)"}
+    return draw.single(draw.Panel(traces, *axes), 320)

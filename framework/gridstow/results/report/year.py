@@ -1,4 +1,4 @@
-"""The figure of every day of a study."""
+"""The figures of every day of a study."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import plotly.graph_objects as go
 from gridstow.results.record import PlanRecord
 from gridstow.results.report import drawing as draw
 from gridstow.results.report.margins import TOLERANCE, room, tightest_limits
-from gridstow.results.report.sites import cases
+from gridstow.results.report.sites import built, cases
 
 _MOST_DOTTED = 31
 
@@ -68,3 +68,21 @@ def year(plan: PlanRecord) -> go.Figure:
             panel("Highest branch current of the day", "% of rating", 100 * loading, 100, overloaded)
         )
     return draw.stacked(panels, 160, hovermode="x unified")
+
+
+def stored(plan: PlanRecord) -> go.Figure:
+    data = plan.data
+    soc, days = (data.day_soc, data.day.values) if "day_soc" in data else (data.soc, data.day_label.values)
+    sites = [own for own in built(plan) if own.get("cycle") == "year" and own["energy_kwh"]]
+    if not sites or len(days) < 2:
+        return draw.blank('No site has cycle = "year" over several days.')
+    dated = pd.to_datetime(days, format="%Y-%m-%d", errors="coerce").notna().all()
+    x, traces = np.array([draw.literal(day) for day in days]), []
+    for site in sites:
+        own = 100 * soc.sel(name=site["name"]).values
+        edge = {"x": x, "mode": "lines", "hovertemplate": "%{y:.0f} %", "legendgroup": site["trace"]["name"]}
+        traces.append(site["trace"] | edge | {"y": own.min(axis=1).round(1), "showlegend": False})
+        traces.append(site["trace"] | edge | {"y": own.max(axis=1).round(1), "fill": "tonexty"})
+    axis = {"title": "Day", "type": "date" if dated else "category", "hoverformat": "%-d %b %Y", "nticks": 7}
+    panel = draw.Panel(traces, axis, {"title": "State of charge (%)", "range": [0, 103]})
+    return draw.single(panel, 240, showlegend=True, hovermode="x unified")

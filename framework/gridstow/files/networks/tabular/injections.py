@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import Literal
 
 from gridstow.files.networks.row import Row
 from gridstow.files.networks.tabular.rows import DEFAULT_OPTIONS, by_name, in_service, read_rows
+from gridstow.files.tables.sheets import Source
 from gridstow.files.tables.table import TableOptions
 from gridstow.grid.network import Injection
 
@@ -14,7 +14,7 @@ Kind = Literal["loads", "pv", "generators"]
 
 
 def read_injections(
-    path: Path, kind: Kind, options: TableOptions = DEFAULT_OPTIONS, *, notes: list[str] | None = None
+    path: Source, kind: Kind, options: TableOptions = DEFAULT_OPTIONS, *, notes: list[str] | None = None
 ) -> list[Injection]:
     """The rows in service, by name. `notes` gains what was assumed or left out in reading the table."""
     rows = in_service(read_rows(path, kind, options, [] if notes is None else notes))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from pathlib import Path
 
 from gridstow.errors import InputError, listed
 from gridstow.files.networks.row import Row
@@ -11,18 +10,19 @@ from gridstow.files.networks.tabular.branches import make_line, make_transformer
 from gridstow.files.networks.tabular.buses import bus_names, make_bus, set_points, voltage_levels
 from gridstow.files.networks.tabular.injections import Kind, read_injections
 from gridstow.files.networks.tabular.rows import DEFAULT_OPTIONS, by_name, in_service, read_rows
+from gridstow.files.tables.sheets import Source
 from gridstow.files.tables.table import TableOptions
 from gridstow.grid.network import Injection, Network
 
 
 def read_network_tables(
     *,
-    lines: Path,
-    buses: Path | None = None,
-    transformers: Path | None = None,
-    loads: Path | None = None,
-    pv: Path | None = None,
-    generators: Path | None = None,
+    lines: Source,
+    buses: Source | None = None,
+    transformers: Source | None = None,
+    loads: Source | None = None,
+    pv: Source | None = None,
+    generators: Source | None = None,
     base_kv: float | None = None,
     slack: Sequence[str] = (),
     options: TableOptions = DEFAULT_OPTIONS,
@@ -43,7 +43,7 @@ def read_network_tables(
     branches = by_name(live, lambda row: "-".join(_ends(row)))
 
     known = bus_names({bus: row for row in branch_rows for bus in _ends(row)}, stated)
-    tables: dict[Kind, Path | None] = {"loads": loads, "pv": pv, "generators": generators}
+    tables: dict[Kind, Source | None] = {"loads": loads, "pv": pv, "generators": generators}
     plant: dict[str, list[Injection]] = {}
     for kind, path in tables.items():
         units = read_injections(path, kind, options, notes=notes) if path else []

@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable
-from pathlib import Path
 from typing import Any
 
 from attrs import evolve
 
 from gridstow.files.networks.row import Row
+from gridstow.files.tables.sheets import Source
 from gridstow.files.tables.table import Table, TableOptions, read_table, sheet_names
 
 DEFAULT_OPTIONS = TableOptions()
@@ -43,7 +43,7 @@ TEXT = {
 }
 
 
-def read_rows(path: Path | None, kind: str, options: TableOptions, notes: list[str]) -> list[Row]:
+def read_rows(path: Source | None, kind: str, options: TableOptions, notes: list[str]) -> list[Row]:
     """The rows of a table, from the sheet of its name if the file is a workbook that has one."""
     if path is None:
         return []

@@ -1,0 +1,172 @@
+"""Whether a dispatch obeys what its plug-ins mean: their lines in the exact flow, and no energy vanishing."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from gridstow.errors import SolverError
+from gridstow.grid.powerflow import Flow
+from gridstow.operation.compiled import Compiled
+from gridstow.operation.devices import Component
+from gridstow.operation.network_equations import NetworkEquations
+from gridstow.operation.operator import Operator, Run
+from gridstow.operation.program import Columns, Program, select_columns
+from gridstow.solvers.problem import AT_MOST, EQUAL, Problem, Rows
+
+# Both in the solver's scale, which is about a site's power, or per unit in the network.
+_BROKEN, _ROOM = 1e-4, 1e-6
+_WASTED_HOURS = 0.002  # of a site's power, in a day
+
+
+def breach_of(operator: Operator, run: Run) -> str | None:
+    """As a clause, where the dispatch must not be called feasible."""
+    compiled, program = operator.compiled, operator.compiled.program
+    if not run.is_complete:
+        return None
+    rows = np.flatnonzero(program.is_equality & compiled.operating_rows)
+    if (slack := -program.excess(run.x, rows)).max(initial=0) > _BROKEN:
+        name = program.names[program.origin[rows[slack.argmax()]]]
+        return f"the cone {name} stands for an equality, but stays slack"
+    if compiled.network and (
+        name := broken_line_rule(compiled, compiled.network, compiled.columns, program, run.x)
+    ):
+        return f"the exact flow breaks {name}"
+    for waste in wastes(operator, run.x):
+        if waste.cone:
+            return (
+                f"{waste.clause}, as its cone '{waste.cone}' goes slack. If that cone stands for an equality, "
+                "declare it with part.cone(..., equals=...)"
+            )
+    return None
+
+
+def exact_state(compiled: Compiled, network: NetworkEquations, columns: Columns, x: np.ndarray) -> np.ndarray:
+    """x with the voltages and flows of the exact power flow in the network's columns."""
+    states = []
+    for feeder, known, (nodes, directions, matrix) in zip(
+        compiled.study.topology.feeders, compiled.uncontrolled, compiled.controls, strict=True
+    ):
+        power = known.reshape(len(feeder), -1).copy()
+        np.add.at(power, nodes, directions[:, None] * (matrix @ x).reshape(power.shape[1], -1).T)
+        flow = Flow.solve(feeder, power)
+        states.append([flow.squared_voltage, flow.sent.real, flow.sent.imag, flow.squared_current])
+    voltage, *flows = np.concatenate(states, axis=1)
+    exact = np.pad(x, (0, columns.count - len(x)))
+    exact[columns.of(network.voltage).ravel()] = voltage.ravel()
+    for variable, values in zip(network.flows, flows, strict=True):
+        at = columns.of(variable).ravel()
+        exact[at] = values[network.fed].ravel() / columns.scale[at]
+    return exact
+
+
+def broken_line_rule(
+    compiled: Compiled, network: NetworkEquations, columns: Columns, program: Program, x: np.ndarray
+) -> str | None:
+    """The limit of the lines on P, Q and voltage that the exact flow passes most, if it passes any."""
+    others = np.ones(columns.count)
+    for variable in (network.voltage, *network.flows[:2]):
+        others[columns.of(variable)] = 0
+    is_other = np.bincount(program.group, abs(program.matrix) @ others)[program.group] > 0
+    of_lines = program.rows_named(lambda name: name.startswith(f"{network.line.part.label}-"))
+    rows = np.flatnonzero(of_lines & ~is_other & (program.kind != EQUAL))
+    if not rows.size:
+        return None
+    excess = program.excess(exact_state(compiled, network, columns, x), rows)
+    return program.names[program.origin[rows[excess.argmax()]]] if excess.max() > _BROKEN else None
+
+
+class Waste(NamedTuple):
+    clause: str
+    cone: str | None  # that may be a loss, and is not declared as an equality
+
+
+def wastes(operator: Operator, x: np.ndarray) -> Iterator[Waste]:
+    """Where a battery or a converter could do the same with less energy, by its own equations."""
+    compiled, time = operator.compiled, operator.study.timeline
+    names = [site.name for site in compiled.sites]
+    for component in (own for own in compiled.devices.components if own.kind in ("battery", "pcs")):
+        sites = [names.index(name) for name in component.part.names]
+        if (lost := _needlessly_lost(operator, component, sites, x)) is None:
+            continue
+        daily = lost.sum(axis=2).max(axis=1) * time.step_hours
+        allowed = np.maximum(_WASTED_HOURS * x[compiled.size_columns[0, sites]], 100 * _ROOM)
+        if (daily > allowed).any():
+            worst, cls = int(np.argmax(daily - allowed)), type(component.part.instances[0]).__name__
+            yield Waste(
+                f"{daily[worst] * compiled.scale_kw:,.1f} kWh vanish in a day at site '{names[sites[worst]]}' that "
+                f"{cls} need not lose",
+                _loss_cone(compiled, component),
+            )
+
+
+def _needlessly_lost(
+    operator: Operator, component: Component, sites: list[int], x: np.ndarray
+) -> np.ndarray | None:
+    """(site, period, step). A battery's stored energy is held, and a converter's P and Q."""
+    compiled, program = operator.compiled, operator.compiled.program
+    prefix, model = f"{component.part.label}-", compiled.devices.model.linopy
+    charge, discharge, stored = compiled.terminal_columns[:, sites]
+    own = [compiled.columns.of(model[name]).ravel() for name in model.variables if name.startswith(prefix)]
+    storage = [
+        own for own in compiled.controlled if own.kind == "storage" and own.name in component.part.names
+    ]
+    reactive = [device.q_kvar.matrix.indices for device in storage]
+    inner = np.setdiff1d(
+        np.concatenate([[-1], *own]),
+        np.concatenate([[-1], *reactive, charge.ravel(), discharge.ravel(), stored.ravel()]),
+    )
+    # What has a cost, or is whole, may be there for a reason.
+    costed = [compiled.columns.lower(money).matrix.indices for money in component.part.booked]
+    inner = np.setdiff1d(inner[~program.integer[inner]], np.concatenate([[-1], *costed]))
+    if not inner.size:
+        return None
+    free = np.union1d(inner, [charge, discharge])
+    held = np.setdiff1d(np.arange(len(x)), free)
+    bounds = {name for name in model.variables if np.isin(compiled.columns.of(model[name]), free).any()}
+    rows = program.touching(free)
+    rows = rows[program.rows_named(lambda name: name.startswith(prefix) or name in bounds)[rows]]
+    bands = [_with_room(band) for band in program.restricted(free, held, rows).rows(x[held])]
+    if component.kind == "pcs":
+        fed = select_columns(
+            sparse.vstack([device.p_kw.matrix for device in storage], format="csr"), free
+        ).tocoo()
+        bands.append(
+            Rows(EQUAL, fed.row, fed.col, fed.data / compiled.scale_kw, fed @ x[free] / compiled.scale_kw)
+        )
+    taken, given = (
+        np.searchsorted(free, own.ravel())
+        for own in ((discharge, charge) if component.kind == "pcs" else (charge, discharge))
+    )
+    now, cost = x[free[taken]] - x[free[given]], np.zeros(len(free))
+    cost[taken], cost[given] = 1, -1
+    # No step may take more, or energy that is spent early to save later would count as waste.
+    bands.append(
+        Rows.dense(AT_MOST, np.column_stack([taken, given]), np.tile([1.0, -1.0], (len(now), 1)), now + _ROOM)
+    )
+    with suppress(SolverError):
+        if least := operator.cone_backend.solve(Problem(cost, bands), 1e-7):
+            return (now - least.x[taken] + least.x[given]).reshape(charge.shape)
+    return None
+
+
+def _with_room(band: Rows) -> Rows:
+    """So that the solver has an interior where the dispatch stands on a limit."""
+    if band.kind == EQUAL:
+        return band
+    return band._replace(rhs=band.rhs + _ROOM * (np.arange(len(band.rhs)) % band.kind == 0))
+
+
+def _loss_cone(compiled: Compiled, component: Component) -> str | None:
+    """The first of its plain cones whose bound the operation moves."""
+    model, prefix = compiled.devices.model, f"{component.part.label}-"
+    for name, (bound, *_) in model.cones.items():
+        if name.startswith(prefix) and name not in model.equalities:
+            moving = np.setdiff1d(compiled.columns.lower(bound).matrix.indices, compiled.design_columns)
+            if np.setdiff1d(moving, compiled.terminal_columns[2]).size:
+                return name.removeprefix(prefix)
+    return None

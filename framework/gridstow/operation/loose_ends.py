@@ -1,0 +1,96 @@
+"""The slips of a plug-in that show only once all equations are matrices."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from gridstow.errors import InputError
+from gridstow.operation import sizes
+from gridstow.operation.devices import Devices
+from gridstow.operation.program import Columns, Program
+
+_FEW_TERMS = 8  # fewer than a sum over two days would have
+
+
+def _author(devices: Devices, name: str) -> str:
+    """Of a variable or a constraint."""
+    own = (own.author for own in devices.components if name.startswith(f"{own.part.label}-"))
+    return next(own, "the study's constraints")
+
+
+def check_variables(devices: Devices, columns: Columns, program: Program) -> None:
+    """Every variable needs a bound or a constraint, and a battery's terminals need a constraint of its own."""
+    model = devices.model
+    is_held = np.zeros(columns.count + 1, bool)
+    is_held[[*np.unique(program.matrix.indices), -1]] = True
+    for name, variable in model.linopy.variables.items():
+        if not name.startswith(f"{sizes.LABEL}-") and not is_held[columns.of(variable)].all():
+            where = " at some steps" * bool(is_held[columns.of(variable)].any())
+            raise InputError(
+                f"{_author(devices, name)}: the variable '{name}' is in no constraint{where}. "
+                "Constrain it, give it bounds, or leave it out."
+            )
+    for battery in (own for own in devices.components if own.kind == "battery"):
+        own = {
+            name
+            for name in (*model.linopy.constraints, *model.cones)
+            if name.startswith(f"{battery.part.label}-")
+        }
+        used = program.matrix[np.flatnonzero(program.rows_named(own.__contains__))].indices
+        for field, variable in devices.terminals._asdict().items():
+            if not np.isin(columns.of(variable.sel(name=battery.part.names)), used).any():
+                raise InputError(
+                    f"{battery.author}: Terminals.{field} is in no constraint. Put it in the energy balance."
+                )
+
+
+def batteries_linking_days(devices: Devices, columns: Columns, program: Program) -> list[str]:
+    """The sites whose own equations lead from day to day. On days that are not in order, any such is refused."""
+    time, found = devices.study.timeline, []
+    for name in _chains(devices, columns, program):
+        battery = [
+            own.part
+            for own in devices.components
+            if own.kind == "battery" and name.startswith(f"{own.part.label}-")
+        ]
+        if time.stands_for or np.ptp(time.weights) > 1e-9 * time.weights.max():
+            why, cure = "have different weights", "Give days of equal weight"
+            if time.stands_for:
+                why, cure = "are typical ones", "Set time.typical_days = 0"
+            cure += ', or write one day from sizes.initial_kwh and set storage.cycle = "year"' * bool(battery)
+            raise InputError(
+                f"{_author(devices, name)}: '{name}' links each day to the next, but the days {why}. {cure}."
+            )
+        found += [site for part in battery for site in part.names]
+    return found
+
+
+def _chains(devices: Devices, columns: Columns, program: Program) -> Iterator[str]:
+    """The constraints of plug-ins and users whose rows join all periods two by two."""
+    model, periods = devices.model.linopy, devices.study.timeline.periods
+    if periods == 1:
+        return
+    period = np.full(columns.count + 1, -1)
+    for variable in (own for _, own in model.variables.items() if "period" in own.dims):
+        numbers = xr.zeros_like(variable.labels) + variable.labels.period
+        period[columns.of(variable).ravel()] = columns.lower(numbers).constant
+    labels = tuple(f"{own.part.label}-" for own in devices.components)
+    for name in (
+        name for name in model.constraints if name.startswith(labels) or name in devices.own_constraints
+    ):
+        entries = program.matrix[np.flatnonzero(program.rows_named(name.__eq__))].tocoo()
+        row, at = (own[period[entries.col] >= 0] for own in (entries.row, period[entries.col]))
+        first, last = np.full(entries.shape[0], periods), np.full(entries.shape[0], -1)
+        np.minimum.at(first, row, at)
+        np.maximum.at(last, row, at)
+        between = np.bincount(row, (first[row] < at) & (at < last[row]), len(first))
+        is_link = (first < last) & (between == 0)
+        if periods == 2:
+            is_link &= np.bincount(row, minlength=len(first)) < min(
+                _FEW_TERMS, 2 * devices.study.timeline.steps
+            )
+        if len(np.unique((first * periods + last)[is_link])) >= periods - 1:
+            yield name

@@ -1,0 +1,82 @@
+"""Energy that is carried from each day to the next, through the calendar.
+
+A battery writes one day, from its energy at midnight. Where every day is modelled, each starts where the
+one before it ended. Typical days are linked in their real order, after Kotzur et al. 2018
+(doi:10.1016/j.apenergy.2018.01.023). Day d does what its typical day k does, with an offset o(d) that only
+leaks, so with κ the share that a day keeps,
+
+    midnight(k(d+1)) + o(d+1) = end(k(d)) + κ o(d)
+    floor <= stored(k(d), t) + o(d) and + κ o(d) <= ceiling
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from linopy import Variable
+
+from gridstow.errors import InputError
+from gridstow.model.components import Sizes
+from gridstow.model.equations import Model, Part
+from gridstow.model.timeline import Timeline
+
+LABEL = "year"
+
+
+def open_days(model: Model, added: Sequence[str], midnight: Variable, stored: Variable) -> None:
+    """Of the constraints that a battery has `added`, take out those which bring a day back to its start."""
+    starts, ends, uses = midnight.labels.values, stored.labels.isel(step=-1).values, False
+    for name in added:
+        constraint = model.linopy.constraints[name]
+        labels = constraint.vars.values[(constraint.vars.values >= 0) & (constraint.coeffs.values != 0)]
+        is_start, is_end = np.isin(labels, starts), np.isin(labels, ends)
+        if is_start.any() and is_end.any() and (is_start | is_end).all():
+            model.linopy.remove_constraints(name)
+        else:
+            uses |= bool(is_start.any())
+    if not uses:
+        raise InputError(
+            'its days do not start from sizes.initial_kwh, so cycle = "year" cannot carry energy through them. '
+            "Write its balance with part.previous(stored, first=sizes.initial_kwh)."
+        )
+
+
+def link_days(part: Part, sizes: Sizes, midnight: Variable, stored: Variable) -> None:
+    time, end = part.timeline, stored.isel(step=-1, drop=True)
+    if time.stands_for is None:
+        part.constrain("carried", midnight == end.roll(period=1))
+        part.constrain("new_year", midnight.isel(period=0, drop=True) == sizes.initial_kwh)
+        return
+    days = pd.RangeIndex(len(time.sequence), name="day")
+
+    def by_day(typical: Variable) -> Variable:
+        return typical.isel(period=list(time.sequence)).rename(period="day").assign_coords(day=days)
+
+    offset, kept = part.variable("offset_kwh", over=("name", days)), 1 - part["self_discharge_per_day"]
+    part.constrain("carried", by_day(midnight) + offset == (by_day(end) + offset * kept).roll(day=1))
+    part.constrain("new_year", (by_day(midnight) + offset).isel(day=0, drop=True) == sizes.initial_kwh)
+    part.constrain("own_day", offset.isel(day=own_days(time)) == 0)
+    top, bottom = (part.variable(name, over=("name", "period")) for name in ("top_kwh", "bottom_kwh"))
+    part.constrain("top", top >= stored)
+    part.constrain("bottom", bottom <= stored)
+    for when, share, where in (("start", 1, None), ("end", kept, kept < 1)):
+        part.constrain(f"ceiling_at_{when}", by_day(top) + offset * share <= sizes.ceiling_kwh, where)
+        part.constrain(f"floor_at_{when}", by_day(bottom) + offset * share >= sizes.floor_kwh, where)
+
+
+def own_days(time: Timeline) -> list[int]:
+    """The day of the calendar that each period is."""
+    number = {label: day for day, label in enumerate((time.stands_for or time).labels)}
+    return [number[label] for label in time.labels]
+
+
+def on_calendar(time: Timeline, stored_kwh: np.ndarray, initial_kwh: float, kept: float) -> np.ndarray:
+    """The stored energy of typical days (period, step + 1), as that of every day."""
+    days, level = stored_kwh[list(time.sequence)], initial_kwh
+    decay = kept ** np.linspace(0, 1, time.steps + 1)
+    for day in days:
+        day += (level - day[0]) * decay
+        level = day[-1]
+    return days

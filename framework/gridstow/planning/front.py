@@ -1,0 +1,79 @@
+"""The designs that no other beats on both net cost and a second figure, each checked like the plan."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from attrs import evolve
+
+from gridstow.errors import SolverError
+from gridstow.operation.accuracy import EXACT
+from gridstow.operation.lifetime import appraised
+from gridstow.planning.best_design import SearchRecord
+from gridstow.planning.full_year import Year
+from gridstow.planning.operated import OperatedDesign, replayed
+from gridstow.study.design import Design
+from gridstow.study.space import Score
+
+_log = logging.getLogger("gridstow")
+_MOST_POINTS = 40
+_MOST_SOLVED = 3 * _MOST_POINTS
+
+
+def _undominated(scores: Mapping[Design, Score], figure: str) -> list[Design]:
+    """In the order of the figure."""
+    front: list[Design] = []
+    for design in sorted(scores, key=lambda own: (scores[own].figures[figure], scores[own].cost)):
+        if not front or scores[design].cost < scores[front[-1]].cost:
+            front.append(design)
+    return front
+
+
+def _spread(front: list[Design]) -> list[Design]:
+    at = np.unique(np.linspace(0, len(front) - 1, min(len(front), _MOST_POINTS)).round().astype(int))
+    return [front[i] for i in at.tolist()]
+
+
+def front_of(year: Year, plan: OperatedDesign, search: SearchRecord) -> dict[str, Any] | None:
+    """As result.json has it. A design that fails on any day gives way to the next best."""
+    figure = year.study.search.strategy.trades_off
+    if figure is None or search.interrupted:
+        return None
+    _log.info("Checking the designs of the front.")
+    operator, added = plan.searched.operator, plan.design.added_days
+    rough = {
+        evolve(design, added_days=added): score
+        for design, score in search.scores.items()
+        if score.feasible and figure in score.figures
+    }
+    exact = {plan.design: plan.widest.appraisal.score} if plan.holds else {}
+    tried = {plan.design}
+    with suppress(KeyboardInterrupt):
+        while len(tried) < _MOST_SOLVED:
+            rough = {own: score for own, score in rough.items() if own in exact or own not in tried}
+            new = [own for own in _spread(_undominated(rough, figure)) if own not in tried]
+            for design in new:
+                tried.add(design)
+                with suppress(SolverError):
+                    days = year.on_all_days(design, is_quiet=True)
+                    days = days or replayed(operator, appraised(operator, design, EXACT), EXACT.violation)
+                    exact |= {design: days.appraisal.score} if days.holds else {}
+            if not new:
+                break
+    points = [
+        {"net_cost": exact[design].cost, **exact[design].figures, "sites": _sites(design)}
+        for design in _undominated(exact, figure)
+    ]
+    return {"against": figure, "points": points}
+
+
+def _sites(design: Design) -> list[dict[str, Any]]:
+    return [
+        {key: getattr(own, key) for key in ("name", "power_kw", "energy_kwh", "initial_soc")}
+        | {"own_sizes": dict(own.own_sizes)}
+        for own in design.sites
+    ]

@@ -1,0 +1,90 @@
+"""What the evolutionary searches share: the points scored so far, and a seed for DEAP."""
+
+from __future__ import annotations
+
+import math
+import random
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from gridstow import Point, Score, Scorer, Space
+
+_TRIES_FOR_A_NEW_POINT = 30
+_LEAP_CHANCE = 0.2
+
+
+@contextmanager
+def seeded(rng: random.Random) -> Iterator[None]:
+    """DEAP draws from the global generator, so lend it a seed and give the caller's state back."""
+    state = random.getstate()
+    random.seed(rng.getrandbits(64))
+    try:
+        yield
+    finally:
+        random.setstate(state)
+
+
+class Known:
+    """The scores so far. A point that is already known gives way to a new one near it."""
+
+    def __init__(self, space: Space, score: Scorer, rng: random.Random, budget: int | None) -> None:
+        self.space, self._score, self._rng = space, score, rng
+        self.left = min(space.count or math.inf, math.inf if budget is None else budget)
+        self._scores: dict[Point, Score] = {}
+
+    def get(self, point: Point) -> Score:
+        return self._scores[point]
+
+    __getitem__ = get
+
+    def first(self, count: int) -> list[Point]:
+        """The largest design is the likeliest to be feasible, and the smallest the cheapest."""
+        space = self.space
+        corners = [space.snap([getattr(size, end) for size in space.ranges]) for end in ("max", "min")]
+        return self.scored([*corners, *(space.sample(self._rng) for _ in range(count - 2))])
+
+    def scored(self, points: Sequence[Point]) -> list[Point]:
+        """The points, or their stand-ins, as far as the budget reaches."""
+        batch: list[Point] = []
+        new: dict[Point, None] = {}
+        for start in points:
+            point = start
+            for tries in range(_TRIES_FOR_A_NEW_POINT):
+                if point not in self._scores and point not in new:
+                    break
+                point = self._neighbour(start, boldness=1 + tries / 8)
+            if point not in self._scores:
+                if len(new) >= self.left:
+                    break
+                new[point] = None
+            batch.append(point)
+        self.left -= len(new)
+        if new:
+            self._scores.update(zip(new, self._score(list(new)), strict=True))
+        return batch
+
+    def _neighbour(self, point: Point, boldness: float) -> Point:
+        """A move within one group, and now and then a second."""
+        rng, space, values = self._rng, self.space, list(point)
+        for group in rng.sample(space.groups, min(len(space.groups), 1 + (rng.random() < 0.3))):
+            movable = [i for i in group if space.ranges[i].count != 1]
+            if group in space.optional and (not point[group[0]] or rng.random() < 0.2):
+                values[group.start : group.stop] = [space.ranges[i].sample(rng) for i in group]
+                # Above 1, so that under a cap it is another switch that gives way.
+                values[group[0]] = 0 if point[group[0]] else 2
+                continue
+            movable = movable[1:] if group in space.optional else movable
+            if rng.random() < _LEAP_CHANCE:
+                # What suits one group often suits its like, and lies too far for small moves to reach.
+                other = rng.choice([own for own in space.groups if len(own) == len(group)])
+                for i in movable:
+                    values[i] = (
+                        space.ranges[i].sample(rng)
+                        if other == group
+                        else point[i - group.start + other.start]
+                    )
+            for i in rng.sample(movable, rng.randint(1, len(movable)) if movable else 0):
+                size = space.ranges[i]
+                stride = (size.max - size.min) * boldness * 10 ** rng.uniform(-2.3, -0.5)
+                values[i] += rng.choice((-1, 1)) * max(stride, size.step or 0)
+        return space.snap(values)

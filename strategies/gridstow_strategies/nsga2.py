@@ -1,0 +1,85 @@
+"""NSGA-II (Deb et al. 2002, doi:10.1109/4235.996017), on DEAP."""
+
+from __future__ import annotations
+
+import math
+import random
+from collections.abc import Sequence
+from typing import Literal
+
+from attrs import frozen
+from deap import base, tools
+
+from gridstow import InputError, Point, Score, Scorer, SearchStrategy, Space
+from gridstow.fields import number
+from gridstow_strategies.breeding import Known, seeded
+
+_SPREAD = 10.0  # the distribution index of crossover and mutation
+_WORSE_THAN_FEASIBLE = 1e100
+
+
+class _Fitness(base.Fitness):
+    weights = (-1.0, -1.0)
+
+
+class _Member(list[float]):
+    def __init__(self, point: Point, objectives: tuple[float, float]) -> None:
+        super().__init__(point)
+        self.fitness = _Fitness(objectives)
+
+
+@frozen(kw_only=True)
+class NSGA2(SearchStrategy):
+    """Keeps the designs that are best on net cost or on the figure that it is set `against`, or in between.
+
+    A feasible design beats any other, and of two others the one that misses the limits less wins.
+    """
+
+    against: Literal["capital", "voltage_penalty"] = "capital"
+    population: int = number(40, at_least=2)
+    generations: int = number(50, at_least=1)
+    crossover_rate: float = number(0.9, at_least=0, at_most=1)
+
+    def __attrs_post_init__(self) -> None:
+        if self.against not in ("capital", "voltage_penalty"):
+            raise InputError(f'against is {self.against!r}, but must be "capital" or "voltage_penalty".')
+
+    @property
+    def trades_off(self) -> str:
+        return self.against
+
+    def evaluations(self, space: Space) -> int:
+        most = self.population * self.generations
+        return min(most, space.count or most)
+
+    def search(self, space: Space, score: Scorer, rng: random.Random, budget: int | None) -> None:
+        known = Known(space, score, rng, budget)
+        points = known.first(self.population)
+        for _ in range(self.generations - 1):
+            if not known.left:
+                break
+            members = [_Member(own, self._objectives(known[own])) for own in dict.fromkeys(points)]
+            members = tools.selNSGA2(members, self.population)
+            with seeded(rng):
+                children = self._bred(members, space)
+            points = [*map(tuple, members), *known.scored(children)]
+
+    def _objectives(self, score: Score) -> tuple[float, float]:
+        if score.feasible and math.isfinite(score.cost):
+            return score.cost, score.figures.get(self.against, score.cost)
+        return (_WORSE_THAN_FEASIBLE * (1 + min(score.violation, _WORSE_THAN_FEASIBLE)),) * 2
+
+    def _bred(self, members: Sequence[_Member], space: Space) -> list[Point]:
+        # Half a step beyond each end, so that the ends are as likely as any other value.
+        room = [(size.step or 0) / 2 if size.max > size.min else 1.0 for size in space.ranges]
+        low = [size.min - own for size, own in zip(space.ranges, room, strict=True)]
+        high = [size.max + own for size, own in zip(space.ranges, room, strict=True)]
+        pool = [*members] * (4 * math.ceil(self.population / len(members)))
+        children = [list(own) for own in tools.selTournamentDCD(pool, self.population)[: self.population]]
+        for first, second in zip(children[::2], children[1::2], strict=False):
+            if random.random() < self.crossover_rate:
+                tools.cxSimulatedBinaryBounded(first, second, _SPREAD, low, high)
+        movable = sum(size.max > size.min for size in space.ranges)
+        for child in children:
+            tools.mutPolynomialBounded(child, _SPREAD, low, high, indpb=1 / max(movable, 1))
+        return [space.snap(child) for child in children]
