@@ -37,6 +37,9 @@ class Known:
 
     __getitem__ = get
 
+    def __contains__(self, point: Point) -> bool:
+        return point in self._scores
+
     def first(self, count: int) -> list[Point]:
         """The largest design is the likeliest to be feasible, and the smallest the cheapest."""
         space = self.space

@@ -62,7 +62,12 @@ class NSGA2(SearchStrategy):
             members = tools.selNSGA2(members, self.population)
             with seeded(rng):
                 children = self._bred(members, space)
-            points = [*map(tuple, members), *known.scored(children)]
+            # On steps, many children are known already. What lies next to the front takes their place.
+            new = [own for own in dict.fromkeys(children) if own not in known][: self.population * 3 // 4]
+            near = [own for own in _next_to_the_front(members, space) if own not in known]
+            rng.shuffle(near)
+            batch = [*dict.fromkeys([*new, *near, *children]), *children][: self.population]
+            points = [*map(tuple, members), *known.scored(batch)]
 
     def _objectives(self, score: Score) -> tuple[float, float]:
         if score.feasible and math.isfinite(score.cost):
@@ -83,3 +88,11 @@ class NSGA2(SearchStrategy):
         for child in children:
             tools.mutPolynomialBounded(child, _SPREAD, low, high, indpb=1 / max(movable, 1))
         return [space.snap(child) for child in children]
+
+
+def _next_to_the_front(members: Sequence[_Member], space: Space) -> list[Point]:
+    """One step away in one coordinate."""
+    (front,) = tools.sortNondominated(members, len(members), first_front_only=True)
+    moves = [(i, way * size.step) for i, size in enumerate(space.ranges) if size.step for way in (-1, 1)]
+    points = (space.snap([*own[:i], own[i] + step, *own[i + 1 :]]) for own in front for i, step in moves)
+    return list(dict.fromkeys(points))

@@ -1,6 +1,7 @@
 """Properties of the solver over random feeders, profiles and designs."""
 
 import random
+from typing import ClassVar
 
 import pytest
 from attrs import evolve, frozen
@@ -89,7 +90,9 @@ class DeratedPCS(plugins.load("pcs", "four_quadrant")):
 
 @frozen(kw_only=True)
 class ChokedLine(plugins.load("lines", "distflow")):
-    """Has a limit that the projected formulation knows nothing of."""
+    """Claims that the exact flow says all that it does."""
+
+    projectable: ClassVar[bool] = True
 
     @classmethod
     def build(cls, part, branches):
@@ -104,7 +107,7 @@ def test_a_converter_that_pays_for_reactive_power_breaks_the_first():
 
 
 def test_a_line_with_a_hidden_limit_breaks_the_second():
-    with pytest.raises(AssertionError, match="the optima differ"):
+    with pytest.raises(AssertionError, match="breaks ChokedLine-night_limit|the optima differ"):
         formulations_agree(evening_peak(line=ChokedLine()))
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Container, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, cast
+from typing import Any
 
 import linopy
 import numpy as np
@@ -31,6 +31,10 @@ def strict_labels() -> Iterator[None]:
     with linopy.options:
         linopy.options["semantics"] = "v1"
         yield
+
+
+def _dims(value: Any) -> set[Any]:
+    return set(getattr(value, "dims", ())) - {"_term"}
 
 
 class Model:
@@ -140,13 +144,18 @@ class Part:
         if (at_most is None) == (equals is None):
             raise InputError(f"the cone '{name}' needs either at_most or equals.")
         key, limit = self._new(name, self._model.cones), equals if at_most is None else at_most
-        sides = [1 * own for own in (*terms, limit) if isinstance(own, _WITH_VARIABLES)]
-        if not sides or any(isinstance(own, QuadraticExpression) for own in sides):
+        sides: list[Any] = [limit, *terms]
+        moving = [own for own in sides if isinstance(own, _WITH_VARIABLES)]
+        if not moving or any(isinstance(own, QuadraticExpression) for own in moving):
             raise InputError(f"the cone '{name}' must be linear in some variable. Pass its terms unsquared.")
-        zero = 0 * sides[0]
-        for own in (own for own in (*terms, limit) if set(getattr(own, "dims", ())) - set(zero.dims)):
-            zero = zero + 0 * cast(Any, own)
-        self._model.cones[key] = [self._linear(zero + own) for own in (limit, *terms)]
+        widest = max(moving, key=lambda own: len(_dims(own)))
+        zero = 0 * widest
+        for own in (own for own in sides if _dims(own) - _dims(zero)):
+            zero = zero + 0 * own
+        is_whole = (own is widest and _dims(own) == _dims(zero) for own in sides)
+        self._model.cones[key] = [
+            self._linear(own if whole else zero + own) for own, whole in zip(sides, is_whole, strict=True)
+        ]
         if equals is not None:
             self._model.equalities.add(key)
 
@@ -156,7 +165,7 @@ class Part:
         return key
 
     def _linear(self, value: Linear) -> LinearExpression:
-        return 1 * value
+        return value if isinstance(value, LinearExpression) else 1 * value
 
     def exclusive(self, name: str, first: Variable, second: Variable, *, at_most: Linear) -> None:
         """Only one of two non-negative variables may be above zero. `at_most`, of the sizes, caps both."""

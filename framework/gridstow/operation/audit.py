@@ -111,25 +111,23 @@ def _needlessly_lost(
     compiled, program = operator.compiled, operator.compiled.program
     prefix, model = f"{component.part.label}-", compiled.devices.model.linopy
     charge, discharge, stored = compiled.terminal_columns[:, sites]
-    own = [compiled.columns.of(model[name]).ravel() for name in model.variables if name.startswith(prefix)]
     storage = [
         own for own in compiled.controlled if own.kind == "storage" and own.name in component.part.names
     ]
-    reactive = [device.q_kvar.matrix.indices for device in storage]
-    inner = np.setdiff1d(
-        np.concatenate([[-1], *own]),
-        np.concatenate([[-1], *reactive, charge.ravel(), discharge.ravel(), stored.ravel()]),
-    )
-    # What has a cost, or is whole, may be there for a reason.
-    costed = [compiled.columns.lower(money).matrix.indices for money in component.part.booked]
-    inner = np.setdiff1d(inner[~program.integer[inner]], np.concatenate([[-1], *costed]))
+    # What is handed on, has a cost or is whole, is there for a reason.
+    meant = [charge, discharge, stored, np.flatnonzero(program.integer)]
+    meant += [device.q_kvar.matrix.indices for device in storage]
+    meant += [compiled.columns.lower(money).matrix.indices for money in component.part.booked]
+    is_meant = np.zeros(compiled.columns.count + 1, bool)
+    is_meant[np.concatenate([own.ravel() for own in meant])] = True
+    own = (compiled.columns.of(model[name]).ravel() for name in model.variables if name.startswith(prefix))
+    inner = np.concatenate([np.zeros(0, int), *(at[at >= 0] for at in own if not is_meant[at].any())])
     if not inner.size:
         return None
     free = np.union1d(inner, [charge, discharge])
     held = np.setdiff1d(np.arange(len(x)), free)
-    bounds = {name for name in model.variables if np.isin(compiled.columns.of(model[name]), free).any()}
     rows = program.touching(free)
-    rows = rows[program.rows_named(lambda name: name.startswith(prefix) or name in bounds)[rows]]
+    rows = rows[program.rows_named(lambda name: name.startswith(prefix) or name in model.variables)[rows]]
     bands = [_with_room(band) for band in program.restricted(free, held, rows).rows(x[held])]
     if component.kind == "pcs":
         fed = select_columns(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 
 import numpy as np
@@ -77,6 +78,8 @@ def _one_direction(descent: Descent, relaxed: Iterate, held: Sequence[Rows]) -> 
         turns = np.round(np.cumsum(np.where(both, first / np.maximum(first + second, 1e-12), 0)))
         keeps_first = np.where(both, np.diff(turns, prepend=0) > 0, first >= second)
         best = better(best, _dive(descent, relaxed, held, active, keeps_first))
+    if (best is None or best.violation) and not len(descent.fixed):
+        best = better(best, _from_least_throughput(descent, relaxed, held))
     for _ in range(_BRANCH_ROUNDS if len(descent.fixed) else 0):
         is_missed = best is None or best.violation > 0
         may_pay = accuracy.branch and (best is None or is_missed or best.cost - relaxed.cost > accuracy.worth)
@@ -88,6 +91,18 @@ def _one_direction(descent: Descent, relaxed: Iterate, held: Sequence[Rows]) -> 
         if best is None or best.violation or (before and _as_good(descent, before, best)):
             break
     return best
+
+
+def _from_least_throughput(descent: Descent, relaxed: Iterate, held: Sequence[Rows]) -> Iterate | None:
+    """Where burning energy is cheaper than cells, the relaxation's directions may leave no time to discharge."""
+    frugal, pairs = copy.copy(descent), descent.block.pairs
+    frugal.cost = descent.cost.copy()
+    frugal.cost[pairs] += descent.block.money
+    frugal.start_at(relaxed)
+    if (point := frugal.solve(held)) is None or point.violation:
+        return None
+    first, second = point.x[pairs]
+    return _dive(descent, point, held, np.maximum(first, second) > _noise(descent), first >= second)
 
 
 def _as_good(descent: Descent, point: Iterate | None, relaxed: Iterate) -> bool:

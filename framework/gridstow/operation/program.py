@@ -54,25 +54,33 @@ class Columns:
         self.scale = np.repeat(scales, [len(own) for own in live])
 
     def of(self, variable: Variable) -> np.ndarray:
-        return self._column[_ordered(variable.labels).values]
+        return self._column[_ordered(variable.labels)]
 
     def labelled(self, variable: Variable, values: np.ndarray) -> xr.DataArray:
         """Its share of `values`, whose spare last entry stands where it is masked."""
-        return _ordered(variable.labels).copy(data=values[self.of(variable)]).drop_attrs()
+        labels = variable.labels.transpose(*_order(variable.labels.dims))
+        return labels.copy(data=values[self._column[labels.values]]).drop_attrs()
 
     def lower(self, value: Linear | xr.DataArray) -> Affine:
         """One row for each element, in the order name, period, step."""
         if isinstance(value, xr.DataArray):
-            return Affine(sparse.csr_array((value.size, self.count)), _ordered(value).values.ravel())
-        expression: LinearExpression = 1 * value
-        constant = np.nan_to_num(_ordered(expression.const).values.ravel())
-        terms = (len(constant), expression.nterm)
-        columns = self._column[_ordered(expression.vars).values.reshape(terms)]
-        values = _ordered(expression.coeffs).values.reshape(terms)
+            return Affine(sparse.csr_array((value.size, self.count)), _ordered(value).ravel())
+        if isinstance(value, Variable):
+            labels = _ordered(value.labels).reshape(-1, 1)
+            return Affine(self.matrix(labels, np.ones(labels.shape)), np.zeros(len(labels)))
+        constant = np.nan_to_num(_ordered(value.const).ravel())
+        terms = (len(constant), value.nterm)
+        return Affine(
+            self.matrix(*(_ordered(own).reshape(terms) for own in (value.vars, value.coeffs))), constant
+        )
+
+    def matrix(self, labels: np.ndarray, values: np.ndarray) -> sparse.csr_array:
+        """From linopy's labels and their coefficients, as (row, term)."""
+        columns = self._column[labels]
         rows, at = np.nonzero((columns >= 0) & (values != 0))
         columns = columns[rows, at]
         entries = (values[rows, at] * self.scale[columns], (rows, columns))
-        return Affine(sparse.csr_array(entries, shape=(len(constant), self.count)), constant)
+        return sparse.csr_array(entries, shape=(len(labels), self.count))
 
     def accounts(self, costs: Sequence[tuple[str, LinearExpression]]) -> dict[str, tuple[np.ndarray, float]]:
         """For each account the cost of each column, and a constant."""
@@ -84,10 +92,15 @@ class Columns:
         return accounts
 
 
-def _ordered(array: xr.DataArray) -> xr.DataArray:
-    known = [dim for dim in _DIMS if dim in array.dims]
-    others = sorted((dim for dim in array.dims if dim not in _DIMS), key=lambda dim: (dim == "_term", dim))
-    return array.transpose(*known, *others)
+def _order(dims: Sequence[Any]) -> list[Any]:
+    others = sorted((dim for dim in dims if dim not in _DIMS), key=lambda dim: (dim == "_term", dim))
+    return [*(dim for dim in _DIMS if dim in dims), *others]
+
+
+def _ordered(array: xr.DataArray, like: xr.DataArray | None = None) -> np.ndarray:
+    """Its values, spread over the dimensions of `like` too."""
+    own = array.variable if like is None else array.variable.set_dims({**like.sizes, **array.sizes})
+    return own.transpose(*_order(own.dims)).values
 
 
 @frozen(eq=False, slots=False)
@@ -225,16 +238,18 @@ def _linear_rows(model: Model, columns: Columns) -> list[tuple[str, int, Affine]
 
     for name, variable in model.linopy.variables.items():
         terms, live = columns.lower(variable), columns.of(variable).ravel() >= 0
-        lower, upper = (_ordered(bound).values.ravel() for bound in (variable.lower, variable.upper))
+        lower, upper = (_ordered(bound).ravel() for bound in (variable.lower, variable.upper))
         add(name, EQUAL, 1, terms, upper, live & (lower == upper))
         add(name, AT_MOST, 1, terms, upper, live & (lower != upper))
         add(name, AT_MOST, -1, terms, lower, live & (lower != upper))
     for name, constraint in model.linopy.constraints.items():
-        terms = columns.lower(constraint.lhs)
-        labels, signs, rhs = (
-            _ordered(array.broadcast_like(constraint.labels)).values.ravel()
-            for array in (constraint.labels, constraint.sign, constraint.rhs)
+        like = constraint.labels
+        labels, signs, rhs = (_ordered(own, like).ravel() for own in (like, constraint.sign, constraint.rhs))
+        sides = (
+            _ordered(own, like).reshape(len(labels), constraint.nterm)
+            for own in (constraint.vars, constraint.coeffs)
         )
+        terms = Affine(columns.matrix(*sides), np.zeros(len(labels)))
         for symbol, kind, sign in (("=", EQUAL, 1), ("<=", AT_MOST, 1), (">=", AT_MOST, -1)):
             add(name, kind, sign, terms, rhs, (labels >= 0) & (signs == symbol))
     return pieces

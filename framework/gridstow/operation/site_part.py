@@ -67,7 +67,7 @@ class SitePart(Part):
         super().constrain(name, constraint, where)
 
     def _linear(self, value: Linear) -> LinearExpression:
-        value = 1 * value
+        value = super()._linear(value)
         if "name" not in value.const.dims or not _has_constant(value.const):
             return value
         return value - value.const + self.built.sel(name=value.const.indexes["name"]) * value.const

@@ -21,10 +21,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from gridstow.errors import SolverError
 from gridstow.model.ageing import greatest_age, longest_life, mean_age
-from gridstow.operation.accuracy import SIZING
+from gridstow.operation.accuracy import SEARCH, SIZING
 from gridstow.operation.blocks import Block
-from gridstow.operation.descent import Iterate
+from gridstow.operation.descent import Descent, Iterate
 from gridstow.operation.interpolation import end_years
 from gridstow.operation.lifetime import faded, levelised
 from gridstow.operation.net_cost import Appraisal, Schedule, SiteAppraisal, appraise
@@ -76,7 +77,7 @@ class LifeSizing:
         )
         worn = []
         for own in map(operator.in_year, end_years(economics)):
-            worn.append(Stage(own, _WORN_SHARE, [block for block in own.blocks if _needs_help(block)]))
+            worn.append(Stage(own, _WORN_SHARE, [block for block in own.blocks if _needs_help(own, block)]))
         left = worth.sum() - sum(_share_of_days(stage) * stage.share for stage in worn)
         years = np.floor(self._moments).reshape(self._count, -1).mean(axis=1) + 1
         operators = [operator.in_year(round(year)) for year in years.tolist()]
@@ -249,8 +250,17 @@ class LifeSizing:
         return Run(x, violation, sum(run.loss_cost for run in runs), sum(run.penalty for run in runs))
 
 
-def _needs_help(block: Block) -> bool:
-    return any(reduced.idle.excess.max() > -_NEAR_LIMIT for reduced in block.reduced_feeders)
+def _needs_help(operator: Operator, block: Block) -> bool:
+    """Whether a limit, or a rule of a plug-in or a user, may fail without storage."""
+    if block.has_network or any(own.idle.excess.max() > -_NEAR_LIMIT for own in block.reduced_feeders):
+        return True
+    nothing = np.zeros(len(operator.compiled.design_columns))
+    try:
+        return (
+            bool(block.depends_on.size) and Descent(block, nothing, operator.backend, SEARCH).is_ruled_out()
+        )
+    except SolverError:
+        return True
 
 
 def _share_of_days(stage: Stage) -> float:

@@ -107,4 +107,6 @@ def _height(space: Space, point: Point) -> Score:
     mean = sum(shares) / len(shares)
     if mean > 0.9:
         return Score(math.inf, math.inf)
-    return Score(max(0.3 - mean, 0.0), 1e5 * (sum((share - 0.62) ** 2 for share in shares) - 0.3))
+    score = Score(max(0.3 - mean, 0.0), 1e5 * (sum((share - 0.62) ** 2 for share in shares) - 0.3))
+    figures = {"capital": 1e6 * mean, "life_cycle_cost": 1e5 * mean}
+    return score.with_figures(figures | dict.fromkeys(("loss_cost", "voltage_penalty"), 1e3 * (1 - mean)))

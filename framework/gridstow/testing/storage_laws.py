@@ -43,8 +43,6 @@ def judge_site(
     midnight = np.full(len(stored), initial)
     if site.cycle == "day":
         equal("soc_cyclic", f"{what} at the end of the day", stored[:, -1], initial, tolerance)
-    elif "day" in data.dims:  # typical days, each of which starts where its own day does
-        midnight = data.midnight_soc.sel(name=site.name).values * sizes.energy_kwh
     else:
         equal("soc_cyclic", f"{what} at the end of the last day", stored[-1, -1], initial, tolerance)
         midnight[1:] = stored[:-1, -1]
