@@ -2,6 +2,7 @@
 
 import os
 import re
+import runpy
 import shutil
 import subprocess
 import sys
@@ -54,6 +55,19 @@ def test_code_and_commands_run(page, tmp_path):
         ["bash", "-ec", script], cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
+
+
+def test_the_notebook_runs(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    names = runpy.run_path(str(ROOT / "examples/python/notebook.py"))
+    assert names["plan"].feasible and names["limited"].net_cost > names["plan"].net_cost
+    assert names["metered"].isel(period=slice(5)).min() == pytest.approx(-1200) and not list(
+        tmp_path.iterdir()
+    )
+
+
+def test_every_public_name_is_in_the_reference():
+    assert set(gridstow.__all__) - quoted("python.md") == set()
 
 
 def test_the_tutorial_quotes_its_study():
@@ -119,6 +133,10 @@ def test_every_constraint_is_in_the_formulation():
     everything = [tariff, "pv={type='flexible',reactive=true}", "economics.budget=1", "search.max_sites=3"]
     everything += ["storage.min_duration_hours=1", "storage.max_duration_hours=9"]
     names = set()
+    carrying = xu("storage.cycle=year")
+    time = carrying.timeline.select([0] * 9, [40] * 9)
+    carrying = attrs.evolve(carrying, timeline=attrs.evolve(time, labels=list("abcdefghi")), typical_days=1)
+    names |= {name.split("-")[1] for name in gridstow.linopy_model(carrying).constraints}
     for study in (
         xu(*everything, "search.strategy=joint"),
         gridstow.read_study(XU / "study.toml", ["storage.pcs.reactive=false"]),

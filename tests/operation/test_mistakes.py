@@ -61,7 +61,7 @@ def test_a_load_without_a_return():
         def build(cls, part, demand, price):
             Power(*demand)
 
-    with pytest.raises(InputError, match="Silent.build: it returns nothing.*return Power"):
+    with pytest.raises(InputError, match=r"Silent.build: it returns nothing.*return Power"):
         Operator(two_buses([0.1], load=[5], load_units={"load": Silent()}), "money")
 
 

@@ -77,7 +77,7 @@ def test_typical_days_are_linked_in_their_real_order():
         plan = gridstow.dispatch(calendar(price, 2, {"battery": cells}), one_site(100, 10_000, 0.05))
         swing = min(9000, 100 * 24 * spell * INTO)
         income = 365 / 40 * (20 / spell) * swing * (0.3 * OUT - 0.05 / INTO)
-        assert plan.data.sizes["period"] <= 3
+        assert plan.data.sizes["period"] <= 5
         assert [plan.summary["estimate"]["annual"]["arbitrage"], plan.annual.arbitrage] == approx(
             [income] * 2, rel=1e-4
         )

@@ -44,7 +44,7 @@ def seasons(strategy="joint", battery=None, site=(), **terms):
 
 
 def plain_optimum(budget=None):
-    """Electrolysis, generation and hydrogen at each step, then the connection, tank, electrolyser and fuel cell."""
+    """Power in, power out and hydrogen at each step, then connection, tank, electrolyser and fuel cell."""
     n, capital = PRICE.size, np.array([20, 6, 1038, 1034])
     one, none = sparse.eye_array(n), sparse.csr_array((n, n))
 

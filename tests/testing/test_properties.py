@@ -1,18 +1,22 @@
 """Properties of the solver over random feeders, profiles and designs."""
 
+import os
 import random
 from typing import ClassVar
 
 import pytest
 from attrs import evolve, frozen
-from hypothesis import HealthCheck, Phase, assume, given, settings
+from hypothesis import HealthCheck, Phase, assume, given, seed, settings
 from hypothesis import strategies as st
 
-from gridstow import Solver, dispatch, plugins
+from gridstow import InputError, Solver, dispatch, plugins
 from gridstow.testing import Case, check_dispatch, strategies
 from gridstow.testing.bench import evening_peak
+from gridstow.testing.cases import random_case
+from gridstow.testing.companions import companions
 from gridstow.testing.money_laws import objective_tolerance
 
+DEEP_SEED = int(os.environ.get("GRIDSTOW_SEED", 0))
 # Each case costs a second, so none is spent on an empty design, or on a proof that is sure to fail.
 BUILT = strategies.cases().filter(lambda case: any(s.power_kw * s.energy_kwh for s in case.design.sites))
 PROVABLE = BUILT.filter(lambda case: case.study.timeline.profiles["price"].min() >= 0)
@@ -68,6 +72,46 @@ def test_a_feasible_dispatch_keeps_every_law(case):
     assume(check_dispatch(case).feasible)
 
 
+@pytest.mark.deep
+@pytest.mark.parametrize("number", range(4))
+def test_a_hundred_feasible_dispatches_keep_every_law(number):
+    """Among them the cycle of charge, the cone gap, the life-cycle cost and the bill."""
+    passed = set()
+
+    @seed(DEEP_SEED + number)
+    @settings(few(30), derandomize=False, database=None)
+    @given(st.integers(0, 2**32))
+    def holds(case_seed):
+        case = varied_case(random.Random(case_seed))
+        assume(any(own.power_kw * own.energy_kwh for own in case.design.sites))
+        try:
+            plan = check_dispatch(case)
+        except InputError as error:
+            assume("export_price" not in str(error))  # a tariff may refuse the prices
+            raise
+        assume(plan.feasible)
+        passed.add(case_seed)
+
+    holds()
+    assert len(passed) >= 25
+
+
+def varied_case(rng):
+    """With any tariff, PV and load of the kit, in either accounting, and with either cycle."""
+    study, design = random_case(
+        rng, **{kind: rng.choice(own) for kind, own in companions().items() if kind != "battery"}
+    )
+    economics, time = evolve(study.economics, accounting=rng.choice(("paper", "lifetime"))), study.timeline
+    if time.periods > 1 and rng.random() < 0.5:
+        time = evolve(time, weights=[time.weights.mean()] * time.periods)
+        study = evolve(
+            study,
+            timeline=time,
+            sites=[evolve(own, cycle=rng.choice(("year", "year", "day"))) for own in study.sites],
+        )
+    return Case(evolve(study, economics=economics), design)
+
+
 @few(3)
 @given(PROVABLE.filter(lambda case: case.design.operation != "support"))
 def test_reactive_power_never_worsens_a_proven_optimum(case):
@@ -107,7 +151,7 @@ def test_a_converter_that_pays_for_reactive_power_breaks_the_first():
 
 
 def test_a_line_with_a_hidden_limit_breaks_the_second():
-    with pytest.raises(AssertionError, match="breaks ChokedLine-night_limit|the optima differ"):
+    with pytest.raises(AssertionError, match=r"breaks ChokedLine-night_limit|the optima differ"):
         formulations_agree(evening_peak(line=ChokedLine()))
 
 

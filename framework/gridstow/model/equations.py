@@ -114,8 +114,8 @@ class Part:
         words = [own for own in over if isinstance(own, str)]
         for word in (word for word in words if word not in known):
             raise InputError(
-                f"the variable '{name}' is over '{word}', which is not one of {listed(known)}. For a dimension "
-                f"of your own, pass pandas.Index(values, name='{word}') in its place."
+                f"the variable '{name}' is over '{word}', which is not one of {listed(known)}. For a "
+                f"dimension of your own, pass pandas.Index(values, name='{word}') in its place."
             )
         coords = [index for word, index in known.items() if word in words]
         coords += [own for own in over if not isinstance(own, str)]
@@ -184,8 +184,8 @@ class Part:
             )
         if not isinstance(money_per_year, _WITH_VARIABLES):
             raise InputError(
-                f"the cost '{account}' is a constant. At a site, multiply it by part.built. Elsewhere leave it "
-                "out, as costs are counted from doing nothing."
+                f"the cost '{account}' is a constant. At a site, multiply it by part.built. Elsewhere "
+                "leave it out, as costs are counted from doing nothing."
             )
         self.booked.append(self._linear(money_per_year))
         self._model.costs.append((account, self.booked[-1]))

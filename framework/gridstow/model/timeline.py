@@ -71,7 +71,7 @@ class Timeline:
 
     @property
     def times(self) -> xr.DataArray:
-        """The local start of each step by (period, step). Its `dt` has the month, the weekday and the hour."""
+        """The local start of each step by (period, step). Its `dt` has the month, weekday and hour."""
         if self.dates is None:
             raise InputError("the study's days have no dates. Give it dated series.")
         starts = pd.to_timedelta(np.arange(self.steps) * self.step_hours, "h").round("s")

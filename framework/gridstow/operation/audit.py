@@ -39,8 +39,8 @@ def breach_of(operator: Operator, run: Run) -> str | None:
     for waste in wastes(operator, run.x):
         if waste.cone:
             return (
-                f"{waste.clause}, as its cone '{waste.cone}' goes slack. If that cone stands for an equality, "
-                "declare it with part.cone(..., equals=...)"
+                f"{waste.clause}, as its cone '{waste.cone}' goes slack. If that cone stands for an "
+                "equality, declare it with part.cone(..., equals=...)"
             )
     return None
 
@@ -98,8 +98,8 @@ def wastes(operator: Operator, x: np.ndarray) -> Iterator[Waste]:
         if (daily > allowed).any():
             worst, cls = int(np.argmax(daily - allowed)), type(component.part.instances[0]).__name__
             yield Waste(
-                f"{daily[worst] * compiled.scale_kw:,.1f} kWh vanish in a day at site '{names[sites[worst]]}' that "
-                f"{cls} need not lose",
+                f"{daily[worst] * compiled.scale_kw:,.1f} kWh vanish in a day at site "
+                f"'{names[sites[worst]]}' that {cls} need not lose",
                 _loss_cone(compiled, component),
             )
 

@@ -17,6 +17,7 @@ from gridstow.solvers.problem import AT_MOST, Rows
 # Past this many binaries in one block, branching takes minutes and rounding is left to stand.
 _MAX_BINARIES = 120
 _BRANCH_ROUNDS = 3
+_FAR = 2  # times the relaxation's miss
 
 
 def settle(descent: Descent) -> Iterate | None:
@@ -69,6 +70,8 @@ def _one_direction(descent: Descent, relaxed: Iterate, held: Sequence[Rows]) -> 
     accuracy = descent.accuracy
     both, active = _overlap(descent, relaxed), np.maximum(first, second) > _noise(descent)
     best = _dive(descent, relaxed, held, active, first >= second)
+    if relaxed.violation and (best is None or best.violation > _FAR * relaxed.violation):
+        return better(best, _from_least_throughput(descent, relaxed, held))
     if relaxed.violation or _as_good(descent, best, relaxed):
         return best
     if (plan := planned_directions(descent.block, descent.fixed, relaxed.x)) is not None:
@@ -78,7 +81,7 @@ def _one_direction(descent: Descent, relaxed: Iterate, held: Sequence[Rows]) -> 
         turns = np.round(np.cumsum(np.where(both, first / np.maximum(first + second, 1e-12), 0)))
         keeps_first = np.where(both, np.diff(turns, prepend=0) > 0, first >= second)
         best = better(best, _dive(descent, relaxed, held, active, keeps_first))
-    if (best is None or best.violation) and not len(descent.fixed):
+    if (best is None or best.violation) and not accuracy.is_rough:
         best = better(best, _from_least_throughput(descent, relaxed, held))
     for _ in range(_BRANCH_ROUNDS if len(descent.fixed) else 0):
         is_missed = best is None or best.violation > 0
@@ -94,12 +97,12 @@ def _one_direction(descent: Descent, relaxed: Iterate, held: Sequence[Rows]) -> 
 
 
 def _from_least_throughput(descent: Descent, relaxed: Iterate, held: Sequence[Rows]) -> Iterate | None:
-    """Where burning energy is cheaper than cells, the relaxation's directions may leave no time to discharge."""
+    """Where burning energy is cheap, the relaxation's directions may leave no time to discharge."""
     frugal, pairs = copy.copy(descent), descent.block.pairs
-    frugal.cost = descent.cost.copy()
-    frugal.cost[pairs] += descent.block.money
+    throughput = np.bincount(pairs.ravel(), minlength=len(descent.cost))
+    frugal.cost, frugal.relief_cost = descent.cost + descent.block.money * throughput, 1e-3 * throughput
     frugal.start_at(relaxed)
-    if (point := frugal.solve(held)) is None or point.violation:
+    if (point := frugal.solve(held)) is None:
         return None
     first, second = point.x[pairs]
     return _dive(descent, point, held, np.maximum(first, second) > _noise(descent), first >= second)

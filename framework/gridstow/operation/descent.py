@@ -72,6 +72,7 @@ class Descent:
         self.block, self.fixed, self.backend, self.accuracy = block, fixed, backend, accuracy
         spare = np.size(extra_cost) - len(block.cost) if np.ndim(extra_cost) else 0
         self.cost = (np.pad(block.cost, (0, spare)) if spare else block.cost) + extra_cost
+        self.relief_cost: np.ndarray = np.zeros(len(self.cost))  # decides between points that miss alike
         self.rows = [*block.program.rows(fixed), *extra_rows]
         self.cones = RelaxedCones(
             self.rows, block.program.equalities, len(self.cost), max(200 * accuracy.solver, 1e-6)
@@ -194,7 +195,7 @@ class Descent:
         """The convex problem about the latest states."""
         money = None if relief else self.block.money
         curvatures, squares = self.block.curvature(relief, damping)
-        cost = self.cost / money if money else np.zeros(len(self.cost))
+        cost = self.cost / money if money else self.relief_cost
         subproblem = Subproblem(cost + self.cones.pull, [*self.rows, *held], squares)
         for own, curvature in zip(self.projections, curvatures, strict=True):
             own.add_to(subproblem, curvature, money)

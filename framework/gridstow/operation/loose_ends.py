@@ -22,7 +22,7 @@ def _author(devices: Devices, name: str) -> str:
 
 
 def check_variables(devices: Devices, columns: Columns, program: Program) -> None:
-    """Every variable needs a bound or a constraint, and a battery's terminals need a constraint of its own."""
+    """Every variable needs a bound or a constraint, and a battery's terminals a constraint of its own."""
     model = devices.model
     is_held = np.zeros(columns.count + 1, bool)
     is_held[[*np.unique(program.matrix.indices), -1]] = True
@@ -48,7 +48,7 @@ def check_variables(devices: Devices, columns: Columns, program: Program) -> Non
 
 
 def batteries_linking_days(devices: Devices, columns: Columns, program: Program) -> list[str]:
-    """The sites whose own equations lead from day to day. On days that are not in order, any such is refused."""
+    """The sites whose own equations lead from day to day. Such equations need the days in order."""
     time, found = devices.study.timeline, []
     for name in _chains(devices, columns, program):
         battery = [

@@ -1,4 +1,4 @@
-"""Calls a plug-in's equations, and turns its author's slips into messages that name the class and the cure."""
+"""Turns the slips in a plug-in's equations into messages that name the class and the cure."""
 
 from __future__ import annotations
 

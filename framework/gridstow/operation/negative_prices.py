@@ -56,7 +56,7 @@ def _planned(block: Block, fixed: np.ndarray, x: np.ndarray) -> np.ndarray:
 
 
 def _turns(price: np.ndarray, start: float, end: float, reach: float, into: float, out: float) -> np.ndarray:
-    """The sign of each step's change in stored energy. `start`, `end` and `reach` are shares of the window."""
+    """The sign of each step's change in stored energy. Levels and `reach` are shares of the window."""
     level = np.arange(_LEVELS)
     up, down = (min(round(own * (_LEVELS - 1)), _LEVELS - 1) for own in (reach * into, reach / out))
     now, last = (round(min(max(own, 0), 1) * (_LEVELS - 1)) for own in (start, end))

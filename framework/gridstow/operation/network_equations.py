@@ -21,7 +21,7 @@ _RATING_MARGIN = 1e-5
 
 
 class NetworkEquations:
-    """Adds to the devices' model. Nodes are numbered through all feeders, and a branch is named by its end."""
+    """Adds to the devices' model. Nodes are numbered through all feeders, and a branch by its end."""
 
     def __init__(self, devices: Devices, has_penalty: bool, is_elastic: bool) -> None:
         """`is_elastic` adds `relief`, by which the squared voltages of a feeder may pass their limits."""

@@ -46,6 +46,7 @@ class Run(NamedTuple):
     obstacle: str | None = None  # set where the components' own constraints are proven not to be met
     is_complete: bool = True  # false where a block has no dispatch at all, and is left idle
     breach: str | None = None  # how the dispatch fails a plug-in's equations; it proves nothing
+    missed: tuple[int, ...] = ()  # the periods of the blocks that have a violation
 
 
 class Proof(NamedTuple):
@@ -171,9 +172,14 @@ class Operator:
         """The runs of all blocks as one, written into x."""
         for block, run in zip(blocks, runs, strict=True):
             x[block.columns] = run.x
-        _, violation, loss_cost, penalty, obstacles, complete, _ = zip(*runs, strict=True)
+        _, violation, loss_cost, penalty, obstacles, complete, *_ = zip(*runs, strict=True)
         obstacle = next(filter(None, obstacles), None)
-        return Run(x, sum(violation), sum(loss_cost), sum(penalty), obstacle, all(complete))
+        missed = {
+            period for block, own in zip(blocks, violation, strict=True) if own for _, period in block.cells
+        }
+        return Run(
+            x, sum(violation), sum(loss_cost), sum(penalty), obstacle, all(complete), None, tuple(missed)
+        )
 
     def run_of(self, point: Iterate) -> Run:
         return Run(

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-import numpy as np
 from scipy import sparse
 
 from gridstow.operation.blocks import Block
@@ -18,7 +17,7 @@ from gridstow.solvers.problem import AT_MOST, Rows, Solution, Squares
 
 class OwnLinesDescent(Descent):
     def subproblem(self, held: Sequence[Rows], relief: bool = False, damping: float = 0.0) -> Subproblem:
-        block, accuracy, cost = self.block, self.accuracy, np.zeros(len(self.cost))
+        block, accuracy, cost = self.block, self.accuracy, self.relief_cost * relief
         inside = -2 * (accuracy.margin + accuracy.violation * (not accuracy.is_rough))
         limits = Rows.holding(block.relief, inside)
         if relief:

@@ -38,7 +38,7 @@ def open_days(model: Model, added: Sequence[str], midnight: Variable, stored: Va
             uses |= bool(is_start.any())
     if not uses:
         raise InputError(
-            'its days do not start from sizes.initial_kwh, so cycle = "year" cannot carry energy through them. '
+            'its days do not start from sizes.initial_kwh, so cycle = "year" cannot carry energy on. '
             "Write its balance with part.previous(stored, first=sizes.initial_kwh)."
         )
 

@@ -37,7 +37,7 @@ _MOST_SEARCHES = 6
 
 @frozen
 class SearchRecord:
-    """What the searches of one plan cost. `costs`, `sizer` and `scores` are those of the one that found it."""
+    """What the searches of one plan cost. `costs`, `sizer` and `scores` are of the one that found it."""
 
     strategy: str
     evaluations: int = 0

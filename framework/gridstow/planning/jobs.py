@@ -61,8 +61,9 @@ def plan(
             # Building nothing lost on the typical days, but wins on all.
             kept = {own.name: own for own in reference.operated.design.sites} if reference.operated else {}
             sites = [kept.get(site.name, site.empty) for site in study.sites]
-            operated = year.operate(evolve(operated.design, sites=sites))
-            reference = baseline.of(operated)
+            rival = year.operate(evolve(operated.design, sites=sites))
+            if rival.holds:  # the limits do, but a rule of a plug-in or of the user may not
+                operated, reference = rival, baseline.of(rival)
         return _saved(summarise(study, operated, reference, record, front_of(year, operated, record)), out)
 
 
@@ -91,6 +92,7 @@ def linopy_model(study: Study | FilePath) -> linopy.Model:
     Cones, costs and the network are kept apart from it. To add to it, give the study `constraints`.
     """
     study = study if isinstance(study, Study) else read_study(study)
+    study = evolve(study, constraints=study.constraints or (lambda model, timeline: None))
     return Year(study, study.search.strategy.operation).operator([]).compiled.devices.model.linopy
 
 

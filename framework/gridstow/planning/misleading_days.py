@@ -15,7 +15,16 @@ _MATTERS = 0.002  # of the life-cycle cost
 
 
 def failing_days(year: OperatedDays, searched: OperatedDays) -> list[str]:
-    return [day for day in year.failing if day not in searched.labels][:_DAYS_ADDED_AT_ONCE]
+    """The worst that miss a limit; or else some that break a rule of a plug-in or of the user."""
+    if year.failing or year.holds:
+        return [day for day in year.failing if day not in searched.labels][:_DAYS_ADDED_AT_ONCE]
+    missed = sorted({period for own in year.states for period in own.appraisal.run.missed})
+    if len(missed) == len(year.labels):
+        return []  # the days are tied, so none can be told from the others
+    busiest = sorted(missed, key=lambda period: -np.abs(year.before.metered_kw[period]).sum())
+    return [year.labels[own] for own in busiest if year.labels[own] not in searched.labels][
+        :_DAYS_ADDED_AT_ONCE
+    ]
 
 
 def peak_days(year: OperatedDays, searched: OperatedDays) -> list[str]:

@@ -80,6 +80,7 @@ def summarise(
             },
             "sensitivity": _sensitivity(operated, life, notes) if is_final else [],
         }
+    notes += _doubts_on_typical_days(operated) if search else []
     notes += _doubts_on_the_bill(study, widest, against)
     summary |= {
         "operation": operated.design.operation,
@@ -99,6 +100,17 @@ def _sensitivity(operated: OperatedDesign, life: LifeAppraisal, notes: list[str]
     except (SolverError, KeyboardInterrupt) as error:
         notes.append(f"The sensitivity of the net cost is left out: {str(error) or 'it was interrupted.'}")
         return []
+
+
+def _doubts_on_typical_days(operated: OperatedDesign) -> Iterator[str]:
+    if operated.year and operated.holds and any(operated.year.operator.compiled.carries):
+        whole, typical = operated.year.appraisal, operated.searched.appraisal
+        if (missed := typical.net_cost - whole.net_cost) > _NOTABLE * max(whole.life_cycle_cost, 100):
+            yield (
+                f"All days of a cluster carry the same energy on, so the typical days miss {missed:,.0f} "
+                f"{operated.year.operator.study.currency} a year of what this design earns. Other sizes may "
+                "be better: set time.typical_days = 0 to size on all days."
+            )
 
 
 def _doubts_on_the_bill(study: Study, plan: OperatedDays, baseline: OperatedDays | None) -> Iterator[str]:

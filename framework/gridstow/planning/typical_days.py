@@ -46,6 +46,9 @@ class TypicalDays:
             int(np.where(at, idle.metered_kw, -np.inf).max(axis=1).argmax())
             for at in compiled.meter.peak_steps
         ]
+        if any(site.cycle == "year" for site in compiled.sites):
+            # They lead from the initial state of charge and back, which all days of a cluster would else do.
+            self.extremes += [0, year.periods - 1]
 
     def timeline(self, added: Sequence[str] = ()) -> Timeline:
         """Each extreme or `added` day stands for itself, and each medoid for the rest of its cluster."""

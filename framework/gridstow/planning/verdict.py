@@ -70,8 +70,9 @@ def _difference_from_the_lines(days: OperatedDays) -> str | None:
     if volts <= _SAME_VOLTAGE and money <= _OPTIMAL_GAP * _size(days):
         return None
     return (
-        f"The dispatch is the answer of {type(compiled.study.line).__name__}, whose voltages are up to {volts:.2g} p.u. "
-        "from the exact flow's. Voltages, losses and limits are those of the exact flow, and nothing is proven."
+        f"The dispatch is the answer of {type(compiled.study.line).__name__}, whose voltages are up to "
+        f"{volts:.2g} p.u. from the exact flow's. Voltages, losses and limits are those of the exact flow, "
+        "and nothing is proven."
     )
 
 
@@ -87,8 +88,8 @@ def _check_bound(days: OperatedDays, proof: Proof) -> None:
     if broken or (proof.excess_cost or 0) < -_WRONG_BOUND * _size(days):
         what = f"breaks {broken}" if broken else f"costs {-(proof.excess_cost or 0):,.0f} less than its bound"
         raise WrongBound(
-            f"{operator.study.source}: the dispatch {what}, so the equations of {name} say more than the exact "
-            f"flow, or something else. Have its author set {name}.projectable = False."
+            f"{operator.study.source}: the dispatch {what}, so the equations of {name} are not just the "
+            f"exact flow's. Have its author set {name}.projectable = False."
         )
 
 

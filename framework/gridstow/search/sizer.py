@@ -187,7 +187,7 @@ class Sizer(SizingModel):
         low, high = terms.window
         initial = terms.initial_soc
         if initial is None:
-            initial = round(float(sizes[2] / sizes[1]), 7) if energy else site.initial_soc.min
+            initial = round(float(sizes[2] / sizes[1]), 7) + 0.0 if energy else site.initial_soc.min
             initial = min(max(initial, low, site.initial_soc.min), high, site.initial_soc.max)
         own_sizes = dict(zip(site.own_ranges, own, strict=True))
         return SiteDesign(site.name, power, energy, initial, low, high, own_sizes=own_sizes)

@@ -1,8 +1,8 @@
 """A study with no files, and constraints from a plain function."""
 
 import numpy as np
-import pandas as pd
 import pandapower.networks
+import pandas as pd
 import pytest
 from attrs import evolve
 from pytest import approx
@@ -151,3 +151,20 @@ def test_scores_under_another_function_are_not_resumed(tmp_path):
 def test_a_slip_in_a_function_is_named(add, words):
     with pytest.raises(InputError, match=words):
         gridstow.linopy_model(made(constraints=add))
+
+
+def test_a_day_that_breaks_a_constraint_joins_the_typical_ones():
+    stamps = pd.date_range("2025-03-01", periods=20 * 6, freq="4h")
+    load = np.tile([0.2, 0.2, 0.2, 1.0, 0.2, 0.2], (20, 1)) * np.linspace(0.5, 1, 20)[:, None]
+    load[7] = [0.2, 0.2, 0.9, 0.9, 0.9, 0.2]  # not the highest peak, but the longest
+
+    def capped(model, timeline):
+        model.add_constraints(model.expressions["metered_kw"] <= 120)
+
+    series = pd.DataFrame({"load": load.ravel(), "price (EUR/kWh)": 0.1}, stamps)
+    study = made(
+        series=series, loads={"profile": "load"}, time={"typical_days": 1}, search="joint", constraints=capped
+    )
+    plan = gridstow.plan(study)
+    assert plan.feasible and plan.design.added_days == ("2025-03-08",)
+    assert plan.data.day_metered_kw.sel(case="after").max() == approx(120, abs=0.01)

@@ -110,9 +110,8 @@ def load(group: str, name: Any, place: Place) -> Any:
     except InputError as error:
         raise place.error(str(error)) from None
     if not attrs.has(cls) or getattr(cls, "group", None) != group or inspect.isabstract(cls):
-        raise place.error(
-            f"the plug-in '{getattr(name, '__name__', name)}' is not a finished attrs class of {group}. Tell its author."
-        )
+        shown = getattr(name, "__name__", name)
+        raise place.error(f"the plug-in '{shown}' is not a finished attrs class of {group}. Tell its author.")
     return cls
 
 
