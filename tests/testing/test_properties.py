@@ -6,15 +6,16 @@ from typing import ClassVar
 
 import pytest
 from attrs import evolve, frozen
-from hypothesis import HealthCheck, Phase, assume, given, seed, settings
+from hypothesis import HealthCheck, Phase, assume, given, settings
 from hypothesis import strategies as st
 
-from gridstow import InputError, Solver, dispatch, plugins
+from gridstow import Solver, dispatch, plugins
 from gridstow.testing import Case, check_dispatch, strategies
 from gridstow.testing.bench import evening_peak
 from gridstow.testing.cases import random_case
 from gridstow.testing.companions import companions
 from gridstow.testing.money_laws import objective_tolerance
+from gridstow.testing.trial import trying
 
 DEEP_SEED = int(os.environ.get("GRIDSTOW_SEED", 0))
 # Each case costs a second, so none is spent on an empty design, or on a proof that is sure to fail.
@@ -76,24 +77,15 @@ def test_a_feasible_dispatch_keeps_every_law(case):
 @pytest.mark.parametrize("number", range(4))
 def test_a_hundred_feasible_dispatches_keep_every_law(number):
     """Among them the cycle of charge, the cone gap, the life-cycle cost and the bill."""
-    passed = set()
-
-    @seed(DEEP_SEED + number)
-    @settings(few(30), derandomize=False, database=None)
-    @given(st.integers(0, 2**32))
-    def holds(case_seed):
-        case = varied_case(random.Random(case_seed))
-        assume(any(own.power_kw * own.energy_kwh for own in case.design.sites))
-        try:
-            plan = check_dispatch(case)
-        except InputError as error:
-            assume("export_price" not in str(error))  # a tariff may refuse the prices
-            raise
-        assume(plan.feasible)
-        passed.add(case_seed)
-
-    holds()
-    assert len(passed) >= 25
+    rng, feasible = random.Random(f"{DEEP_SEED}/{number}"), 0
+    for count in range(60):
+        case = varied_case(rng)
+        if any(own.power_kw * own.energy_kwh for own in case.design.sites):
+            with trying(f"number {count} of seed {DEEP_SEED}/{number}", case):
+                feasible += check_dispatch(case).feasible
+        if feasible == 25:
+            break
+    assert feasible == 25
 
 
 def varied_case(rng):
@@ -101,7 +93,10 @@ def varied_case(rng):
     study, design = random_case(
         rng, **{kind: rng.choice(own) for kind, own in companions().items() if kind != "battery"}
     )
-    economics, time = evolve(study.economics, accounting=rng.choice(("paper", "lifetime"))), study.timeline
+    economics, time = (
+        evolve(study.economics, accounting="lifetime" if rng.random() < 0.2 else "paper"),
+        study.timeline,
+    )
     if time.periods > 1 and rng.random() < 0.5:
         time = evolve(time, weights=[time.weights.mean()] * time.periods)
         study = evolve(

@@ -131,7 +131,9 @@ class Sizer(SizingModel):
     def assess(self, design: Design) -> Appraisal:
         """Run one design just as the result will be. A feasible one outranks all that `optimise` found."""
         design = self._completed(design)
-        appraisal = self._entered(appraised(self._operator, design, EXACT))
+        # Where cost is continuous in life, what branching gains can wait for the result.
+        accuracy = EXACT._replace(branch=False, rescues=True) if self.study.economics.is_lifetime else EXACT
+        appraisal = self._entered(appraised(self._operator, design, accuracy))
         if self._ledger and design in self._ledger.order:
             self._ledger.confirm(design, appraisal.score)
         return appraisal
