@@ -43,7 +43,12 @@ def built_ins(group):
 
 @pytest.mark.skipif(not shutil.which("bash"), reason="the commands are written for bash")
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page, "sh", "python")], ids=lambda page: page.name
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.deep] * bool(blocks(page, "sh")))
+        for page in PAGES
+        if blocks(page, "sh", "python")
+    ],
 )
 def test_code_and_commands_run(page, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")

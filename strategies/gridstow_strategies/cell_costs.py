@@ -24,4 +24,6 @@ def site_cost(study: Study, site: Site, life_years: float, with_step: bool) -> C
     whole = partial(site.yearly_cost, study.economics, life_years)
     if with_step:
         return whole
-    return lambda kw, kwh, **own: whole(kw, kwh, **own) - cost_of_having_cells(study, site, life_years, kw)
+    return lambda kw, kwh, **own: (
+        whole(kw, kwh, **own) - (kwh > 0) * cost_of_having_cells(study, site, life_years, kw)
+    )

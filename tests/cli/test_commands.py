@@ -129,6 +129,7 @@ def test_plugins_lists_parameters(capsys):
     assert listed["strategies"]["ga_sa"]["parameters"]["population"] == 30
 
 
+@pytest.mark.deep
 def test_compare_runs_the_papers_cases(tmp_path, capsys):
     quick = settings(*SMALL_SEARCH)
     assert main(["compare", str(XU / "compare.toml"), "--out", str(tmp_path), "--workers", "1", *quick]) == 0

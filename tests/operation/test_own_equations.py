@@ -78,6 +78,7 @@ def test_a_rule_of_the_lines_is_not_met_by_invented_losses():
     assert not plan.feasible and "CappedLine" in plan.summary["message"]
 
 
+@pytest.mark.deep
 @pytest.mark.parametrize("accounting", ["paper", "lifetime"])
 def test_joint_sizes_for_a_rule_of_the_lines(accounting):
     terms = {"search": Search(strategy="joint"), "economics": Economics(accounting=accounting)}

@@ -48,6 +48,7 @@ def test_a_life_that_use_does_not_shorten_adds_no_equations():
     assert not [name for name in operator.compiled.program.names if name.startswith("wear-")]
 
 
+@pytest.mark.deep
 @pytest.mark.parametrize("tariff", [None, ImportExportTariff(export_price=0.02)])
 def test_a_later_year_is_the_same_whether_equations_are_reused_or_not(tariff):
     growth = {"load_growth": 0.03, "pv_growth": 0.05, "price_growth": 0.02}

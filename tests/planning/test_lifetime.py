@@ -29,6 +29,7 @@ def holds(study, design):
     return appraised(Operator(study, design.operation, prices_wear=True), design, EXACT).score.feasible
 
 
+@pytest.mark.deep
 @pytest.mark.parametrize("strategy", ["joint", "two_stage"])
 @pytest.mark.parametrize(("life", "health"), [(12, 0.8), (40, 0.9)])
 def test_a_plan_for_voltage_alone_holds_with_worn_cells_in_the_last_year(strategy, life, health):
@@ -67,6 +68,7 @@ def growing():
     return study, gridstow.dispatch(study, design)
 
 
+@pytest.mark.deep
 def test_the_net_present_value_is_that_of_solving_every_year(growing):
     study, plan = growing
     worth, every_year_holds = net_present_value(study, plan)
@@ -75,6 +77,7 @@ def test_the_net_present_value_is_that_of_solving_every_year(growing):
     judge_plan(study, plan)
 
 
+@pytest.mark.deep
 def test_the_years_add_up_in_every_file(growing, tmp_path):
     _, plan = growing
     plan.save(tmp_path)
@@ -94,6 +97,7 @@ def test_the_years_add_up_in_every_file(growing, tmp_path):
     assert all(f'id="{name}"' in plan_page(plan) for name in ("margin", "tornado", "health"))
 
 
+@pytest.mark.deep
 def test_the_tornado_agrees_with_dispatching_the_changed_study():
     study = for_a_life([PRICE], sun=SUN, load=LOAD, ohm=2, load_growth=0.02, ageing=FixedLife(life_years=9))
     design, terms, (site,) = one_site(200, 900, 0.1), study.economics, study.sites
@@ -127,6 +131,7 @@ def test_the_first_failing_year_is_that_of_the_ordinary_study():
     assert (idle < 0).tolist() == [n >= year for n in range(1, 21)] and planned.min() >= 0
 
 
+@pytest.mark.deep
 @pytest.mark.parametrize(("battery", "life"), [("li_ion", 20), ("lfp", 30), ("vanadium_flow", 25)])
 def test_life_does_not_depend_on_the_project(battery, life):
     for price, design in ((PRICE, one_site(300, 900)), (PRICE, one_site(0.03, 900))):
@@ -166,6 +171,7 @@ def test_a_plug_ins_rule_on_the_sizes_holds_for_what_is_bought():
     assert plan.feasible and sizes.energy_kwh == approx(2 * sizes.power_kw) and sizes.power_kw > 100
 
 
+@pytest.mark.deep
 def test_cells_that_wear_faster_on_all_days_are_sized_for_that():
     """The typical days are the quiet ones, so on them the cells end the project less worn."""
     rng = np.random.default_rng(3)

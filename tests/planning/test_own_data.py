@@ -121,6 +121,7 @@ def test_a_failing_day_is_added_and_the_search_repeated(tmp_path):
     assert every_day.annual.arbitrage == approx(summary["full_year"]["annual"]["arbitrage"], rel=1e-3)
 
 
+@pytest.mark.deep
 def test_cells_that_wear_faster_over_the_whole_year_are_sized_again():
     settings = ["economics.accounting=paper", "pv.type=flexible", "pv.curtailment_cost_per_kwh=0.08"]
     study = gridstow.read_study(ROOT / "examples/tutorial/study.toml", settings)
@@ -202,6 +203,7 @@ def test_transformers_taps_shunts_and_switches_in_both_formulations(tmp_path):
     assert float(ours.losses_kw) == approx(losses, rel=1e-6)
 
 
+@pytest.mark.deep
 @pytest.mark.parametrize("make", [pn.case33bw, pn.create_cigre_network_mv])
 def test_init_writes_a_study_that_runs(tmp_path, capsys, make):
     pp.to_json(make(), tmp_path / "net.json")

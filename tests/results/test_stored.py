@@ -36,6 +36,7 @@ def test_a_result_on_typical_days_keeps_its_figures_and_says_which_they_are(fold
     assert "on typical days;" in (year / "report.html").read_text("utf-8")
 
 
+@pytest.mark.deep
 def test_scores_from_before_the_meter_was_corrected_are_solved_again(folder, caplog):
     caplog.set_level("INFO", "gridstow")
     year = folder / "year"

@@ -90,6 +90,7 @@ def watched(study, hook):
     return evolve(study, sites=[evolve(first, battery=evolve(first.battery, ageing=Watched())), *others])
 
 
+@pytest.mark.deep
 def test_two_workers_give_the_same_plan_though_one_dies(unbroken, tmp_path, patient):
     parent = os.getpid()
 
@@ -105,6 +106,7 @@ def test_two_workers_give_the_same_plan_though_one_dies(unbroken, tmp_path, pati
     assert_same_plan(plan, unbroken)
 
 
+@pytest.mark.deep
 def test_a_design_that_kills_every_worker_is_counted_as_failed(patient):
     def die(duty):
         if abs(duty.soc[0, 0] - 0.5) < 1e-9:
@@ -121,6 +123,7 @@ def test_a_design_that_kills_every_worker_is_counted_as_failed(patient):
     assert plan.feasible and "worker died" in plan.summary["notes"][-1]
 
 
+@pytest.mark.deep
 def test_workers_that_cannot_start_leave_the_work_here(unbroken, patient, monkeypatch, caplog):
     monkeypatch.setattr(scoring.cloudpickle, "dumps", lambda study: b"not a study")
     assert_same_plan(gridstow.plan(xu(*SEARCH), workers=2), unbroken)
@@ -168,6 +171,7 @@ def test_ctrl_c_writes_the_best_so_far(tmp_path):
     )
 
 
+@pytest.mark.deep
 def test_after_kill_9_resume_ends_at_the_same_plan(unbroken, tmp_path):
     with running(tmp_path, "--workers", "2") as process:
         children = psutil.Process(process.pid).children()
@@ -197,6 +201,7 @@ def test_a_damaged_checkpoint_is_refused_and_a_fresh_run_keeps_the_old_one(tmp_p
     assert (tmp_path / "checkpoint.previous.jsonl").read_text() == damaged
 
 
+@pytest.mark.deep
 def test_a_dask_cluster_gives_the_same_plan_as_its_workers_die(unbroken, tmp_path, monkeypatch, caplog):
     monkeypatch.setattr(cluster, "_PATIENCE_SECONDS", 3)
     pids = tmp_path / "pids"

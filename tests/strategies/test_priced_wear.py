@@ -15,6 +15,7 @@ from studies import for_a_life, hump
 EVENING = np.array([0.04, 0.04, 0.05, 0.2, 0.26, 0.06])
 
 
+@pytest.mark.deep
 @pytest.mark.parametrize("battery", ["li_ion", "lfp"])
 def test_joint_is_as_good_as_an_enumeration_of_power_energy_and_window(battery):
     site = {"power_kw": Range(50, 600), "energy_kwh": Range(200, 3000)}

@@ -108,6 +108,7 @@ def test_joint_ignores_the_weights(joint):
     ) == sizes(joint)
 
 
+@pytest.mark.deep
 def test_joint_honours_steps_and_a_budget(joint):
     study = xu(*JOINT, "economics.budget=700000")
     plan = gridstow.plan(study)
@@ -117,6 +118,7 @@ def test_joint_honours_steps_and_a_budget(joint):
     assert joint.net_cost < plan.net_cost < 28_000
 
 
+@pytest.mark.deep
 @pytest.mark.parametrize("technology", ["lfp", "lead_acid", "vanadium_flow"])
 def test_no_nearby_window_beats_joints_for_other_technologies(technology):
     battery = plugins.load("batteries", technology)()
@@ -155,6 +157,7 @@ def test_a_flat_price_on_a_healthy_feeder_builds_nothing(strategy):
     assert "No storage is built" in repr(plan)
 
 
+@pytest.mark.deep
 def test_siting_on_case33bw_agrees_with_enumeration(tmp_path):
     (tmp_path / "study.toml").write_text(CASE33)
     net = pandapower.networks.case33bw()
@@ -172,6 +175,7 @@ def test_siting_on_case33bw_agrees_with_enumeration(tmp_path):
         assert plan.net_cost == approx(listed.net_cost, rel=1e-4)
 
 
+@pytest.mark.deep
 @pytest.mark.parametrize(
     "more", [(), ("economics.budget=330000", "storage.energy_kwh={min=400,max=1200,step=400}")]
 )

@@ -38,15 +38,18 @@ def test_defaults_conform(group, name):
     SUITES[group](plugins.load(group, name)(), seed=sum(name.encode()))
 
 
+@pytest.mark.deep
 @pytest.mark.parametrize(("group", "name", "fields"), OPTIONS)
 def test_options_conform(group, name, fields):
     SUITES[group](plugins.load(group, name)(**fields))
 
 
+@pytest.mark.deep
 def test_every_combination_of_tariff_pv_and_load_keeps_the_bill():
     testing.check_bill(battery=plugins.load("batteries", "lfp")())
 
 
+@pytest.mark.deep
 def test_a_tariff_by_the_calendar_keeps_the_bill_with_every_companion():
     tariff = TimeOfUseTariff(
         windows=[

@@ -107,12 +107,14 @@ def varied_case(rng):
     return Case(evolve(study, economics=economics), design)
 
 
+@pytest.mark.deep
 @few(3)
 @given(PROVABLE.filter(lambda case: case.design.operation != "support"))
 def test_reactive_power_never_worsens_a_proven_optimum(case):
     assume(reactive_power_is_no_worse(case))
 
 
+@pytest.mark.deep
 @few(3)
 @given(PROVABLE)
 def test_projected_and_cone_agree_where_the_relaxation_is_tight(case):

@@ -8,7 +8,7 @@ from gridstow.fields import efficiency, number, size
 
 @frozen(kw_only=True)
 class Hydrogen(Battery):
-    """`energy_kwh` is the tank, and `power_kw` the connection that both machines share.
+    """An electrolyser, a tank of `energy_kwh` and a fuel cell, behind one connection of `power_kw`.
 
     Prices (EUR, installed, 2025), efficiencies and life are from PNNL (Viswanathan et al. 2022), as compiled
     in PyPSA/technology-data (costs_2025.csv, commit 634cdc1a). Both machines are rated in electric kW.

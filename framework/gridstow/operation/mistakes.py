@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,6 +20,7 @@ from gridstow.model.components import Flows, Power, Terminals
 from gridstow.model.equations import Model, Part
 
 _DIMS = ("name", "period", "step")
+_BUILDING = threading.RLock()
 _LIBRARIES = ("gridstow", "linopy", "xarray", "pandas", "numpy")
 
 
@@ -26,10 +28,9 @@ _LIBRARIES = ("gridstow", "linopy", "xarray", "pandas", "numpy")
 def written_by(author: str, model: Model) -> Iterator[None]:
     """Around the code that adds to a model. `author` is such as "LiIon.build"."""
     known = set(model.linopy.constraints)
-    # Python reads `a <= x <= b` as `(a <= x) and (x <= b)`, and linopy lets it drop the first.
-    linopy.Constraint.__bool__ = _refuse_truth  # type: ignore[attr-defined]
     try:
-        yield
+        with _without_truth():
+            yield
         _check_added(model.linopy, known)
     except InputError as error:
         raise InputError(f"{author}: {error}") from None
@@ -43,8 +44,20 @@ def written_by(author: str, model: Model) -> Iterator[None]:
         if "quadratic" in cause.lower() or "nonlinear" in cause.lower():
             cause += ". Equations must be linear: write a square with part.cone"
         raise InputError(f"{author} fails{place}: {type(error).__name__}: {cause}.") from error
-    finally:
-        del linopy.Constraint.__bool__  # type: ignore[attr-defined]
+
+
+@contextmanager
+def _without_truth() -> Iterator[None]:
+    """Python reads `a <= x <= b` as `(a <= x) and (x <= b)`, and linopy lets it drop the first."""
+    constraint: Any = linopy.Constraint
+    with _BUILDING:
+        is_outermost = "__bool__" not in vars(constraint)
+        constraint.__bool__ = _refuse_truth
+        try:
+            yield
+        finally:
+            if is_outermost:
+                del constraint.__bool__
 
 
 def _refuse_truth(_: object) -> bool:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable
-from contextlib import suppress
 from random import Random
 from typing import Any
 
@@ -133,14 +132,20 @@ def _run_suite(
     feasible = 0
     for name, case in others.items():
         with trying(name, case):
-            try:
-                feasible += check_dispatch(case, **losses).feasible
-            except refusal:
-                continue
+            feasible += _is_feasible(case, refusal, losses)
     if "battery" in parts:
         case = two_days_in_a_row(**parts)
         # A battery may refuse to carry energy on.
-        with trying("two days in a row", case), suppress(InputError):
-            check_dispatch(case, **losses)
+        with trying("two days in a row", case):
+            _is_feasible(case, (InputError,), losses)
     if examples >= _MANY:
         at_least("exercised", "the share of feasible cases", feasible / len(others), _LEAST_FEASIBLE, 0)
+
+
+def _is_feasible(case: Case, refusal: tuple[type[Exception], ...], losses: dict[str, Any]) -> bool:
+    try:
+        return check_dispatch(case, **losses).feasible
+    except refusal as error:
+        if error.__cause__:  # a crash in the part, put into words
+            raise
+        return False

@@ -292,6 +292,7 @@ def test_bad_profiles_are_refused():
         from_pandapower(with_profiles(times, "house_pload"))
 
 
+@pytest.mark.deep
 def test_simbench_agrees_in_power_flow_and_profiles(tmp_path, monkeypatch):
     simbench = pytest.importorskip("simbench")
     net = simbench.get_simbench_net("1-MV-rural--2-sw")

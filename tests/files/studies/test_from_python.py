@@ -107,6 +107,7 @@ def test_a_function_adds_a_constraint():
     assert data.date.dt.dayofweek.values.tolist() == [5, 6]
 
 
+@pytest.mark.deep
 @pytest.mark.parametrize(("strategy", "accounting"), [("joint", "lifetime"), ("grid", "paper")])
 def test_a_function_limits_the_sizes_beside_other_control(strategy, accounting):
     def small(model, timeline):
