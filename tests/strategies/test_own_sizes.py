@@ -104,6 +104,15 @@ def test_a_design_must_give_the_own_sizes():
         gridstow.dispatch(seasons(), Design([SiteDesign("A", 100, 100, own_sizes={"electrolyser_kw": 5})]))
 
 
+def test_own_sizes_are_read_as_a_spreadsheet_has_them(tmp_path):
+    path = tmp_path / "offer.csv"
+    path.write_text(
+        "name;Fuel cell (kW);power_kw;energy_kwh;initial_soc;ELECTROLYSER_KW;price\nA;2,5;9;9;0,5;7;100\n"
+    )
+    (sizes,) = seasons().matched(gridstow.read_design(path)).sites
+    assert list(sizes.own_sizes.items()) == [("electrolyser_kw", 7), ("fuel_cell_kw", 2.5)]
+
+
 def test_hydrogen_is_short_and_conforms():
     assert len(SOURCE.read_text().splitlines()) < 60
     check_battery(Hydrogen())

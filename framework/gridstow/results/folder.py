@@ -33,7 +33,9 @@ def save_record(plan: PlanRecord, folder: Path) -> None:
             design_table(row.design).assign(**row.drop(["design", "power_kw", "energy_kwh"]))
             for _, row in front.iterrows()
         ]
-        write_csv(folder / "front.csv", pd.concat(points, keys=front.index).droplevel(1).reset_index())
+        write_csv(
+            folder / "front.csv", pd.concat(points, keys=front.index).droplevel(1).round(9).reset_index()
+        )
     else:
         (folder / "front.csv").unlink(missing_ok=True)  # of an earlier run
     write_text(folder / REPORT, plan_page(plan))

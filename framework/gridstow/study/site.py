@@ -145,7 +145,9 @@ class Site:
         ranges, given = self.own_ranges, sizes.own_sizes
         if list(given) == list(ranges):
             return sizes
-        sizes = evolve(sizes, own_sizes={name: given[name] for name in ranges if name in given})
+        spelt = {_letters(name): size for name, size in given.items()}
+        given = {name: spelt[_letters(name)] for name in ranges if _letters(name) in spelt}
+        sizes = evolve(sizes, own_sizes=given)
         for name, allowed in ranges.items():
             if sizes.built and name not in given and allowed.count != 1:
                 raise InputError(f"site '{self.name}' lacks its size {name}. Add it.")
@@ -206,6 +208,11 @@ class Site:
         parts: list[Any] = [self.battery, self.pcs]
         battery, pcs = (evolve(own, **dict.fromkeys(size_ranges(own), 0)) for own in parts)
         return evolve(self, battery=battery, pcs=pcs, power_kw=0, energy_kwh=0)
+
+
+def _letters(name: str) -> str:
+    """So that a header such as "Fuel cell (kW)" finds fuel_cell_kw."""
+    return "".join(filter(str.isalnum, name.casefold()))
 
 
 def _bought(component: Battery | PCS, *sizes: float, **own: float) -> list[Asset]:

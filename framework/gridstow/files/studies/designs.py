@@ -51,10 +51,10 @@ def read_design(path: str | PathLike[str]) -> Design:
 
 
 def _own_sizes(table: Table) -> dict[str, np.ndarray]:
-    """Any other column of numbers that is named like a field. A study takes those that its sites have."""
+    """Any other column of numbers. A study takes those that its sites have."""
     found = {}
     for name in table.columns:
-        if name not in _KNOWN and name.isidentifier() and table.is_numeric(name):
+        if name not in _KNOWN and table.is_numeric(name):
             with suppress(InputError):
                 if not ((values := table.numbers(name, math.nan)) < 0).any():
                     found[name] = values
