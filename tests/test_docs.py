@@ -62,6 +62,7 @@ def test_code_and_commands_run(page, tmp_path):
     assert done.returncode == 0, done.stderr
 
 
+@pytest.mark.deep
 def test_the_notebook_runs(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     names = runpy.run_path(str(ROOT / "examples/python/notebook.py"))

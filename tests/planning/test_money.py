@@ -107,6 +107,7 @@ def test_current_that_circulates_between_transformers_counts():
     assert not plan.feasible and "trafo 1 carries 719.5 A" in plan.summary["message"]
 
 
+@pytest.mark.deep
 def test_a_year_of_the_tutorial_agrees_with_a_meter_at_the_substation():
     settings = ["pv.type=flexible", "tariff.type=import_export", "tariff.export_price=-0.2"]
     settings += ["economics.accounting=paper"]  # so that the year's arrays are those of every year

@@ -105,6 +105,7 @@ def year_with_a_long_evening(most_kwh):
     )
 
 
+@pytest.mark.deep
 def test_a_failing_day_is_added_and_the_search_repeated(tmp_path):
     study = year_with_a_long_evening(6000)
     plan = gridstow.plan(study, out=tmp_path)
@@ -131,6 +132,7 @@ def test_cells_that_wear_faster_over_the_whole_year_are_sized_again():
     assert summary["estimate"]["storage"][0]["life_years"] == summary["storage"][0]["life_years"]
 
 
+@pytest.mark.deep
 def test_days_that_still_fail_are_reported():
     study = year_with_a_long_evening(600)
     plan = gridstow.plan(study)

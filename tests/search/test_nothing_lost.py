@@ -158,6 +158,7 @@ def test_a_failed_solve_is_counted_and_never_taken_for_infeasibility(monkeypatch
         gridstow.plan(xu(*SMALL_SEARCH), workers=1)
 
 
+@pytest.mark.deep
 def test_ctrl_c_writes_the_best_so_far(tmp_path):
     with running(tmp_path, "--workers", "2") as process:
         os.killpg(process.pid, signal.SIGINT)

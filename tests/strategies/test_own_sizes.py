@@ -113,6 +113,7 @@ def test_own_sizes_are_read_as_a_spreadsheet_has_them(tmp_path):
     assert list(sizes.own_sizes.items()) == [("electrolyser_kw", 7), ("fuel_cell_kw", 2.5)]
 
 
+@pytest.mark.deep
 def test_hydrogen_is_short_and_conforms():
     assert len(SOURCE.read_text().splitlines()) < 60
     check_battery(Hydrogen())

@@ -34,6 +34,7 @@ def test_joint_is_as_good_as_an_enumeration_of_power_energy_and_window(battery):
     assert gridstow.dispatch(study, plan.design).net_cost == pytest.approx(plan.net_cost, abs=0.01)
 
 
+@pytest.mark.deep
 @pytest.mark.parametrize(("battery", "thin_depth"), [("lfp", 0.02), ("li_ion", 0.5)])
 def test_a_thin_spread_is_left_alone_and_a_spike_is_taken_at_full_depth(battery, thin_depth):
     """Lam and Bauer's cells do not wear in a shallow cycle, so that much of a thin spread is taken."""
