@@ -6,6 +6,20 @@ import difflib
 import re
 from collections.abc import Iterable
 
+_UNIT = re.compile(r"[kmg]?(wh?|var|va)|kv|k?a|ohms?|km|us|pu|percent|hours|minutes|days|years?")
+_OPPOSITES = [
+    set(words.split())
+    for words in (
+        "p q s r x b g r0 x0 y",
+        "min max",
+        "from to",
+        "hv lv",
+        "charge discharge",
+        "import export",
+        "vk vkr vk0",
+    )
+]
+
 
 class GridstowError(Exception):
     """A failure with a message fit for the user."""
@@ -39,7 +53,31 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known word, or failing that lists them."""
     known = list(known)
     by_lower = {name.lower(): name for name in known}
-    near = difflib.get_close_matches(word.lower(), by_lower, n=1)
-    if near:
-        return f"Did you mean '{by_lower[near[0]]}'?"
+    for near in difflib.get_close_matches(word.lower(), by_lower, n=5):
+        own, other = _meaning(word), _meaning(near)
+        if own[1] and other[1] and own[1] != other[1]:
+            if own[0] == other[0]:
+                return f"There is '{by_lower[near]}', in another unit."
+        elif not _differ_in_sense(own[0], other[0]):
+            return f"Did you mean '{by_lower[near]}'?"
     return f"Choose from: {listed(known, 20)}." if known else "There is none to choose from."
+
+
+def is_slip(word: str, meant: str) -> bool:
+    """Whether a name is another one mistyped, so that correcting it changes neither unit nor meaning."""
+    (own, unit), (other, meant_unit) = _meaning(word), _meaning(meant)
+    near = difflib.SequenceMatcher(None, "".join(own), "".join(other)).ratio() >= 0.8
+    return near and unit == meant_unit and not _differ_in_sense(own, other)
+
+
+def _meaning(name: str) -> tuple[list[str], list[str]]:
+    """The words of a name, and apart from them those of its unit."""
+    words = re.findall(r"[^\W_]+", name.lower())
+    units = [word for word in words[1:] if _UNIT.fullmatch(word)]
+    return [word for word in words if word not in units and word != "per"], units
+
+
+def _differ_in_sense(own: list[str], other: list[str]) -> bool:
+    """As r does from x, min from max, and charge from discharge."""
+    ours, theirs = set(own) - set(other), set(other) - set(own)
+    return any(ours & kind and theirs & kind for kind in _OPPOSITES)

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 INFEASIBLE, INTERRUPTED = 3, 130
 _log = logging.getLogger("gridstow")
 _SERIES_FLAGS: dict[str, dict[str, Any]] = {
-    "column": {"help": "the column of values"},
+    "column": {"action": "append", "help": "the column of values; several are added up"},
     "time-column": {"help": "the column of stamps"},
     "timezone": {"help": "of the stamps, such as Europe/Berlin"},
     "unit": {"help": "such as kW, MW, kWh or EUR/MWh"},
@@ -29,7 +29,15 @@ _SERIES_FLAGS: dict[str, dict[str, Any]] = {
     "decimal": {"choices": [".", ","], "metavar": "MARK"},
     "encoding": {},
     "sheet": {},
-    "where": {"action": "append", "metavar": "COLUMN=VALUE", "help": "keep only these rows of a long table"},
+    "where": {
+        "action": "append",
+        "metavar": "COLUMN=VALUE",
+        "help": "keep only these rows of a long table; several values of one column are joined",
+    },
+    "running-total": {
+        "action": argparse.BooleanOptionalAction,
+        "help": "whether the values are a meter's running total (found from their shape)",
+    },
     "gaps": {"choices": ["refuse", "interpolate", "zero", "skip_days"]},
     "year": {"type": int},
 }
@@ -90,6 +98,7 @@ def _parser() -> argparse.ArgumentParser:
     for own in (init, inspect):
         own.add_argument("--base-kv", type=float, metavar="KV", help="for a table of lines")
         own.add_argument("--slack", action="append", default=[], metavar="BUS", help="for a table of lines")
+        own.add_argument("--base-mva", type=float, metavar="MVA", help="for tables in per unit")
     for own in (inspect, listing):
         own.add_argument("--json", action="store_true")
     for flag, settings in _SERIES_FLAGS.items():
@@ -180,11 +189,14 @@ def _inspect(arguments: argparse.Namespace) -> None:
     if "where" in options:
         if not all("=" in rule for rule in options["where"]):
             raise InputError("--where takes COLUMN=VALUE.")
-        options["where"] = dict(rule.split("=", 1) for rule in options["where"])
-    _print(
-        inspect(arguments.file, arguments.set, base_kv=arguments.base_kv, slack=arguments.slack, **options),
-        arguments.json,
-    )
+        rules, options["where"] = options["where"], {}
+        for column, value in (rule.split("=", 1) for rule in rules):
+            options["where"].setdefault(column, []).append(value)
+    _print(inspect(arguments.file, arguments.set, **_bases(arguments), **options), arguments.json)
+
+
+def _bases(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {key: getattr(arguments, key) for key in ("base_kv", "slack", "base_mva")}
 
 
 def _plugins(arguments: argparse.Namespace) -> None:
@@ -196,7 +208,7 @@ def _plugins(arguments: argparse.Namespace) -> None:
 def _init(arguments: argparse.Namespace) -> None:
     from gridstow.cli.starter import write_study
 
-    path = write_study(arguments.network, arguments.out, base_kv=arguments.base_kv, slack=arguments.slack)
+    path = write_study(arguments.network, arguments.out, **_bases(arguments))
     _log.info(
         f"Wrote {path}. Put your own prices and profiles in it, or run it as it stands:\n"
         f"  gridstow plan {path} --out out"
@@ -242,7 +254,13 @@ def _outline(content: Mapping[str, Any], indent: str = "") -> Iterator[str]:
             yield f"{indent}{key}: {_short(value)}"
 
 
+def _json_text(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_json_text, value))}]"
+    return "none" if value is None else json.dumps(value, ensure_ascii=False)
+
+
 def _short(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.7g}"
-    return value if isinstance(value, str) else json.dumps(value).replace("null", "none")
+    return value if isinstance(value, str) else _json_text(value)

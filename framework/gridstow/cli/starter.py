@@ -34,10 +34,17 @@ class _Candidate(NamedTuple):
     power_kw: int
 
 
-def write_study(network: str, out: Path, *, base_kv: float | None = None, slack: Sequence[str] = ()) -> Path:
+def write_study(
+    network: str,
+    out: Path,
+    *,
+    base_kv: float | None = None,
+    slack: Sequence[str] = (),
+    base_mva: float | None = None,
+) -> Path:
     """Write the study, and a made-up day of profiles if the network brings none. Nothing is overwritten."""
     path = out if out.suffix == ".toml" else out / "study.toml"
-    found = read_network(network, base_kv=base_kv, slack=slack)
+    found = read_network(network, base_kv=base_kv, slack=slack, base_mva=base_mva)
     snapshot(found.network)  # refuses a loop, an island or wrong units in the network file's own name
     day = None if found.profiles is not None else path.with_name(f"{path.stem}_day.csv")
     for own in filter(None, (path, day)):
@@ -54,6 +61,7 @@ def write_study(network: str, out: Path, *, base_kv: float | None = None, slack:
         "name": f"Storage for {Path(network).resolve().name}",
         "file": network if network.startswith("simbench:") else _relative(Path(network), path.parent),
         "base_kv": base_kv,
+        "base_mva": base_mva,
         "slack": list(slack),
         "day": day and day.name,
         "has_limits": any(bus.v_min or bus.v_max for bus in found.network.buses if bus.slack_pu is None),

@@ -7,9 +7,12 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from gridstow.files.networks import is_network, read_network
 from gridstow.files.series.day_profiles import is_dated, read_profiles
-from gridstow.files.series.reader import SeriesOptions, read_series
+from gridstow.files.series.options import several
+from gridstow.files.series.reader import SeriesOptions, open_series, read_series
 from gridstow.files.studies.document import Overrides
 from gridstow.grid.network import Network
 from gridstow.grid.powerflow import snapshot
@@ -23,27 +26,31 @@ def inspect(
     *,
     base_kv: float | None = None,
     slack: Sequence[str] = (),
+    base_mva: float | None = None,
     **options: Any,
 ) -> dict[str, Any]:
     """What was understood, ready for JSON. `options` are those of a study's [series] table."""
     path, series = Path(source), SeriesOptions(**options)
     if path.suffix.casefold() == ".toml" or path.name.casefold().endswith(".toml.txt"):
         return _study(path, overrides)
-    if base_kv or slack or is_network(str(source)):
-        network = read_network(str(source), base_kv=base_kv, slack=slack, options=series.table).network
+    if base_kv or slack or base_mva or is_network(str(source), series.table):
+        network = read_network(
+            str(source), base_kv=base_kv, slack=slack, base_mva=base_mva, options=series.table
+        ).network
         return {
             "kind": "network",
             **_network(network),
             "notes": [*network.notes, *Topology.of(network).notes],
         }
-    if series.time_column or is_dated(path, series.table):
-        return {"kind": "series", **read_series(path, series).describe()}
-    days = read_profiles(path, options=series.table)
+    table = open_series(path, series)
+    if series.time_column or is_dated(table, one_month=True):
+        return {"kind": "series", **read_series(table, series).describe()}
+    days = read_profiles(table)
     found = {"kind": "profiles", **_timeline(days), "notes": list(days.notes)}
     if series.column or len(days.profiles) == 1:
-        name = series.column or next(iter(days.profiles))
-        days.values(name)
-        found |= found.pop("profiles")[name]
+        values = days.values(name := " + ".join(several(series.column)) or next(iter(days.profiles)))
+        found |= _profile(values, days.unit(name))
+        del found["profiles"]
     return found
 
 
@@ -71,15 +78,16 @@ def _timeline(time: Timeline) -> dict[str, Any]:
         "days_per_year": float(time.weights.sum()),
         "steps": time.periods * time.steps,
         "step_minutes": 1440 / time.steps,
-        "profiles": {
-            name: {
-                "unit": time.units.get(name),
-                "mean": float(own.mean()),
-                "min": float(own.min()),
-                "max": float(own.max()),
-            }
-            for name, own in time.profiles.items()
-        },
+        "profiles": {name: _profile(own, time.units.get(name)) for name, own in time.profiles.items()},
+    }
+
+
+def _profile(values: np.ndarray, unit: str | None) -> dict[str, Any]:
+    return {
+        "unit": unit,
+        "mean": float(values.mean()),
+        "min": float(values.min()),
+        "max": float(values.max()),
     }
 
 

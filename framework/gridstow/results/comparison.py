@@ -74,7 +74,7 @@ class Comparison:
             )
         except InputError:
             raise
-        except (OSError, ValueError, LookupError, TypeError):
+        except (OSError, ValueError, LookupError, TypeError, RecursionError):
             raise InputError(f"{path} is missing or damaged. Run compare again.") from None
 
     def __repr__(self) -> str:

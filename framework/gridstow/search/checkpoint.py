@@ -67,7 +67,7 @@ class Checkpoint:
                 scores[entry["days"]][Design(sites, study.search.strategy.operation)] = score
         except InputError:
             raise
-        except (ValueError, LookupError, TypeError, AttributeError):
+        except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
             raise InputError(
                 f"{self.path}, line {number + 1} is damaged. Delete that line. Or: {_AFRESH}"
             ) from None

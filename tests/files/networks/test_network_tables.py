@@ -175,7 +175,7 @@ def test_a_series_is_not_a_network(tmp_path):
         ("case.mat", b"MATLAB 5.0 MAT-file", "savecase"),
         ("net.json", b'{"a": 1}', "not a pandapower net"),
         ("net.json", b'{"bus": ', "not valid JSON"),
-        pytest.param("net.json", b"[" * 100_000, "not valid JSON", id="deep"),
+        pytest.param("net.json", b"[" * 100_000, "nested too deeply", id="deep"),
         ("case.m", b"x = 1;", "mpc.baseMVA, mpc.bus"),
     ],
 )

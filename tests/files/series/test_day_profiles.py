@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from gridstow.errors import InputError
 from gridstow.files.series.day_profiles import is_dated, read_profiles
-from gridstow.files.tables.table import TableOptions
+from gridstow.files.tables.table import TableOptions, read_table
 
 
 @pytest.fixture(scope="module")
@@ -40,7 +40,7 @@ def test_any_step_spelling_and_order(path, minutes, column, ends, random):
     timeline = read(path, f"{column},load", rows)
     assert timeline.profiles["load"].tolist() == [list(range(len(rows)))]
     assert timeline.weights == [365]
-    assert not is_dated(path, TableOptions())
+    assert not is_dated(read_table(path))
 
 
 def test_named_days_with_weights_and_units(path):
@@ -79,4 +79,4 @@ def test_a_broken_day_is_refused(path, hours, arguments, message):
 
 def test_dates_make_a_series(path):
     path.write_text("time,pv\n2024-01-01 00:00,1\n2024-01-01 01:00,2\n")
-    assert is_dated(path, TableOptions())
+    assert is_dated(read_table(path))

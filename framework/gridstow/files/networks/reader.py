@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 from attrs import evolve
@@ -17,14 +18,16 @@ from gridstow.files.networks.pandapower.decoding import decode_net
 from gridstow.files.networks.pandapower.net import from_pandapower
 from gridstow.files.networks.pandapower.simbench import PREFIX, read_simbench
 from gridstow.files.networks.tabular.network import read_network_tables
-from gridstow.files.networks.tabular.rows import COLUMNS, DEFAULT_OPTIONS
+from gridstow.files.networks.tabular.rows import DEFAULT_OPTIONS
+from gridstow.files.networks.tabular.vocabulary import COLUMNS, heads_branches, table_kinds
+from gridstow.files.tables.delimited import text_sheet
 from gridstow.files.tables.layout import key
 from gridstow.files.tables.sheets import read_sheets
 from gridstow.files.tables.table import TableOptions, sheet_names
 from gridstow.files.tables.text import read_bytes, read_text
 from gridstow.grid.network import Network
 
-HEAD_CHARACTERS = 100_000
+HEAD_CHARACTERS, HEAD_ROWS = 100_000, 50
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 CASE = re.compile(r"^[ \t]*(function\b.*=|mpc\.\w+[ \t]*=)", re.MULTILINE)
 PICKLE = re.compile(rb"\x80[\x02-\x05]")
@@ -36,53 +39,65 @@ def read_network(
     *,
     base_kv: float | None = None,
     slack: Sequence[str] = (),
+    base_mva: float | None = None,
     options: TableOptions = DEFAULT_OPTIONS,
+    loads_elsewhere: bool = False,
 ) -> NetworkFile:
     """Read a MATPOWER case, pandapower JSON, a workbook, a folder of tables, a table or `simbench:CODE`.
 
     `base_kv` and `slack` complete a file that lacks them, and must agree with one that has them.
+    `base_mva` is for tables in per unit.
     """
+    tables = partial(
+        read_network_tables,
+        base_kv=base_kv,
+        slack=slack,
+        base_mva=base_mva,
+        options=options,
+        loads_elsewhere=loads_elsewhere,
+    )
     if str(source).startswith(PREFIX):
         found = read_simbench(str(source))
     elif os.path.isdir(path := Path(source)):  # unlike Path.is_dir, it never raises
         files = [file for file in _contents(path) if file.suffix.casefold() in TABLE_SUFFIXES]
-        return _tables(path, [(file.stem, file) for file in files], base_kv, slack, options)
+        return _tables(path, [(file.stem, file) for file in files], tables)
     elif refusal := _other_format(path):
         raise InputError(f"{path.name} {refusal}")
     elif sheets := sheet_names(path):
-        if {"bus", "line"} <= set(sheets):
+        if {"bus", "line", "ext_grid"} <= set(sheets):
             raise InputError(f"{path.name} is pandapower's own workbook. {SAVE_AS_JSON}")
         lines = options.sheet or (sheets[0] if len(sheets) == 1 else "lines")
         named = [("lines" if key(sheet) == key(lines) else sheet, path) for sheet in sheets]
-        return _tables(path, named, base_kv, slack, options)
+        return _tables(path, named, tables)
     elif _is_json(path, text := read_text(path, options.encoding)):
         found = from_pandapower(decode_net(text, path.name), source=path.name)
     elif _is_case(path, text):
         found = NetworkFile(parse_case(text, path.name, base_kv))
     else:
-        return _tables(path, [("lines", path)], base_kv, slack, options)
+        return _tables(path, [("lines", path)], tables)
     _check_agreement(found.network, base_kv, slack)
     return found
 
 
-def is_network(source: Path | str) -> bool:
+def is_network(source: Path | str, options: TableOptions = DEFAULT_OPTIONS) -> bool:
     """Whether this is for `read_network`, even if only to be refused with a cure."""
     path = Path(source)
     try:
         if str(source).startswith(PREFIX) or os.path.isdir(path) or _other_format(path):
             return True
         if sheets := sheet_names(path):
-            if {"lines", "line"} & set(map(key, sheets)):
+            if options.sheet is None and "lines" in table_kinds(sheets):
                 return True
-            head = " ".join(
-                cell for sheet in read_sheets(path, None, None) for row in sheet.rows[:50] for cell in row
-            )
+            found = read_sheets(path, options.sheet, None, head=HEAD_ROWS)
+        elif _is_json(path, head := read_text(path, options.encoding)[:HEAD_CHARACTERS]):
+            return bool(re.search('pandapower|"bus"', head))
+        elif _is_case(path, head):
+            return True
         else:
-            head = read_text(path)[:HEAD_CHARACTERS]
+            found = [text_sheet(path.name, head, [], HEAD_ROWS, None)]
     except InputError:
         return False
-    header = key(head)
-    return "pandapower" in header if _is_json(path, head) else _is_case(path, head) or "frombus" in header
+    return any(heads_branches(row) for sheet in found for row in sheet.rows)
 
 
 def _is_json(path: Path, text: str) -> bool:
@@ -110,23 +125,18 @@ def _contents(folder: Path) -> list[Path]:
         raise InputError(f"{folder} cannot be listed: {error.strerror}. Check its permissions.") from None
 
 
-def _tables(
-    path: Path,
-    named: list[tuple[str, Path]],
-    base_kv: float | None,
-    slack: Sequence[str],
-    options: TableOptions,
-) -> NetworkFile:
+def _tables(path: Path, named: list[tuple[str, Path]], read: Callable[..., Network]) -> NetworkFile:
+    kinds = table_kinds([name for name, _ in named])
     tables: dict[str, Path] = {}
-    for name, file in named:
-        if key(name) in COLUMNS and tables.setdefault(key(name), file) != file:
-            raise InputError(f"{path.name} has both {tables[key(name)].name} and {file.name}. Remove one.")
+    for kind, (_, file) in zip(kinds, named, strict=True):
+        if kind and tables.setdefault(kind, file) != file:
+            raise InputError(f"{path.name} has both {tables[kind].name} and {file.name}. Remove one.")
     if "lines" not in tables:
         raise InputError(
             f"{path.name or path} has no table named 'lines'. Name the tables {listed(COLUMNS)}."
         )
-    network = read_network_tables(**tables, base_kv=base_kv, slack=slack, options=options)
-    if others := [name for name, _ in named if key(name) not in COLUMNS]:
+    network = read(**tables)
+    if others := [name for kind, (name, _) in zip(kinds, named, strict=True) if not kind]:
         note = f"{path.name or path}: these tables are not read as part of the network: {listed(others)}."
         network = evolve(network, notes=[*network.notes, note])
     return NetworkFile(network)

@@ -157,10 +157,11 @@ def _common_days(
     shared = [date for date in dates if all(date in days[name] for name in dated)]
     if len(shared) >= min(0.9 * len(dates), 365):
         dates = shared
+    dated_names = set(dated)
     chosen = {name: [match[date] for date in dates] for name, match in matches.items()}
     for name, own in chosen.items():
         borrowed = [(date, other) for date, other in zip(dates, own, strict=True) if date != other]
-        if name not in dated:
+        if name not in dated_names:
             remarks["There is no year, so days are matched by month and day."].append(name)
         elif borrowed:
             years = listed(sorted({other.year for _, other in borrowed}))

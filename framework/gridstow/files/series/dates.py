@@ -6,9 +6,10 @@ import datetime as dt
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
-from attrs import frozen
 
 from gridstow.errors import InputError
 
@@ -32,9 +33,9 @@ _MONTHS = (
     "dec dez déc dic gru",
 )
 _MONTH = {word: month for month, words in enumerate(_MONTHS, start=1) for word in words.split()}
-_ZONE_HOURS = {"Z": 0, "UTC": 0, "GMT": 0, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2}
-_ZONE_HOURS |= {"EEST": 3, "EST": -5, "EDT": -4, "CDT": -5, "CST": -6, "MST": -7, "MDT": -6, "PST": -8}
-_ZONE_HOURS |= {"PDT": -7, "AEST": 10, "AEDT": 11}
+ZONE_HOURS = {"Z": 0, "UTC": 0, "GMT": 0, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2}
+ZONE_HOURS |= {"EEST": 3, "EST": -5, "EDT": -4, "CDT": -5, "CST": -6, "MST": -7, "MDT": -6, "PST": -8}
+ZONE_HOURS |= {"PDT": -7, "AEST": 10, "AEDT": 11}
 _RANGE_END = re.compile(r"\s+(?:[-–]|to|bis)\s+\d.*|–.*")
 _COMPACT = re.compile(r"(\d{8})[:T _]?(\d\d)(\d\d)?(\d\d)?(Z|[+-]\d\d:?\d\d)?")
 _CLOCK = re.compile(
@@ -44,11 +45,11 @@ _CLOCK = re.compile(
     r" ?(?:(?P<sign>[+-])(?P<east>\d\d?)(?::?(?P<east_minutes>\d\d))?)?\*?",
     re.IGNORECASE,
 )
+_DATE_THEN_TIME = re.compile(r"(\d{1,4}([-/.])\d\d?\2\d{1,4})[ T](\d\d?:.*)", re.ASCII)
 _DOTTED_DATE = re.compile(r"\d{1,4}\.\d\d?\.\d{1,4}\.?")
 
 
-@frozen
-class Written:
+class Written(NamedTuple):
     """One stamp taken apart. Of a range, only the start is kept."""
 
     date: str
@@ -75,9 +76,33 @@ def split_stamp(cell: str) -> Written:
     east = None
     if found["sign"]:
         east = int(found["sign"] + "1") * (3600 * int(found["east"]) + 60 * int(found["east_minutes"] or 0))
-    elif found["zone"] and found["zone"].upper() in _ZONE_HOURS:
-        east = 3600 * _ZONE_HOURS[found["zone"].upper()]
+    elif found["zone"] and found["zone"].upper() in ZONE_HOURS:
+        east = 3600 * ZONE_HOURS[found["zone"].upper()]
     return Written(found["date"] or "", seconds, east, is_range)
+
+
+def split_stamps(cells: Sequence[str]) -> tuple[list[str], np.ndarray, np.ndarray]:
+    """The dates, seconds and offsets of a column. Times of day recur, so each is taken apart once."""
+    split = lru_cache(maxsize=100_000)(split_stamp)
+    dates, seconds, east = [], [], []
+    known: dict[str, str] = {}
+    for cell in cells:
+        found = _DATE_THEN_TIME.fullmatch(cell)
+        if found and not (written := split(found[3])).date:
+            date = found[1]
+        else:
+            written = split(cell)
+            date = written.date
+        dates.append(known.setdefault(date, date))
+        seconds.append(written.seconds or 0)
+        east.append(written.east)
+    return dates, np.array(seconds), np.array(east, dtype=float)
+
+
+def month_number(word: str) -> int | None:
+    """That of a month's name, or of its first letters."""
+    word = word.strip(" .").lower()
+    return _MONTH.get(word[:4]) or _MONTH.get(word[:3]) if word.isalpha() and len(word) < 13 else None
 
 
 def day_number(year: int, month: int, day: int) -> int | None:
@@ -101,8 +126,7 @@ def readings(date: str) -> dict[str, tuple[int | None, int, int]]:
     parts = re.findall(r"\d+", date)
     if ":" in date or any(len(part) > 4 for part in parts):
         return {}
-    words = [_MONTH.get(word[:4]) or _MONTH.get(word[:3]) for word in re.findall(r"[^\W\d]+", date.lower())]
-    months = [month for month in words if month]
+    months = [month for word in re.findall(r"[^\W\d_]+", date) if (month := month_number(word))]
     if months and len(parts) in (1, 2):  # the last such word, since a weekday such as mardi comes first
         parts.sort(key=lambda part: len(part) == 4)
         parts.insert(1, str(months[-1]))

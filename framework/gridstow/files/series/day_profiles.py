@@ -5,35 +5,46 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
+import attrs
 import numpy as np
 
 from gridstow.errors import InputError, listed
 from gridstow.files.series.alignment import MAX_TIMELINE_STEPS, steps_a_day
 from gridstow.files.series.dates import DAY
+from gridstow.files.series.reader import SeriesOptions, fits_series, open_series
 from gridstow.files.series.row_times import times_of_day
 from gridstow.files.series.time_columns import find_time_columns
 from gridstow.files.tables.layout import key
 from gridstow.files.tables.sheets import Source
-from gridstow.files.tables.table import Table, TableOptions, read_table
-from gridstow.files.tables.units import profile_names, unit_in
+from gridstow.files.tables.stated_units import stated_units
+from gridstow.files.tables.table import Table, TableOptions
+from gridstow.files.tables.units import OF_SERIES, profile_names
 from gridstow.model.timeline import Timeline
 
 
-def is_dated(path: Source, options: TableOptions) -> bool:
-    """Whether a table has dates, and so holds series and not typical days."""
-    return find_time_columns(read_table(path, options=options)).dated
+def is_dated(table: Table, one_month: bool = False) -> bool:
+    """Whether a table has dates, and so holds series and not typical days.
+
+    Names of months only label typical days that their numbers tell apart, unless `one_month` will do.
+    """
+    found = find_time_columns(table)
+    if found.dated and found.date is None and not table.is_numeric(found.parts["month"]):
+        days = set(zip(*(table.text(found.parts[part], "") for part in ("month", "day")), strict=True))
+        months, numbers = map(set, zip(*days, strict=True))
+        return not _named(table, "period") and (len(days) > len(numbers) or (one_month and len(months) == 1))
+    return found.dated
 
 
 def read_profiles(
-    path: Source,
+    path: Source | Table,
     *,
-    options: TableOptions,
+    options: TableOptions | None = None,
     step_minutes: float | None = None,
     weights: Sequence[float] | None = None,
     days_per_year: float = 365,
 ) -> Timeline:
     """The days in a table. `weights`, in days a year, take the place of its own."""
-    table = read_table(path, options=options)
+    table = open_series(path, SeriesOptions(**attrs.asdict(options or TableOptions())))
     if not 0 < len(table) <= MAX_TIMELINE_STEPS:
         raise InputError(
             f"{table.source} has {len(table):,} rows. It needs from 1 to {MAX_TIMELINE_STEPS:,}."
@@ -55,20 +66,22 @@ def read_profiles(
 
     slots, steps = _slots(table, times, list(groups.values()), step_minutes)
     rows = np.vstack([_ordered(table, np.array(group), slots, steps) for group in groups.values()])
-    own = (period, weight, *times.values(), *found.every - set(found.parts.values()))
+    own = {period, weight, *times.values(), *found.every - set(found.parts.values())}
     others = [name for name in table.columns if name not in own]
     columns = [name for name in others if table.is_numeric(name)]
     if not columns:
         raise InputError(f"{table.source} has no column of numbers to take as a profile.")
     notes = list(table.notes)
-    if unused := [name for name in others if name not in columns]:
+    stated = stated_units(table, columns, fits_series)
+    if unused := [name for name in others if name not in stated]:
         notes.append(f"{table.source}: columns that hold no numbers are not used: {listed(unused)}.")
     if not times and step_minutes is None:
         notes.append(f"{table.source} has no times, so its rows are read as {steps} steps a day.")
     profiles, units = {}, {}
     for name, column in zip(profile_names(columns), columns, strict=True):
         profiles[name] = table.numbers(column)[rows]
-        if unit := unit_in(column):
+        unit = stated[column].settled(table.source, "Correct one of them.", notes)
+        if unit and unit.target in OF_SERIES:
             profiles[name] = unit.convert(profiles[name], 1440 / steps)
             if unit.target:
                 units[name] = unit.target
@@ -80,7 +93,7 @@ def read_profiles(
         profiles=profiles,
         labels=[f"day {label}" if label.isdecimal() else label for label in labels],
         units=units,
-        notes=notes,
+        notes=list(dict.fromkeys(notes)),
     )
 
 

@@ -2,48 +2,83 @@
 
 from __future__ import annotations
 
-import itertools
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
+from attrs import Factory, frozen
 
-from gridstow.errors import InputError, listed, suggestion
+from gridstow.errors import InputError, listed
+from gridstow.files.series.clock_changes import SET_TIMEZONE, may_be_clock_change
 from gridstow.files.series.dates import FIRST_YEAR, LAST_YEAR
+from gridstow.files.series.long_tables import filling_rows, picked, telling_column
+from gridstow.files.series.options import SeriesOptions, several
 from gridstow.files.series.row_times import RowTimes, read_row_times
-from gridstow.files.series.time_axis import find_time_axis
+from gridstow.files.series.running_total import is_running_total
+from gridstow.files.series.stated_zone import StatedZone
+from gridstow.files.series.steps import Uneven
+from gridstow.files.series.time_axis import MAX_STEPS, TimeAxis, find_time_axis
 from gridstow.files.series.time_columns import TimeColumns, find_time_columns
-from gridstow.files.series.time_series import (
-    SET_TIMEZONE,
-    Series,
-    SeriesOptions,
-    build_series,
-    may_be_clock_change,
-)
+from gridstow.files.series.time_series import Series, build_series
 from gridstow.files.series.zones import shown
+from gridstow.files.tables.delimited import TooLong
 from gridstow.files.tables.layout import key
 from gridstow.files.tables.sheets import Source
-from gridstow.files.tables.table import Table, read_table
-from gridstow.files.tables.units import Unit, parse_unit, profile_names, stated_unit, unit_in, without_unit
+from gridstow.files.tables.stated_units import Claim, Stated, stated_units
+from gridstow.files.tables.table import Table, open_table
+from gridstow.files.tables.units import KW, OF_SERIES, PER_KWH, Unit, profile_names, stated_unit, unit_in
 
-__all__ = ["Series", "SeriesOptions", "read_all_series", "read_series", "series_from_pandas"]
+__all__ = ["Series", "SeriesOptions", "open_series", "read_all_series", "read_series", "series_from_pandas"]
 
 _WHOLE_DAYS = "value"  # the name of the one series in a table that has a row for each day
+# Row numbers and meter numbers are no rivals to a measurement.
+_LABEL = re.compile(
+    r"column1|index|(meter|site|customer|account|p?node)?(id|no|nr|number)|mpan|ean|nmi|prm|cups"
+)
+_IS_NO = {
+    KW: re.compile(
+        r"pri[cjsx]|preis|prezzo|precio|cost|tarif|lmp|rrp|temp|volt|current|speed|factor|irradia"
+    ),
+    PER_KWH: re.compile(r"load|demand|volume|consum|usage|power|generation|pv|temp"),
+    None: re.compile(r"pri[cjsx]|preis|cost|tarif"),
+}
 
 
-def read_series(path: Source, options: SeriesOptions) -> Series:
+def open_series(path: Source | Table, options: SeriesOptions) -> Table:
+    """The table of a file of series or of typical days. The readers take it in place of the file."""
+    if isinstance(path, Table):
+        return path
+    try:
+        return open_table(path, (), options.table, None if options.where else MAX_STEPS)
+    except TooLong as error:
+        raise InputError(
+            f"{error}, the limit for the steps of a series. Export a shorter time or longer steps. "
+            "If it holds several series below each other, pick one with `where`."
+        ) from None
+
+
+def read_series(path: Source | Table, options: SeriesOptions) -> Series:
     """The series in `options.column`, or in the file's only column of values."""
-    table, times = _dated_table(path, options)
-    columns = [_chosen_column(table, times, options.column)]
-    return _from_table(table, times, columns, options)[0]
+    rows, table, times = _dated_rows(open_series(path, options), options)
+    values = _value_columns(table, times)
+    columns = [table.name(name) for name in several(options.column) if not times.across]
+    if not columns:
+        columns = [name for name in values if not _LABEL.fullmatch(key(name))] or values
+        if len(columns) > 1:
+            raise InputError(
+                f"{table.source} has several columns of values. "
+                f"Set `column` to one of: {listed(columns, 20)}."
+            )
+    return rows.series([_columns(table, times, columns, values)], options)[0]
 
 
-def read_all_series(path: Source, options: SeriesOptions) -> dict[str, Series]:
+def read_all_series(path: Source | Table, options: SeriesOptions) -> dict[str, Series]:
     """Every column of values, by its name without a unit in brackets."""
-    table, times = _dated_table(path, options)
-    columns = _value_columns(table, times)
-    return dict(zip(profile_names(columns), _from_table(table, times, columns, options), strict=True))
+    rows, table, times = _dated_rows(open_series(path, options), options)
+    values = _value_columns(table, times)
+    each = [{name: column} for name, column in _columns(table, times, values, values).items()]
+    return dict(zip(profile_names(values), rows.series(each, options), strict=True))
 
 
 def series_from_pandas(series: pd.Series, options: SeriesOptions, source: str) -> Series:
@@ -64,30 +99,131 @@ def series_from_pandas(series: pd.Series, options: SeriesOptions, source: str) -
         clock=clock,
         place=lambda row: f"{source}, position {row}",
         east=clock - index.tz_convert(None).as_unit("s").to_numpy().astype(np.int64) if index.tz else None,
-        zone=named,
+        zone=StatedZone((named,) if named else ()),
     )
-    column = options.column or ("value" if series.name is None else str(series.name))
-    return _built(stamps, {column: (readings, unit_in(column))}, options, source, [], lambda *rows: None)[0]
+    name = " + ".join(several(options.column)) or ("value" if series.name is None else str(series.name))
+    stated = Stated(name, [Claim(unit, "by its name")] if (unit := unit_in(name)) else [], [])
+    rows = _Rows(source, stamps, np.zeros(len(clock), dtype=int))
+    return rows.series([{name: (readings, stated)}], options)[0]
 
 
-def _dated_table(path: Source, options: SeriesOptions) -> tuple[Table, TimeColumns]:
-    table = read_table(path, options=options.table)
-    if not len(table):
-        raise InputError(f"{table.source} has a header but no rows.")
-    for column, wanted in (options.where or {}).items():
-        cells = table.text(column, "")
-        rows = [row for row, cell in enumerate(cells) if cell.casefold() == str(wanted).strip().casefold()]
-        if not rows:
-            hint = suggestion(str(wanted), dict.fromkeys(cells))
-            raise InputError(f"{table.source} has no row `where` {table.name(column)} is '{wanted}'. {hint}")
-        table = table.take(rows)
+_Columns = Mapping[
+    str, tuple[np.ndarray, Stated]
+]  # the readings of those that are added up, with their units
+
+
+@frozen(eq=False)
+class _Rows:
+    """The rows of a source with their times and registers, and the cures that its other rows suggest."""
+
+    source: str
+    stamps: RowTimes
+    registers: np.ndarray
+    notes: list[str] = Factory(list)
+    for_repeats: Callable[[list[str]], str | None] = lambda columns: None
+    for_gaps: Callable[[], str | None] = lambda: None
+
+    def series(self, wanted: Sequence[_Columns], options: SeriesOptions) -> list[Series]:
+        every = {name: column for columns in wanted for name, column in columns.items()}
+        axis, notes = self._axis(every, options), list(self.notes)
+        if len(axis.repeats):
+            self._check_repeats(axis, every)
+            place = self.stamps.place(axis.repeats[0, 1])
+            notes.append(f"{place} is the first of {len(axis.repeats)} repeated rows, left out.")
+        found = []
+        for columns in wanted:
+            own = list(notes)
+            found.append(
+                build_series(
+                    {name: readings for name, (readings, _) in columns.items()},
+                    self._unit(columns, options, own),
+                    axis,
+                    options,
+                    source=self.source,
+                    place=self.stamps.place,
+                    notes=own,
+                    other_rows=self.for_gaps,
+                )
+            )
+        return found
+
+    def _axis(self, columns: _Columns, options: SeriesOptions) -> TimeAxis:
+        filled = np.any([~np.isnan(readings) for readings, _ in columns.values()], axis=0)
+        if not filled.any():
+            raise InputError(f"{self.source}: {listed(columns)} holds no values.")
+        try:
+            return find_time_axis(self.stamps, filled, self.registers, options)
+        except Uneven:
+            if options.running_total is False:
+                raise
+            axis = find_time_axis(self.stamps, filled, self.registers, options, uneven=True)
+            for readings, stated in columns.values():
+                unit = self._unit({"": (readings, stated)}, options, [])
+                registers = np.where(axis.rows >= 0, readings[axis.rows], np.nan)
+                found = any(is_running_total(own, axis.step, unit is not None) for own in registers)
+                if not (options.running_total or (found and (unit is None or unit.per_step))):
+                    raise
+            return axis
+
+    def _check_repeats(self, axis: TimeAxis, columns: _Columns) -> None:
+        (first, second), stamps = axis.repeats.T, self.stamps
+        for readings, _ in columns.values():
+            differ = ~np.isclose(readings[first], readings[second], rtol=1e-12, atol=0, equal_nan=True)
+            if not differ.any():
+                continue
+            one, other = first[differ.argmax()], second[differ.argmax()]
+            # Clocks repeat an hour a year; a long table repeats them all.
+            clocks = stamps.clock[first[differ]]
+            if len(np.unique(clocks // 3600)) < 100 and all(map(may_be_clock_change, clocks[:500])):
+                cure = "Remove one of them." if stamps.east is not None else SET_TIMEZONE
+            else:
+                cure = self.for_repeats(list(columns)) or "Remove one of them."
+            raise InputError(
+                f"{stamps.place(one)} and {stamps.place(other).split(', ', 1)[-1]} give two values "
+                f"for {shown(stamps.clock[one])}. {cure}"
+            )
+
+    def _unit(self, columns: _Columns, options: SeriesOptions, notes: list[str]) -> Unit | None:
+        if options.unit:
+            given = stated_unit(options.unit, self.source)
+            for name, (_, stated) in columns.items():
+                if other := [claim.unit for claim in stated.own or stated.general if claim.unit != given]:
+                    notes.append(
+                        f"{name} is marked {other[0].name}, but is read as {given.name} because of `unit`."
+                    )
+            return given
+        cure = "Set `unit` to the right one, or pick the rows of one with `where`."
+        units = {stated.settled(self.source, cure, notes) for _, stated in columns.values()}
+        if len(units) > 1:
+            raise InputError(
+                f"{self.source}: {listed(columns)} differ in their units. Pick others, or set `unit`."
+            )
+        unit = units.pop()
+        return unit if unit and unit.target in OF_SERIES else None
+
+
+def _dated_rows(whole: Table, options: SeriesOptions) -> tuple[_Rows, Table, TimeColumns]:
+    if not len(whole):
+        raise InputError(f"{whole.source} has a header but no rows.")
+    where = options.where or {}
+    rows, registers = picked(whole, where)
+    table = whole.take(rows) if where else whole
     times = find_time_columns(table, options.time_column)
     if not times.dated:
         raise InputError(
             f"{table.source} has no dates in its columns {listed(table.columns)}. "
             "Name theirs as `time_column`, or write them as 2024-12-31 23:00."
         )
-    return table, times
+    stamps = read_row_times(table, times, options.date_order)
+    found = _Rows(
+        table.source,
+        stamps,
+        np.repeat(registers, len(times.across) or 1),
+        table.notes,
+        lambda columns: telling_column(table, stamps.clock, {*times.every, *times.across, *columns}),
+        lambda: filling_rows(whole, times, where),
+    )
+    return found, table, times
 
 
 def _value_columns(table: Table, times: TimeColumns) -> list[str]:
@@ -101,101 +237,16 @@ def _value_columns(table: Table, times: TimeColumns) -> list[str]:
     return columns
 
 
-def _chosen_column(table: Table, times: TimeColumns, wanted: str | None) -> str:
-    if wanted is not None and not times.across:
-        near = [name for name in table.columns if key(without_unit(name)) == key(wanted)]
-        return near[0] if len(near) == 1 and wanted not in table else table.name(wanted)
-    columns = _value_columns(table, times)
-    # Row numbers and meter numbers are no rivals to a measurement.
-    labels = r"column1|index|(meter|site|customer|account|p?node)?(id|no|nr|number)|mpan|ean|nmi"
-    measured = [name for name in columns if not re.fullmatch(labels, key(name))] or columns
-    if len(measured) > 1:
-        raise InputError(
-            f"{table.source} has several columns of values. Set `column` to one of: {listed(measured, 20)}."
-        )
-    return measured[0]
+def _columns(table: Table, times: TimeColumns, names: list[str], values: list[str]) -> _Columns:
+    if times.across:
+        readings = np.column_stack([table.readings(step) for step in times.across]).ravel()
+        stated = stated_units(table, times.across, fits_series)[times.across[-1]]
+        return {_WHOLE_DAYS: (readings, stated._replace(column=_WHOLE_DAYS))}
+    stated_of = stated_units(table, list(dict.fromkeys([*values, *names])), fits_series)
+    return {name: (table.readings(name), stated_of[name]) for name in names}
 
 
-def _from_table(table: Table, times: TimeColumns, columns: list[str], options: SeriesOptions) -> list[Series]:
-    stamps = read_row_times(table, times, options.date_order)
-
-    def readings(column: str) -> np.ndarray:
-        if times.across:
-            return np.column_stack([table.readings(step) for step in times.across]).ravel()
-        return table.readings(column)
-
-    def filter_for(first: int, second: int) -> str | None:
-        """The `where` that tells two rows apart, in a long table."""
-        first, second = (row // (len(times.across) or 1) for row in (first, second))
-        for name in table.columns:
-            if name not in times.every and name not in columns and name not in times.across:
-                cells = table.text(name, "")
-                if cells[first] != cells[second] and 2 * len(set(cells)) <= max(len(cells), 4):
-                    return f"Set `where` to pick one {name} of: {listed(dict.fromkeys(cells))}."
-        return None
-
-    found = {column: (readings(column), _unit(table, column)) for column in columns}
-    return _built(stamps, found, options, table.source, table.notes, filter_for)
-
-
-def _unit(table: Table, column: str) -> Unit | None:
-    """The unit in the column's name, in a legend or title, or in a column of units."""
-    legends = [line.removeprefix(f"{column}:") for line in table.remarks if line.startswith(f"{column}:")]
-    legends += re.findall(rf"\b{re.escape(column)} in ([^\s,;]+)", " ".join(table.remarks))
-    if unit := next(filter(None, map(unit_in, [column, *legends])), None):
-        return unit
-    for before, name in itertools.pairwise(["", *table.columns]):
-        if key(name) in ("unit", "units", "uom", "unitofmeasure", "einheit", "unité"):
-            units = set(table.text(name, "")) - {""}
-            if len(units) == 1 and (column == before or not (before and table.is_numeric(before))):
-                return parse_unit(units.pop())
-    titled = set(
-        filter(None, map(parse_unit, re.findall(r"\bPrices in (\S+)", " ".join(table.remarks), re.I)))
-    )
-    return titled.pop() if len(titled) == 1 else None
-
-
-def _built(
-    stamps: RowTimes,
-    columns: dict[str, tuple[np.ndarray, Unit | None]],
-    options: SeriesOptions,
-    source: str,
-    notes: list[str],
-    filter_for: Callable[[int, int], str | None],
-) -> list[Series]:
-    filled = np.any([~np.isnan(readings) for readings, _ in columns.values()], axis=0)
-    if not filled.any():
-        raise InputError(f"{source}: {listed(columns)} holds no values.")
-    intervals = find_time_axis(stamps, filled, options.timezone, options.stamps)
-    first, second = intervals.repeats.T
-    if len(first):
-        notes = [*notes, f"{stamps.place(second[0])} is the first of {len(first)} repeated rows, left out."]
-    series = []
-    for column, (readings, unit) in columns.items():
-        differ = ~np.isclose(readings[first], readings[second], rtol=1e-12, atol=0, equal_nan=True)
-        if differ.any():
-            one, other = first[differ.argmax()], second[differ.argmax()]
-            cure = filter_for(one, other) or (
-                SET_TIMEZONE if may_be_clock_change(stamps.clock[one]) else "Remove one of them."
-            )
-            raise InputError(
-                f"{stamps.place(one)} and {stamps.place(other).split(', ', 1)[-1]} give two values "
-                f"for {shown(stamps.clock[one])}. {cure}"
-            )
-        stated = stated_unit(options.unit, source) if options.unit else unit
-        remarks = list(notes)
-        if unit and stated and unit != stated:
-            remarks.append(f"{column} is marked {unit.name}, but is read as {stated.name} because of `unit`.")
-        series.append(
-            build_series(
-                readings,
-                intervals,
-                options,
-                source=source,
-                column=column,
-                unit=stated,
-                place=stamps.place,
-                notes=remarks,
-            )
-        )
-    return series
+def fits_series(column: str, unit: Unit, subject: str) -> bool:
+    """Whether a unit that a title gives can be meant for this column."""
+    name = key(column)
+    return unit.target in OF_SERIES and not (_IS_NO[unit.target].search(name) or _LABEL.fullmatch(name))

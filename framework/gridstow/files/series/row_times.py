@@ -9,11 +9,27 @@ import numpy as np
 from attrs import evolve, field, frozen
 
 from gridstow.errors import InputError
-from gridstow.files.series.dates import DAY, Place, day_number, nominal_year, parse_dates, split_stamp
-from gridstow.files.series.time_columns import SERIAL, TimeColumns, day_steps, says_end, stated_zone
+from gridstow.files.series.dates import (
+    DAY,
+    ZONE_HOURS,
+    Place,
+    day_number,
+    month_number,
+    nominal_year,
+    parse_dates,
+    split_stamp,
+    split_stamps,
+)
+from gridstow.files.series.stated_zone import ZONE_LABEL, StatedZone, stated_zone, zone_of_value
+from gridstow.files.series.time_columns import SERIAL, TimeColumns, day_steps, says_end
+from gridstow.files.series.zones import offsets
+from gridstow.files.tables.layout import key
 from gridstow.files.tables.table import Table
 
 _EXCEL_1970 = 25_569
+_MARKS_ENDS = re.compile(
+    r"(hour|interval|period)[- ]ending|\bend of (the |each |its )?(\S+ )?(interval|period|hour)", re.I
+)
 
 
 @frozen(kw_only=True, eq=False)
@@ -23,7 +39,7 @@ class RowTimes:
     clock: np.ndarray
     place: Place
     east: np.ndarray | None = None  # how far that clock is ahead of UTC, where the file says so
-    zone: str | None = None  # the zone that the header names
+    zone: StatedZone = StatedZone()
     edge: str | None = None  # "start" or "end" of the interval; "numbered" for starts worked out here
     midnight: np.ndarray | None = None  # where steps are counted from midnight and not read off a clock
     has_year: bool = True
@@ -40,40 +56,70 @@ def read_row_times(table: Table, columns: TimeColumns, date_order: str | None) -
         utc = stamps.clock - (0 if stamps.east is None else stamps.east)
         local = _from_column(table, columns.local, date_order).clock
         if np.abs(local - utc).max() <= 14 * 3600 and (local != utc).any():
-            stamps = evolve(stamps, clock=local, east=local - utc, zone=None, edge=stamps.edge or "start")
+            stamps = evolve(stamps, clock=local, east=local - utc, edge=stamps.edge or "start")
+            return evolve(stamps, zone=StatedZone())
     if columns.across:
-        return _across(table, stamps, columns.across)
-    if columns.time:
-        return _with_time(table, stamps, columns.time)
-    if "hour" in columns.parts or "step" in columns.parts:
-        return _with_count(table, stamps, columns.parts)
-    return stamps
+        stamps = _across(table, stamps, columns.across)
+    elif columns.time:
+        stamps = _with_time(table, stamps, columns.time)
+    elif "hour" in columns.parts or "step" in columns.parts:
+        stamps = _with_count(table, stamps, columns.parts)
+    return _as_stated(table, stamps, columns)
+
+
+def _as_stated(table: Table, stamps: RowTimes, columns: TimeColumns) -> RowTimes:
+    """With what the file says of its stamps in their header, in a column of zones or around the table."""
+    if not stamps.edge and (said := [own for own in table.remarks if _MARKS_ENDS.search(own.whole)]):
+        note = f"{said[0].place} says that stamps mark the ends of their intervals."
+        stamps = evolve(stamps, edge="end", notes=[*stamps.notes, note])
+    if stamps.zone.zones:
+        return stamps
+    names = (columns.time, columns.parts.get("hour"), columns.parts.get("step"), columns.date)
+    headings = [table.heading(name) for name in names if name]
+    headers = [f"{own.name} {own.beneath}".strip() for own in headings]
+    if stamps.east is not None:
+        return evolve(stamps, zone=stated_zone(headers, [])._replace(is_exact=False))
+    for column in (name for name in table.columns if ZONE_LABEL.fullmatch(key(name))):
+        cells = table.text(column, "")
+        zones = {cell: zone_of_value(column, cell) for cell in set(cells)}
+        if len(zones) == 1 and (only := zones[cells[0]]).zones:
+            return evolve(stamps, zone=only._replace(where=f"The column {column}"))
+        easts = {cell: _east(cell, zone) for cell, zone in zones.items()}
+        if None not in easts.values():
+            east = np.repeat([easts[cell] for cell in cells], len(columns.across) or 1)
+            return evolve(stamps, east=east.astype(np.int64))
+    return evolve(stamps, zone=stated_zone(headers, table.remarks))
+
+
+def _east(cell: str, stated: StatedZone) -> int | None:
+    """The offset that one row's zone stands for."""
+    if cell.upper() in ZONE_HOURS:
+        return 3600 * ZONE_HOURS[cell.upper()]
+    found = {offset for zone in stated.zones for offset in offsets(zone)}
+    return found.pop() if len(found) == 1 else None
 
 
 def _from_column(table: Table, column: str, date_order: str | None) -> RowTimes:
     cells = table.cells(column)
-    edge, zone = "end" if says_end(column) else None, stated_zone(column)
+    edge, zone = "end" if says_end(column) else None, StatedZone()
     if SERIAL.fullmatch(cells[0].strip()):
         values = table.numbers(column)
         if values[0] < 1e5:
             clock = (values - _EXCEL_1970) * DAY
         else:
-            clock, zone = values / (1000 if values[0] > 1e11 else 1), "UTC"
+            clock, zone = values / (1000 if values[0] > 1e11 else 1), StatedZone(("UTC",), True)
         _refuse(table, column, (clock < 0) | (clock > 200 * 365 * DAY), "a date")
         return RowTimes(clock=np.round(clock).astype(np.int64), place=table.place, edge=edge, zone=zone)
-    written = [split_stamp(cell) for cell in cells]
-    days, has_year, notes = parse_dates([each.date for each in written], date_order, table.place)
-    seconds = np.array([each.seconds or 0 for each in written])
+    dates, seconds, east = split_stamps(cells)
+    days, has_year, notes = parse_dates(dates, date_order, table.place)
     _refuse(table, column, seconds > DAY, "a time of day")
-    east = np.array([each.east for each in written], dtype=float)
     if np.isnan(east).any() and np.isnan(east).mean() < 0.5:
         _refuse(table, column, np.isnan(east), "a time with its offset from UTC, as the others are")
     return RowTimes(
         clock=days * DAY + np.round(seconds).astype(np.int64),
         place=table.place,
         east=None if np.isnan(east).any() else east.astype(np.int64),
-        zone=zone,
-        edge="start" if written[0].is_range else edge or _edge_of(column, seconds),
+        edge="start" if split_stamp(cells[0]).is_range else edge or _edge_of(column, seconds),
         has_year=has_year,
         notes=notes,
     )
@@ -86,7 +132,7 @@ def _edge_of(column: str, seconds: np.ndarray) -> str | None:
 
 
 def _from_parts(table: Table, parts: dict[str, str]) -> RowTimes:
-    month, day = (_counts(table, parts[part], 31) for part in ("month", "day"))
+    month, day = _months(table, parts["month"]), _counts(table, parts["day"], 31)
     if "year" in parts:
         year = _counts(table, parts["year"], 9999)
     else:
@@ -96,6 +142,16 @@ def _from_parts(table: Table, parts: dict[str, str]) -> RowTimes:
         row = days.index(None)
         raise InputError(f"{table.place(row)}: {year[row]}-{month[row]}-{day[row]} is not a date.")
     return RowTimes(clock=np.array(days, dtype=np.int64) * DAY, place=table.place, has_year="year" in parts)
+
+
+def _months(table: Table, column: str) -> np.ndarray:
+    if table.is_numeric(column):
+        return _counts(table, column, 12)
+    cells = table.text(column)
+    known = {cell: month_number(cell) or 0 for cell in set(cells)}
+    months = np.array([known[cell] for cell in cells])
+    _refuse(table, column, months == 0, "a month's name")
+    return months
 
 
 def times_of_day(table: Table, column: str) -> tuple[np.ndarray, str | None]:
@@ -113,13 +169,12 @@ def _with_time(table: Table, dates: RowTimes, column: str) -> RowTimes:
     _refuse(table, column, seconds > DAY + 3600, "a time of day")
     midnight = dates.clock // DAY * DAY
     closes = _closes_days(seconds, midnight)
-    easts = [split_stamp(cell).east for cell in table.cells(column)]
+    east = split_stamps(table.cells(column))[2]
     return evolve(
         dates,
         clock=midnight + seconds + DAY * closes,
-        east=None if None in easts else np.array(easts, dtype=np.int64),
+        east=None if np.isnan(east).any() else east.astype(np.int64),
         edge=edge or ("end" if closes.any() else None),
-        zone=stated_zone(column) or dates.zone,
         midnight=midnight if seconds.max() > DAY else None,
     )
 
@@ -138,7 +193,7 @@ def _with_count(table: Table, dates: RowTimes, parts: dict[str, str]) -> RowTime
     count = table.numbers(column)
     _refuse(table, column, (count < 0) | (count > 2400), "an hour or step of the day")
     midnight = dates.clock // DAY * DAY
-    stamps = evolve(dates, east=None, zone=stated_zone(column) or dates.zone)
+    stamps = evolve(dates, east=None)
     if "hour" in parts and count.max() > 100:  # 1330 for half past one
         seconds = count // 100 * 3600 + count % 100 * 60
     elif "hour" in parts and count.max() <= 1 and (count % 1).any():  # Excel's fraction of a day

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import datetime as dt
-
 import numpy as np
-import pandas as pd
 from attrs import evolve, frozen
 
 from gridstow.errors import InputError
+from gridstow.files.series.clock_changes import Clock
 from gridstow.files.series.dates import DAY, nominal_year
+from gridstow.files.series.options import SeriesOptions
 from gridstow.files.series.row_times import RowTimes
-from gridstow.files.series.zones import find_zone, shown, standard_east, to_clock, to_utc
+from gridstow.files.series.steps import Uneven, find_step, lasting, step_for_uneven
+from gridstow.files.series.zones import find_zone, shown, to_clock
 
 MAX_STEPS = 2_000_000
 
@@ -23,56 +23,65 @@ class TimeAxis:
     step: int
     clock: np.ndarray
     utc: np.ndarray | None
-    rows: np.ndarray  # for each interval its row, or -1
-    shares: np.ndarray  # the part of that row's own interval which it makes up
-    repeats: np.ndarray  # pairs of rows that have the same stamp
+    rows: np.ndarray  # for each register and interval its row, or -1
+    shares: np.ndarray  # the part of that row's own interval which the interval makes up
+    late: np.ndarray  # by how many steps each row misses its interval, where stamps are uneven
+    repeats: np.ndarray  # pairs of rows of one register that have the same stamp
     zone: str | None
     edge: str
+    marks_instants: bool  # nothing says that a stamp stands for an interval
     has_year: bool
     notes: list[str]
 
 
-def find_time_axis(stamps: RowTimes, filled: np.ndarray, timezone: str | None, edge: str | None) -> TimeAxis:
-    """`filled` marks the rows that hold a value: only they need a time that exists."""
-    stamps = _typical_year(stamps)
-    clock = (stamps.clock + 30) // 60 * 60
-    step = _step(stamps, clock, filled)
-    notes = list(stamps.notes)
-    clock, edge = _edge(stamps, clock, step, edge, notes)
-    name = timezone or stamps.zone
-    zone = find_zone(name) if name else None
-    starts = clock - step * (edge == "end" and stamps.edge != "numbered")
-    written_in = find_zone(stamps.zone) if stamps.zone else zone
-    if stamps.east is not None:
-        moments = starts - stamps.east
-    elif written_in is None:
-        moments = starts
-    elif not stamps.has_year:
-        moments = starts - standard_east(written_in)
-    else:
-        moments = _through_clock_changes(stamps, starts, clock, step, written_in, filled)
+def find_time_axis(
+    stamps: RowTimes, filled: np.ndarray, registers: np.ndarray, options: SeriesOptions, uneven: bool = False
+) -> TimeAxis:
+    """`filled` marks the rows that hold a value: only they need a time that exists.
 
-    order = np.flatnonzero(filled)[np.argsort(moments[filled], kind="stable")]
-    again = np.flatnonzero(np.diff(moments[order]) == 0)
+    `registers` numbers the register of each row. With `uneven`, each step takes the row nearest to it.
+    """
+    stamps = _typical_year(stamps)
+    notes = list(stamps.notes)
+    if uneven:
+        step, edge, clock = step_for_uneven(stamps, filled), "start", stamps.clock
+        notes.append(f"Stamps are uneven, so the readings are interpolated to steps of {step // 60} minutes.")
+    else:
+        clock, step = find_step(stamps, filled, notes)
+        clock, edge = _edge(stamps, clock, step, options.stamps, notes)
+    starts = clock - step * (edge == "end" and stamps.edge != "numbered")
+    moments, name = Clock(stamps, starts, clock, step, filled, registers).in_utc(options.timezone, notes)
+    zone, east = find_zone(name) if name else None, starts - moments
+    late = (moments + step // 2) % step - step // 2 if uneven else np.zeros(len(moments), dtype=int)
+    moments = moments - late
+
+    order = np.flatnonzero(filled)
+    order = order[np.lexsort((np.abs(late[order]), registers[order], moments[order]))]
+    again = np.flatnonzero((np.diff(moments[order]) == 0) & (np.diff(registers[order]) == 0))
     repeats = np.column_stack([order[again], order[again + 1]])
     order = np.delete(order, again + 1)
-    rows, shares = _slots(stamps, moments[order], order, step, edge, notes)
-    grid = moments[order[0]] + step * np.arange(len(rows))
+    distinct, first, which = np.unique(moments[order], return_index=True, return_inverse=True)
+    held = np.full((registers.max() + 1, len(distinct) + 1), -1)
+    held[registers[order], which] = order
+    slots, shares = _slots(stamps, distinct, order[first], step, edge == "start" and not uneven, notes)
+    grid = distinct[0] + step * np.arange(len(slots))
     if zone is not None:
         wall = to_clock(grid, zone)
     else:  # each interval keeps the offset of the last row at or before it
-        wall = grid + (starts - moments)[order][np.searchsorted(moments[order], grid, side="right") - 1]
-    if late := int(wall[0] % step):
-        notes.append(f"Stamps are {late // 60} minutes into each step, and are taken for the whole of it.")
+        wall = grid + east[order[first]][np.searchsorted(distinct, grid, side="right") - 1]
+    if into := int(wall[0] % step):
+        notes.append(f"Stamps are {into // 60} minutes into each step, and are taken for the whole of it.")
     return TimeAxis(
         step=step,
-        clock=wall - late,
-        utc=grid - late if zone is not None or stamps.east is not None else None,
-        rows=rows,
+        clock=wall - into,
+        utc=grid - into if zone is not None or stamps.east is not None else None,
+        rows=held[:, slots],
         shares=shares,
-        repeats=repeats,
+        late=late / step,
+        repeats=repeats[:0] if uneven else repeats,
         zone=name,
         edge=edge,
+        marks_instants=edge == "start" and (uneven or not stamps.edge),
         has_year=stamps.has_year,
         notes=notes,
     )
@@ -95,30 +104,6 @@ def _typical_year(stamps: RowTimes) -> RowTimes:
     )
 
 
-def _step(stamps: RowTimes, clock: np.ndarray, filled: np.ndarray) -> int:
-    """The commonest distance between stamps, or a finer one that holds for a day or more."""
-    exact = np.diff(np.unique(stamps.clock[filled]))
-    if not len(exact):
-        raise InputError(f"{stamps.place(0)}: a series needs values at two times or more.")
-    if np.median(exact) < 45:
-        raise InputError(f"{stamps.place(0)}: steps are shorter than a minute. Export minutes or longer.")
-    gaps = np.diff(np.unique(clock[filled]))
-    lengths, counts = np.unique(gaps, return_counts=True)
-    step = int(min([lengths[counts.argmax()], *np.unique(gaps[_lasting(gaps)])]))
-    if step >= DAY or DAY % step:
-        raise InputError(
-            f"{stamps.place(1)}: stamps are {step / 60:g} minutes apart. "
-            "A series needs a time of day, in steps that divide a day."
-        )
-    return step
-
-
-def _lasting(gaps: np.ndarray) -> np.ndarray:
-    """Which distances belong to a run of equal ones that lasts about a day."""
-    run = np.cumsum(np.diff(gaps, prepend=0) != 0)
-    return (np.bincount(run)[run] + 1) * gaps >= DAY
-
-
 def _edge(
     stamps: RowTimes, clock: np.ndarray, step: int, stated: str | None, notes: list[str]
 ) -> tuple[np.ndarray, str]:
@@ -138,53 +123,16 @@ def _edge(
     return clock, "start"
 
 
-def _through_clock_changes(
-    stamps: RowTimes, starts: np.ndarray, clock: np.ndarray, step: int, zone: dt.tzinfo, filled: np.ndarray
-) -> np.ndarray:
-    # Some exports label an interval's end by the clock before a change, others by the clock after it.
-    attempts = [_in_utc(starts, zone)]
-    if (starts != clock).any():
-        ends, skipped = _in_utc(clock, zone)
-        attempts.append((ends - step, skipped))
-    moments, skipped = min(
-        attempts,
-        key=lambda each: (each[1] & filled).sum() + (np.diff(np.sort(each[0][filled])) != step).sum(),
-    )
-    if stamps.midnight is not None:
-        # A day of 23 or 25 numbered hours counts the time elapsed, which the clock does not show.
-        elapsed = starts - stamps.midnight
-        dawn, dusk = (_day_start(stamps.midnight + days * DAY, zone) for days in (0, 1))
-        last = pd.Series(elapsed * filled).groupby(stamps.midnight).transform("max").to_numpy()
-        counted = last + step == dusk - dawn
-        moments, skipped = np.where(counted, dawn + elapsed, moments), skipped & ~counted
-    if (skipped & filled).any():
-        row = int((skipped & filled).argmax())
-        raise InputError(
-            f"{stamps.place(row)}: clocks in {zone} skip {shown(starts[row])}, yet it has a value. "
-            "If the file's clock never changes, set its `timezone` to UTC or an offset such as UTC+01:00."
-        )
-    return moments
-
-
-def _day_start(midnight: np.ndarray, zone: dt.tzinfo) -> np.ndarray:
-    """A minute before midnight exists even where clocks skip midnight itself."""
-    return to_utc(midnight - 60, zone, np.zeros(len(midnight), dtype=bool))[0] + 60
-
-
-def _in_utc(clock: np.ndarray, zone: dt.tzinfo) -> tuple[np.ndarray, np.ndarray]:
-    newest_first = np.sign(np.diff(clock)).sum() < -len(clock) / 2
-    seen = pd.Series(clock).groupby(clock).cumcount(ascending=not newest_first).to_numpy()
-    return to_utc(clock, zone, seen % 2 == 0)
-
-
 def _slots(
-    stamps: RowTimes, moments: np.ndarray, order: np.ndarray, step: int, edge: str, notes: list[str]
+    stamps: RowTimes, moments: np.ndarray, order: np.ndarray, step: int, may_span: bool, notes: list[str]
 ) -> tuple[np.ndarray, np.ndarray]:
+    """For each interval the number of its moment or -1, and its share of that moment's own interval."""
     gaps = np.diff(moments)
     if (gaps % step).any():
         row = order[(gaps % step > 0).argmax() + 1]
-        raise InputError(
-            f"{stamps.place(row)}: {shown(stamps.clock[row])} is off the steps of {step // 60} minutes."
+        raise Uneven(
+            f"{stamps.place(row)}: {shown(stamps.clock[row])} is off the steps of {step // 60} minutes. "
+            "Correct or remove the row, or export equal steps."
         )
     slots = (moments - moments[0]) // step
     if slots[-1] >= MAX_STEPS:
@@ -193,7 +141,7 @@ def _slots(
             f"{MAX_STEPS:,} steps. Check these two dates, or export a shorter time."
         )
     # Markets have moved from hours to quarter hours in the middle of a year's export.
-    spans = np.where(_lasting(gaps) & (gaps <= 3600) & (edge == "start"), gaps // step, 1)
+    spans = np.where(lasting(gaps) & (gaps <= 3600) & may_span, gaps // step, 1)
     spans = np.append(spans, spans[-1:] if len(spans) else 1)
     if (spans > 1).any():
         notes.append(
@@ -203,5 +151,5 @@ def _slots(
     rows, shares = np.full(slots[-1] + spans[-1], -1), np.ones(slots[-1] + spans[-1])
     for part in range(spans.max()):
         within = spans > part
-        rows[slots[within] + part], shares[slots[within] + part] = order[within], 1 / spans[within]
+        rows[slots[within] + part], shares[slots[within] + part] = np.flatnonzero(within), 1 / spans[within]
     return rows, shares

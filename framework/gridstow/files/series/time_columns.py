@@ -7,21 +7,24 @@ from collections.abc import Sequence
 
 from attrs import field, frozen
 
-from gridstow.files.series.dates import Written, readings, split_stamp
+from gridstow.files.series.dates import Written, month_number, readings, split_stamp
+from gridstow.files.series.stated_zone import zone_in
 from gridstow.files.tables.layout import key, kind
+from gridstow.files.tables.numbers import is_number
 from gridstow.files.tables.table import Table
 
 SERIAL = re.compile(r"[2-7]\d{4}([.,]\d+)?|1\d{9}(\d{3})?(\.\d+)?")  # Excel's days, or Unix time
 
 _PARTS = {
     "year": "year|yr|yyyy|jahr|année|año|ano|anno|rok",
-    "month": "month|mo|mm|monat|mois|mes|mese",
-    "day": "day|dy|dd|tag|jour|d[ií]a|giorno",
+    "month": "month(name)?|mon?|mm|monat|mois|m[eê]s|mese|maand",
+    "day": "day(ofmonth)?|dy|dd|tag|dag|jour|d[ií]a|giorno",
     "hour": "(delivery|opr|trading)?(hours?|hr|he|h)(ending|end|beginning|start|ofday)?|stunde|heure"
     "|h?ora|uur|godzina|time|timeofday|uhrzeit|zeit",
     "minute": "minutes?|min",
     "step": "(settlement|delivery|trading|time)?(period|periodo|interval|step)(id|number)?|sp|ptu|isp",
 }
+_PART = re.compile("|".join(f"(?P<{part}>{names})" for part, names in _PARTS.items()))
 _TIMELIKE = re.compile(r"dat[eaou]|time|stamp|zeit|fecha|epoch|unix|start|utc|^day$|^column1$")
 _ENDS = {"end", "ending", "ended", "ende", "bis", "to", "until", "fin", "he"}
 
@@ -48,17 +51,6 @@ def says_end(column: str) -> bool:
     return bool(_words(column) & _ENDS or re.search("endtime|enddate|ending|intervalend", key(column)))
 
 
-def stated_zone(column: str) -> str | None:
-    """The time zone that a column's name gives its stamps."""
-    if offset := re.search(r"(UTC|GMT) ?[+-]\d\d?(:\d\d)?", column, re.IGNORECASE):
-        return offset[0]
-    words = _words(column)
-    if words & {"utc", "gmt"}:
-        return "UTC"
-    changing = {"cest": "CET", "mesz": "CET", "eest": "EET", "west": "WET"}
-    return next((zone for summer, zone in changing.items() if summer in words), None)
-
-
 def day_steps(columns: Sequence[str]) -> dict[str, Written]:
     """The columns that are named for a time of day, or numbered like hours, with that time."""
     steps = {}
@@ -77,13 +69,14 @@ def find_time_columns(table: Table, chosen: str | None = None) -> TimeColumns:
     parts: dict[str, str] = {}
     for column in table.columns:
         sample = table.sample(column)
-        if _holds_dates(column, sample):
+        if all(map(is_number, sample[:3])) and not _TIMELIKE.search(key(column)) and table.is_numeric(column):
+            parts |= {part: column} if (part := _part(table, column)) else {}
+        elif _holds_dates(column, sample):
             dates[column] = [split_stamp(cell) for cell in sample]
         elif _mostly([_is_time(cell) for cell in sample]):
             times.append(column)
-        elif table.is_numeric(column):
-            name = key(re.sub(r"[\[(].*", "", column))
-            parts |= {part: column for part, names in _PARTS.items() if re.fullmatch(names, name)}
+        elif part := _part(table, column):
+            parts[part] = column
     every = {*dates, *times, *parts.values()}
     date = (
         table.name(chosen) if chosen else max(dates, key=lambda name: _merit(name, dates[name]), default=None)
@@ -95,6 +88,13 @@ def find_time_columns(table: Table, chosen: str | None = None) -> TimeColumns:
     steps = {} if time or parts.keys() & {"hour", "step"} else day_steps(table.columns)
     across = list(steps) if len(steps) >= (4 if any(":" in name for name in steps) else 23) else []
     return TimeColumns(date=date, time=time, parts=parts, across=across, every=every)
+
+
+def _part(table: Table, column: str) -> str | None:
+    found = _PART.fullmatch(key(re.sub(r"[\[(].*", "", column)))
+    part = found and found.lastgroup
+    named = part == "month" and _mostly([bool(month_number(cell)) for cell in table.sample(column)])
+    return part if part and (named or table.is_numeric(column)) else None
 
 
 def _mostly(answers: list[bool]) -> bool:
@@ -134,14 +134,14 @@ def _merit(column: str, sample: list[Written]) -> tuple[bool, ...]:
     return (
         len({each.seconds for each in sample}) > 1,
         not says_end(column),
-        sample[0].east is not None or stated_zone(column) == "UTC",
+        sample[0].east is not None or zone_in(column).is_utc,
         "local" not in key(column),
     )
 
 
 def _local_twin(date: str, others: list[str]) -> str | None:
     for other in others:
-        twins = other != date and says_end(other) == says_end(date) and stated_zone(other) != "UTC"
-        if twins and (stated_zone(date) == "UTC" or "local" in key(other)):
+        twins = other != date and says_end(other) == says_end(date) and not zone_in(other).is_utc
+        if twins and (zone_in(date).is_utc or "local" in key(other)):
             return other
     return None

@@ -1,56 +1,23 @@
-"""One quantity through time, and the options that say how to read it."""
+"""One quantity through time, from the readings of its registers."""
 
 from __future__ import annotations
 
-import math
-from typing import Any, Literal, get_args, get_origin, get_type_hints
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 from attrs import frozen
 
-from gridstow.errors import InputError, suggestion
+from gridstow.errors import InputError
+from gridstow.files.series.clock_changes import SET_TIMEZONE, may_be_clock_change
 from gridstow.files.series.dates import DAY, Place
+from gridstow.files.series.options import SeriesOptions
+from gridstow.files.series.running_total import differenced, is_running_total
 from gridstow.files.series.time_axis import TimeAxis
 from gridstow.files.series.zones import shown
-from gridstow.files.tables.table import TableOptions
-from gridstow.files.tables.units import KW, Unit
+from gridstow.files.tables.units import KW, PER_KWH, Unit
 
-SET_TIMEZONE = "If the clocks changed then, set `timezone` to the file's, such as Europe/Berlin."
-
-
-@frozen(kw_only=True)
-class SeriesOptions:
-    """What a series' file may leave open. Each is a key of the study and a flag of `inspect`."""
-
-    column: str | None = None
-    time_column: str | None = None
-    timezone: str | None = None
-    unit: str | None = None
-    stamps: Literal["start", "end"] | None = None
-    date_order: Literal["dmy", "mdy", "ymd"] | None = None
-    decimal: Literal[".", ","] | None = None
-    encoding: str | None = None
-    sheet: str | None = None
-    where: dict[str, str] | None = None
-    gaps: Literal["refuse", "interpolate", "zero", "skip_days"] = "refuse"
-    year: int | None = None
-    per_kw: float | Literal["peak"] | None = None
-
-    def __attrs_post_init__(self) -> None:
-        hints = get_type_hints(SeriesOptions)
-        for name in ("stamps", "date_order", "gaps"):
-            choices = get_args(
-                hints[name] if get_origin(hints[name]) is Literal else get_args(hints[name])[0]
-            )
-            if (value := getattr(self, name)) is not None and value not in choices:
-                raise InputError(f"`{name}` cannot be '{value}'. {suggestion(str(value), choices)}")
-        rating = self.per_kw
-        if rating not in (None, "peak") and not (isinstance(rating, int | float) and 0 < rating < math.inf):
-            raise InputError(f"`per_kw` cannot be '{rating}'. Give a rating in kW above 0, or peak.")
-
-    @property
-    def table(self) -> TableOptions:
-        return TableOptions(sheet=self.sheet, encoding=self.encoding, decimal=self.decimal)
+_KWH = Unit("kWh", KW, per_step=True)
 
 
 @frozen(kw_only=True, eq=False)
@@ -102,73 +69,125 @@ class Series:
 
 
 def build_series(
-    readings: np.ndarray,
-    intervals: TimeAxis,
+    columns: Mapping[str, np.ndarray],
+    unit: Unit | None,
+    axis: TimeAxis,
     options: SeriesOptions,
     *,
     source: str,
-    column: str,
-    unit: Unit | None,
     place: Place,
     notes: list[str],
+    other_rows: Callable[[], str | None],
 ) -> Series:
-    """The series of one column, whose `readings` are in the order of the file's rows."""
-    if np.nanmax(np.abs(readings), initial=0) > 1e15:
-        row = int(np.nanargmax(np.abs(readings)))
-        raise InputError(f"{place(row)}: {column} is {readings[row]:g}, which no meter or market gives.")
-    values = np.where(intervals.rows >= 0, readings[intervals.rows], np.nan)
-    if unit and unit.per_step:
-        values *= intervals.shares
-    notes = [*notes, *intervals.notes]
-    kept = _extent(values, intervals, options.year, f"{source}: {column}", notes)
+    """The sum of some columns, whose readings are in the order of the file's rows.
+
+    `other_rows` gives the cure for gaps that rows left out by `where` would fill.
+    """
+    column, notes = " + ".join(columns), [*notes, *axis.notes]
+    for name, readings in columns.items():
+        if np.nanmax(np.abs(readings), initial=0) > 1e15:
+            row = int(np.nanargmax(np.abs(readings)))
+            raise InputError(f"{place(row)}: {name} is {readings[row]:g}, which no meter or market gives.")
+    rows = np.tile(axis.rows, (len(columns), 1))
+    registers = np.vstack([np.where(axis.rows >= 0, own[axis.rows], np.nan) for own in columns.values()])
+    if totals := _are_totals(registers, unit, axis.step, options, f"{source}: {column}", notes):
+        registers, unit = differenced(registers, rows, axis, options.gaps, place, notes), unit or _KWH
+    elif unit and unit.per_step:
+        registers *= axis.shares
+    values = _joined(registers, unit, f"{source}: {column}", notes)
+    kept = _extent(values, axis, options.year, f"{source}: {column}", totals, notes)
     values = values[kept]
     if np.isnan(values).any():
-        gaps = _gap_report(values, intervals, kept, column, place)
+        gaps, cure = _gap_report(values, axis, kept, column, place), other_rows()
         if options.gaps == "refuse":
-            raise InputError(f"{gaps} {_gap_cure(values, intervals, kept)}")
+            raise InputError(f"{gaps} {cure or _gap_cure(values, axis, kept)}")
         values = _mended(values, options.gaps)
-        notes.append(f"{gaps} `gaps` is {options.gaps}.")
-    if unit and unit.per_step and len(values) * intervals.step > DAY and (np.diff(values) > 0).all():
-        notes.append(
-            f"{column} only ever rises. It is read as energy per step, not as a meter's running total."
-        )
+        notes.append(f"{gaps} `gaps` is {options.gaps}. {cure or ''}".strip())
     return Series(
         source=source,
         column=column,
         values=values,
-        step_minutes=intervals.step // 60,
-        clock=intervals.clock[kept],
-        utc=None if intervals.utc is None else intervals.utc[kept],
-        timezone=intervals.zone,
-        stamps=intervals.edge,
-        has_year=intervals.has_year,
+        step_minutes=axis.step // 60,
+        clock=axis.clock[kept],
+        utc=None if axis.utc is None else axis.utc[kept],
+        timezone=axis.zone,
+        stamps=axis.edge,
+        has_year=axis.has_year,
         unit=unit,
-        rating=_rating(values, unit, intervals.step // 60, options.per_kw, f"{source}: {column}"),
-        notes=tuple(notes),
+        rating=_rating(values, unit, axis.step // 60, options.per_kw, f"{source}: {column}"),
+        notes=tuple(dict.fromkeys(notes)),
     )
 
 
-def _extent(values: np.ndarray, intervals: TimeAxis, year: int | None, name: str, notes: list[str]) -> slice:
+def _are_totals(
+    registers: np.ndarray, unit: Unit | None, step: int, options: SeriesOptions, name: str, notes: list[str]
+) -> bool:
+    may_be = unit is None or unit.per_step
+    if options.running_total and not may_be:
+        assert unit is not None
+        raise InputError(
+            f"{name} is in {unit.name}, and a `running_total` is an energy. Set `unit`, such as kWh."
+        )
+    if options.running_total is False:
+        return False
+    found = [is_running_total(own, step, unit is not None) for own in registers]
+    if options.running_total or (may_be and any(found)):
+        assumed = "" if unit else " It states no unit, and is taken as kWh; see `unit`."
+        if not options.running_total:
+            notes.append(
+                f"{name} keeps rising, so it is read as a meter's running total and differenced. "
+                f"If it is not, set `running_total` to false.{assumed}"
+            )
+        elif assumed:
+            notes.append(f"{name} is a running total.{assumed}")
+        return True
+    known = registers[0][~np.isnan(registers[0])]
+    rises = len(known) * step > DAY and np.mean(np.diff(known) > 0) > 0.9
+    if unit and unit.target == KW and (any(found) or rises):
+        notes.append(
+            f"{name} keeps rising, but is read as {unit.name} in each step. "
+            f"If it is a meter's total, set `running_total`{'' if may_be else ' and `unit`'}."
+        )
+    return False
+
+
+def _joined(registers: np.ndarray, unit: Unit | None, name: str, notes: list[str]) -> np.ndarray:
+    """Registers that take turns, as day and night do, have no gap where one of them has a value."""
+    if len(registers) == 1:
+        return registers[0]
+    together = (np.nan_to_num(registers) != 0).sum(axis=0) > 1
+    if unit and unit.target == PER_KWH and together.any():
+        raise InputError(f"{name} has several prices at once, which cannot be joined. Pick one of them.")
+    if together.mean() > 0.1:
+        notes.append(f"{name} is the sum of {len(registers)} registers that run at the same time.")
+        return registers.sum(axis=0)
+    return np.where(np.isnan(registers).all(axis=0), np.nan, np.nansum(registers, axis=0))
+
+
+def _extent(
+    values: np.ndarray, axis: TimeAxis, year: int | None, name: str, totals: bool, notes: list[str]
+) -> slice:
     """From the first value to the last, within the year if one is asked for."""
     wanted = np.ones(len(values), dtype=bool)
-    if year is not None and intervals.has_year:
-        wanted = intervals.clock.astype("datetime64[s]").astype("datetime64[Y]").astype(int) + 1970 == year
+    if year is not None and axis.has_year:
+        wanted = axis.clock.astype("datetime64[s]").astype("datetime64[Y]").astype(int) + 1970 == year
     filled = np.flatnonzero(wanted & ~np.isnan(values))
     if not len(filled):
-        extent = f"{shown(intervals.clock[0])} to {shown(intervals.clock[-1])}"
-        raise InputError(f"{name} has no value in the `year` {year}. The file runs from {extent}.")
-    if blank := wanted.sum() - (filled[-1] + 1 - filled[0]):
+        extent = f"{shown(axis.clock[0])} to {shown(axis.clock[-1])}"
+        within = "" if year is None else f" in the `year` {year}"
+        raise InputError(f"{name} has no value{within}. The file runs from {extent}.")
+    if (blank := wanted.sum() - (filled[-1] + 1 - filled[0])) > 2 * totals:
         notes.append(f"{name} has no value in {blank} steps at its start or end, which are left out.")
     return slice(filled[0], filled[-1] + 1)
 
 
-def _gap_report(values: np.ndarray, intervals: TimeAxis, kept: slice, column: str, place: Place) -> str:
+def _gap_report(values: np.ndarray, axis: TimeAxis, kept: slice, column: str, place: Place) -> str:
     edges = np.flatnonzero(np.diff(np.isnan(values))).reshape(-1, 2)
-    rows, clock = intervals.rows[kept], intervals.clock[kept]
+    rows, clock = axis.rows.max(axis=0)[kept], axis.clock[kept]
     before, last = edges[0]
-    resumed = place(rows[last + 1]).split(", ", 1)[-1]
+    resumed = place(next((row for row in rows[last + 1 :] if row >= 0), rows.max())).split(", ", 1)[-1]
     report = (
-        f"{place(rows[before])}: {column} has no value from {shown(clock[before + 1])} until "
+        f"{place(max(rows[before], 0))}: {column} has no value from {shown(clock[before + 1])} until "
         f"{shown(clock[last + 1])} ({resumed})."
     )
     if len(edges) > 1:
@@ -176,17 +195,12 @@ def _gap_report(values: np.ndarray, intervals: TimeAxis, kept: slice, column: st
     return report
 
 
-def _gap_cure(values: np.ndarray, intervals: TimeAxis, kept: slice) -> str:
+def _gap_cure(values: np.ndarray, axis: TimeAxis, kept: slice) -> str:
     cure = "Set `gaps` to interpolate, zero or skip_days."
-    first = intervals.clock[kept][np.isnan(values).argmax()]
-    if may_be_clock_change(first) and np.isnan(values).sum() * intervals.step <= DAY:
+    first = axis.clock[kept][np.isnan(values).argmax()]
+    if may_be_clock_change(first) and np.isnan(values).sum() * axis.step <= DAY:
         return f"{SET_TIMEZONE} Otherwise: {cure}"
     return cure
-
-
-def may_be_clock_change(clock: int) -> bool:
-    """Whether a moment is in a night of the months in which clocks change."""
-    return int(shown(clock)[5:7]) in (3, 4, 9, 10, 11) and not 4 * 3600 < clock % DAY < 23 * 3600
 
 
 def _mended(values: np.ndarray, gaps: str) -> np.ndarray:

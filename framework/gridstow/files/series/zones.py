@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime as dt
 import re
 import zoneinfo
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -22,7 +23,7 @@ def find_zone(name: str) -> dt.tzinfo:
     try:
         return zoneinfo.ZoneInfo(name)
     except (KeyError, ValueError, OSError):
-        known = {each.lower(): each for each in sorted(zoneinfo.available_timezones())}
+        known = zone_names()
     if name.lower() in known:
         return zoneinfo.ZoneInfo(known[name.lower()])
     cities = [each for lower, each in known.items() if lower.endswith(f"/{name.lower()}")]
@@ -30,6 +31,12 @@ def find_zone(name: str) -> dt.tzinfo:
     if hint.startswith("Choose"):
         hint = "Write it as Europe/Berlin, UTC or UTC+01:00."
     raise InputError(f"there is no `timezone` '{name}'. {hint}")
+
+
+@cache
+def zone_names() -> dict[str, str]:
+    """All IANA names, by their lower case."""
+    return {each.lower(): each for each in sorted(zoneinfo.available_timezones())}
 
 
 def to_clock(utc: np.ndarray, zone: dt.tzinfo) -> np.ndarray:
@@ -45,12 +52,18 @@ def to_utc(clock: np.ndarray, zone: dt.tzinfo, summer: np.ndarray) -> tuple[np.n
 
 def standard_east(zone: dt.tzinfo) -> int:
     """The zone's offset in seconds outside summer time."""
-    offsets = (zone.utcoffset(dt.datetime(2019, month, 1)) or dt.timedelta() for month in (1, 7))
-    return round(min(offsets).total_seconds())
+    return min(offsets(zone))
+
+
+def offsets(zone: dt.tzinfo | str) -> set[int]:
+    """Its offsets in seconds, in winter and in summer."""
+    zone = find_zone(zone) if isinstance(zone, str) else zone
+    found = (zone.utcoffset(dt.datetime(2019, month, 1)) or dt.timedelta() for month in (1, 7))
+    return {round(offset.total_seconds()) for offset in found}
 
 
 def shown(seconds: int) -> str:
-    return str(np.datetime64(int(seconds), "s"))[:16].replace("T", " ")
+    return str(np.datetime64(int(seconds), "s")).replace("T", " ").removesuffix(":00")
 
 
 def _index(seconds: np.ndarray) -> pd.DatetimeIndex:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from contextlib import suppress
 from os import PathLike
@@ -16,6 +17,7 @@ from gridstow.errors import InputError, suggestion
 from gridstow.files.tables.table import Table, read_table
 from gridstow.study.design import Design, Operation, SiteDesign
 
+_log = logging.getLogger("gridstow")
 _SIZES, _SOC = ("power_kw", "energy_kwh", "initial_soc"), ("soc_min", "soc_max")
 _WEAR = "wear_price_per_kwh"
 _KNOWN = ("name", *_SIZES, *_SOC, _WEAR, "operation", "added_days")
@@ -24,6 +26,9 @@ _DAY_SEPARATOR = " | "
 
 def read_design(path: str | PathLike[str]) -> Design:
     table = read_table(Path(path), required=["name", *_SIZES], optional=_KNOWN[4:])
+    for note in table.notes:
+        if "`encoding`" in note:  # the names that follow may be garbled
+            _log.warning(f"note: {note.partition(' If names')[0]} If names look wrong, save it as UTF-8.")
     numbers = [
         *(table.numbers(column) for column in _SIZES),
         *(table.numbers(column, math.nan) for column in _SOC),

@@ -13,6 +13,9 @@ from gridstow.errors import InputError, suggestion
 from gridstow.files.tables.text import decode
 
 FORMAT_VERSION = 1
+MAX_CHARACTERS, MAX_DEPTH = 10_000_000, 40
+_KEY_PART = r"""\.[ \t]*+(?:[\w-]++|"[^"\n]{0,200}+"|'[^'\n]{0,200}+')[ \t]*+"""
+_LONG_KEY = re.compile(f"(?:{_KEY_PART}){{{2 * MAX_DEPTH}}}")
 Overrides = Mapping[str, Any] | Iterable[str]
 
 _HINTS = (
@@ -30,9 +33,13 @@ _HINTS = (
 def read_document(path: Path, overrides: Overrides = ()) -> tuple[dict[str, Any], list[str]]:
     """The tables, and notes on how the file was read."""
     text, notes = decode(path)
+    if len(text) > MAX_CHARACTERS:
+        raise InputError(
+            f"{path.name} is over the limit of {MAX_CHARACTERS / 1e6:g} MB. Move its data to tables."
+        )
     try:
-        document = tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        document = _loaded(text, path.name)
+    except tomllib.TOMLDecodeError as error:
         found = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(found[1]) - 1] if found else ""
         hint = next((hint for shape, hint in _HINTS if re.search(shape, line)), "It must be valid TOML.")
@@ -48,12 +55,32 @@ def read_document(path: Path, overrides: Overrides = ()) -> tuple[dict[str, Any]
     return document, notes
 
 
+def _loaded(text: str, source: str) -> dict[str, Any]:
+    too_deep = InputError(f"{source} nests tables or lists more than {MAX_DEPTH} deep. No study needs that.")
+    if _LONG_KEY.search(text):  # the parser's time and memory go with the square of a key's length
+        raise too_deep
+    try:
+        level: list[Any] = [document := tomllib.loads(text)]
+    except RecursionError:
+        raise too_deep from None
+    except tomllib.TOMLDecodeError:
+        raise
+    except ValueError:
+        raise InputError(f"{source} has a number with thousands of digits. Correct it.") from None
+    for _ in range(MAX_DEPTH):
+        inner = (own.values() if isinstance(own, dict) else own for own in level)
+        level = [value for values in inner for value in values if isinstance(value, dict | list)]
+    if level:
+        raise too_deep
+    return document
+
+
 def _parsed(setting: str) -> tuple[str, Any]:
     key, equals, text = (piece.strip() for piece in setting.partition("="))
     if not (key and equals and text):
         raise InputError(f"--set {setting}: write it as dotted.key=VALUE.")
     try:
-        return key, tomllib.loads(f"value = {text}")["value"]
+        return key, _loaded(f"value = {text}", f"--set {key[:40]}")["value"]
     except tomllib.TOMLDecodeError:
         if text[0] in "[{\"'":
             raise InputError(
@@ -65,6 +92,8 @@ def _parsed(setting: str) -> tuple[str, Any]:
 def _set(document: dict[str, Any], key: str, value: Any) -> None:
     """In a list of tables, a step of the key is an entry's name, or its position from 0."""
     *path, last = [step.strip('"') for step in re.findall(r'"[^"]*"|[^.\[\]]+', key)] or [key]
+    if len(path) > MAX_DEPTH:
+        raise InputError(f"--set {key[:40]}...: no key has that many parts.")
     table: Any = document
     for step in path:
         step = _index(table, step, key)

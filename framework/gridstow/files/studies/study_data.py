@@ -11,11 +11,12 @@ import numpy as np
 import pandas as pd
 from attrs import Factory, evolve, frozen
 
-from gridstow.errors import suggestion
+from gridstow.errors import InputError, suggestion
 from gridstow.fields import number
 from gridstow.files.networks import (
     NetworkFile,
     from_pandapower,
+    heads_branches,
     read_injections,
     read_network,
     read_network_tables,
@@ -25,6 +26,7 @@ from gridstow.files.series.day_profiles import is_dated, read_profiles
 from gridstow.files.series.reader import (
     Series,
     SeriesOptions,
+    open_series,
     read_all_series,
     read_series,
     series_from_pandas,
@@ -32,7 +34,7 @@ from gridstow.files.series.reader import (
 from gridstow.files.studies import schema
 from gridstow.files.studies.schema import Place
 from gridstow.files.tables.sheets import Frame, Source
-from gridstow.files.tables.table import TableOptions
+from gridstow.files.tables.table import Table, TableOptions
 from gridstow.files.tables.units import profile_names
 from gridstow.grid.network import Injection, Network
 from gridstow.model.timeline import UNSTATED, Timeline
@@ -58,6 +60,7 @@ class NetworkKeys:
     generators: str | None = None
     base_kv: float | None = number(None, above=0)
     slack: tuple[str, ...] = ()
+    base_mva: float | None = number(None, above=0)
 
 
 @frozen(kw_only=True)
@@ -104,23 +107,22 @@ def read_study_network(
     kinds: tuple[Any, ...] = NETWORK_TABLES
     tables: dict[Any, Any] = {kind: _path(folder, name) for kind in kinds if (name := getattr(keys, kind))}
     tables |= frames
+    settings: dict[str, Any] = {"base_kv": keys.base_kv, "slack": keys.slack, "base_mva": keys.base_mva}
     if given is not None:
         found = NetworkFile(given) if isinstance(given, Network) else from_pandapower(given)
     elif keys.file is None:
         if "lines" not in tables:
             raise place.error("there is no network. Name its `file`, or its `lines` table.")
-        return NetworkFile(
-            read_network_tables(**tables, base_kv=keys.base_kv, slack=keys.slack, options=options)
-        )
+        return NetworkFile(read_network_tables(**tables, **settings, options=options))
     elif tables.keys() & kinds[:3]:
         raise place.error("`file` holds the branches and buses. Leave out lines, buses and transformers.")
     else:
         source = keys.file if keys.file.startswith("simbench:") else _path(folder, keys.file)
-        found = read_network(source, base_kv=keys.base_kv, slack=keys.slack, options=options)
+        found = read_network(source, **settings, options=options, loads_elsewhere="loads" in tables)
     network, notes = found.network, list(found.network.notes)
     for kind in kinds[3:]:
         if kind in tables:
-            added = read_injections(tables[kind], kind, options, notes=notes)
+            added = read_injections(tables[kind], kind, options, notes=notes, base_mva=keys.base_mva)
             names = {unit.name for unit in added}
             kept = [unit for unit in getattr(network, kind) if unit.name not in names]
             units = [evolve(unit, bus=bus_named(network, unit.bus)) for unit in added]
@@ -149,14 +151,27 @@ def read_timeline(
     if found.profiles is not None:
         for name, values in found.profiles.items():
             series[str(name)] = series_from_pandas(values, SeriesOptions(), found.network.source)
-    path: Source | None = _path(folder, keys.profiles) if keys.profiles else frame
+    opened: dict[tuple[str, TableOptions], Table] = {}
+
+    def table_of(file: str | Frame, own: SeriesOptions) -> Table:
+        """A file is read once, however many series it holds."""
+        source: Source = _path(folder, file) if isinstance(file, str) else file
+        known = (file if isinstance(file, str) else file.name, own.table)
+        if known not in opened:
+            opened[known] = open_series(source, own)
+            if heads_branches(opened[known].columns):
+                raise InputError(f"{source.name} is a table of branches. Name it under [network].")
+        return opened[known]
+
+    path = None
     if frame and isinstance(frame.table.index, pd.DatetimeIndex | pd.PeriodIndex):
         names = profile_names(list(map(str, frame.table.columns)))
         for name, (_, values) in zip(names, frame.table.items(), strict=True):
             series[name] = series_from_pandas(values, options, f"{frame.name}, column '{name}'")
-        path = None
-    elif path and is_dated(path, options.table):
-        series, path = series | read_all_series(path, options), None
+    elif profiles := keys.profiles or frame:
+        path = table_of(profiles, options)
+        if is_dated(path):
+            series, path = series | read_all_series(path, options), None
     for name, table in named.items():
         table = {"data": table} if isinstance(table, pd.Series) else table
         table = {"file": table} if isinstance(table, str) else schema.as_table(table, root / "series" / name)
@@ -169,9 +184,8 @@ def read_timeline(
         if "file" not in table:
             raise (root / "series" / name).error("'file' is missing. Name the CSV or Excel file.")
         file = schema.convert(table.pop("file"), str, root / "series" / name / "file")
-        series[name] = read_series(
-            _path(folder, file), schema.fill(SeriesOptions, table, root / "series" / name)
-        )
+        own = schema.fill(SeriesOptions, table, root / "series" / name)
+        series[name] = read_series(table_of(file, own), own)
 
     days = keys.days_per_year or 365
     if not series:
@@ -179,7 +193,6 @@ def read_timeline(
             return Timeline(steps=steps_a_day(keys.step_minutes or 60), weights=[days]), 0
         timeline = read_profiles(
             path,
-            options=options.table,
             step_minutes=keys.step_minutes,
             weights=keys.weights,
             days_per_year=days,
@@ -193,10 +206,8 @@ def read_timeline(
         name for name, own in series.items() if not own.unit and not own.rating and name not in embedded
     ]
     timeline = evolve(timeline, units={**dict.fromkeys(unstated, UNSTATED), **timeline.units})
-    if path:
-        timeline = _with_daily(
-            timeline, read_profiles(path, options=options.table), root / "time" / "profiles"
-        )
+    if path is not None:
+        timeline = _with_daily(timeline, read_profiles(path), root / "time" / "profiles")
     return timeline, _TYPICAL_DAYS if keys.typical_days is None else keys.typical_days
 
 

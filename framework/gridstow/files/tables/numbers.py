@@ -10,6 +10,7 @@ import numpy as np
 
 NO_VALUE = frozenset(
     {"", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "n/e", "nan", "null", "none", "#n/a", "#nv"}
+    | {"unavailable", "unknown"}
 )
 
 _SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'"} | dict.fromkeys("$€£¥"))
@@ -24,6 +25,7 @@ _SPELLING = {
 }
 # Passes over cells such as 1.234, of which a meter's export can hold millions.
 _TELLING = re.compile(r"^(?!-?[1-9]\d{0,2}[.,]\d{3}$)[^.,\n]*[.,].*", re.MULTILINE)
+_SIMPLE = re.compile(r"-?[0-9]{1,30}([.,][0-9]+)?")
 _NOT_PLAIN = {mark: re.compile(rf"[^0-9eE+\-\n{mark}]") for mark in _OTHER}
 
 
@@ -41,7 +43,7 @@ def number(cell: str, decimal: str) -> float | None:
 
 
 def is_number(cell: str) -> bool:
-    return any(number(cell, mark) is not None for mark in _OTHER)
+    return bool(_SIMPLE.fullmatch(cell)) or any(number(cell, mark) is not None for mark in _OTHER)
 
 
 def is_ambiguous(cell: str) -> bool:

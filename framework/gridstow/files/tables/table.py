@@ -2,31 +2,27 @@
 
 from __future__ import annotations
 
-import difflib
 import itertools
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Collection, Sequence
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 from attrs import evolve, frozen
 
-from gridstow.errors import InputError, listed, suggestion
+from gridstow.errors import InputError, is_slip, listed, suggestion
 from gridstow.files.tables import numbers
-from gridstow.files.tables.layout import find_layout, key, named_row
-from gridstow.files.tables.sheets import (
-    UNSAVED_FORMULA,
-    Sheet,
-    Source,
-    StoredNumber,
-    read_sheets,
-    sheet_names,
-)
-from gridstow.files.tables.units import parse_unit
+from gridstow.files.tables.cells import UNSAVED_FORMULA, Sheet, StoredNumber, check_cells
+from gridstow.files.tables.layout import Heading, Layout, find_layout, key, named_row
+from gridstow.files.tables.nem12 import is_nem, nem12_table
+from gridstow.files.tables.remarks import Remark, read_remarks
+from gridstow.files.tables.sheets import Source, read_sheets, sheet_names
+from gridstow.files.tables.units import any_unit, parse_unit, split_unit
 
-__all__ = ["Table", "TableOptions", "as_text", "read_table", "sheet_names"]
+__all__ = ["Table", "TableOptions", "as_text", "open_table", "read_table", "sheet_names", "unused_columns"]
 
 _TRUE = "true t yes y on x 1 closed wahr ja vrai oui verdadero sí si vero verdadeiro sim waar prawda pravda "
 _TRUE += "sant sann sand tosi igaz doğru истина да αληθές 是"
@@ -60,19 +56,24 @@ def as_text(name: str) -> str:
 class Table:
     """Named columns of cells. Rows count from 0, and a default of None means that there is none."""
 
-    columns: list[str]
-    remarks: list[str]
+    headings: list[Heading]
+    remarks: list[Remark]
     notes: list[str]
     _sheet: Sheet
     _cells: np.ndarray
     _lines: np.ndarray
     _decimal: str | None
+    _by_parts: bool  # whether a part of a name finds its column too
 
     def __len__(self) -> int:
         return len(self._lines)
 
     def __contains__(self, column: str) -> bool:
         return bool(self._matches(column))
+
+    @cached_property
+    def columns(self) -> list[str]:
+        return [heading.name for heading in self.headings]
 
     @property
     def source(self) -> str:
@@ -90,6 +91,9 @@ class Table:
         """The name under which `columns` has this column."""
         return self.columns[self._index(column)]
 
+    def heading(self, column: str) -> Heading:
+        return self.headings[self._index(column)]
+
     def cells(self, column: str) -> list[str]:
         """A column as it is written."""
         cells = self._cells[:, self._index(column)].tolist()
@@ -102,7 +106,9 @@ class Table:
 
     def text(self, column: str, default: str | None = None) -> list[str]:
         """A column of names."""
-        return [_name(cell) if cell else default or "" for cell in self._filled(column, default is not None)]
+        cells = self._filled(column, default is not None)
+        names = {cell: _name(cell) if cell else default or "" for cell in set(cells)}
+        return [names[cell] for cell in cells]
 
     def flags(self, column: str, default: bool | None = None) -> list[bool]:
         """A column of true and false, in any of Excel's languages."""
@@ -140,19 +146,43 @@ class Table:
 
     def is_numeric(self, column: str) -> bool:
         """Whether a column is meant to hold numbers, even if some are miswritten."""
-        sample = self.sample(column)
-        return 2 * sum(map(_is_quantity, sample)) > len(sample)
+        if column not in self._numeric:
+            sample = self.sample(column)
+            self._numeric[column] = 2 * sum(map(_is_quantity, sample)) > len(sample)
+        return self._numeric[column]
+
+    @cached_property
+    def _numeric(self) -> dict[str, bool]:
+        return {}
+
+    def holds_flags(self, column: str) -> bool:
+        return all(_name(cell).upper().casefold() in _FLAGS for cell in self.sample(column))
 
     def _matches(self, column: str) -> list[int]:
-        exact = [at for at, name in enumerate(self.columns) if name == column]
-        return exact or [at for at, name in enumerate(self.columns) if key(name) == key(column)]
+        exact, loose, partly = self._spellings
+        return exact.get(column) or loose.get(key(column)) or partly.get(key(column), [])
+
+    @cached_property
+    def _spellings(self) -> list[dict[str, list[int]]]:
+        """The columns by their names, by the keys of those, and by the keys of the names' parts."""
+        found: list[dict[str, list[int]]] = [{}, {}, {}]
+        for at, (name, _, parts, _) in enumerate(self.headings):
+            stems = {key(stem) for part in (name, *parts) for stem in (part, re.sub(r"[\[(].*", "", part))}
+            for places, spellings in zip(
+                found, ([name], [key(name)], stems if self._by_parts else ()), strict=True
+            ):
+                for spelling in spellings:
+                    places.setdefault(spelling, []).append(at)
+        return found
 
     def _index(self, column: str) -> int:
         found = self._matches(column)
         if not found:
             raise InputError(f"{self.source} has no column '{column}'. {suggestion(column, self.columns)}")
         if len(found) > 1:
-            raise InputError(f"{self.source} has {len(found)} columns named '{column}'. Rename all but one.")
+            names = dict.fromkeys(self.columns[at] for at in found)
+            cure = f"Name one of: {listed(names, 20)}." if len(names) > 1 else "Rename all but one."
+            raise InputError(f"{self.source} has {len(found)} columns named '{column}'. {cure}")
         return found[0]
 
     def _filled(self, column: str, may_be_blank: bool) -> list[str]:
@@ -204,8 +234,10 @@ class Table:
 
 
 def _is_quantity(cell: str) -> bool:
+    if numbers.is_number(cell) or cell == UNSAVED_FORMULA:
+        return True
     unit = cell.lstrip("0123456789.,+- ")
-    return numbers.is_number(cell) or cell == UNSAVED_FORMULA or (unit != cell and bool(parse_unit(unit)))
+    return unit != cell and bool(parse_unit(unit))
 
 
 def _stored(cells: list[str]) -> dict[int, float]:
@@ -227,33 +259,73 @@ def read_table(
     options: TableOptions = TableOptions(),
 ) -> Table:
     """The table in a file. Where `optional` is given, other columns are noted, or refused as typos."""
+    wanted = [*required, *(optional or ())]
+    table = open_table(path, wanted, options)
+    if optional is not None:
+        table = evolve(table, notes=[*table.notes, *unused_columns(table, wanted, wanted)])
+    if missing := [name for name in required if name not in table.columns]:
+        absent, columns = listed(map(repr, missing)), listed(table.columns, 12)
+        raise InputError(f"{table.source} has no column {absent}. Its columns are: {columns}.")
+    for name, _, _, beneath in (own for own in table.headings if own.name in wanted):
+        named, below = split_unit(name)[1], any_unit(beneath)
+        if named and below and named != below:
+            raise InputError(
+                f"{table.source}: {name} is {named.name} by its name, but {below.name} by the row of units. "
+                f"Give it in {named.name}."
+            )
+    return table
+
+
+def open_table(
+    path: Source, known: Sequence[str], options: TableOptions, most_rows: int | None = None
+) -> Table:
+    """The table with whatever columns it has. Those that are `known` help to find it, and are spelled so."""
     if options.decimal not in (None, ".", ","):
         raise InputError(f"{path.name}: `decimal` is '{options.decimal}'. Set it to '.' or ','.")
-    wanted = [*required, *(optional or ())]
-    sheet, notes = _best_sheet(path, read_sheets(path, options.sheet, options.encoding), wanted)
-    layout = find_layout(sheet, wanted)
-    cells = np.full((len(layout.body), len(layout.names)), "", dtype=object)
-    for row, at in enumerate(layout.body):
-        cells[row, : len(sheet.rows[at])] = sheet.rows[at]
-    spelling = {key(name): name for name in wanted}
-    columns = [spelling.get(key(name), name) for name in layout.names if name]
-    if optional is not None:
-        notes += _unknown_columns(sheet.source, columns, wanted)
-    if missing := [name for name in required if name not in columns]:
-        absent = listed(map(repr, missing))
-        raise InputError(f"{sheet.source} has no column {absent}. Its columns are: {listed(columns, 12)}.")
+    sheets = read_sheets(path, options.sheet, options.encoding, most_rows=most_rows)
+    sheet, notes = _best_sheet(path, sheets, known)
+    if not known and is_nem(sheet):
+        sheet = nem12_table(sheet)
+    layout = find_layout(sheet, known)
+    spelling = {key(name): name for name in known}
+    headings = [own._replace(name=spelling.get(key(own.name), own.name)) for own in layout.headings]
     return Table(
-        columns=columns,
-        remarks=layout.remarks,
+        headings=headings if known else _told_apart(headings),
+        remarks=read_remarks(sheet, layout.around),
         notes=[*sheet.notes, *notes, *layout.notes],
         sheet=evolve(sheet, rows=[], lines=[]),
-        cells=cells[:, [bool(name) for name in layout.names]],
-        lines=np.array([sheet.lines[at] for at in layout.body], dtype=int),
+        cells=_body(sheet, layout),
+        lines=np.array(sheet.lines, dtype=int)[layout.body],
         decimal=options.decimal,
+        by_parts=not known,
     )
 
 
-def _best_sheet(path: Source, sheets: list[Sheet], wanted: list[str]) -> tuple[Sheet, list[str]]:
+def _body(sheet: Sheet, layout: Layout) -> np.ndarray:
+    check_cells(len(layout.body) * len(layout.headings), sheet.source)
+    cells = np.empty((len(layout.body), len(layout.headings)), dtype=object, order="F")
+    for start in range(0, len(cells), 256):  # a few rows at a time stay in the processor's cache
+        rows = [sheet.rows[at] for at in layout.body[start : start + 256]]
+        for column, (_, at, *_) in enumerate(layout.headings):
+            cells[start : start + 256, column] = [row[at] if at < len(row) else "" for row in rows]
+    return cells
+
+
+def _told_apart(headings: list[Heading]) -> list[Heading]:
+    """Columns of one name are numbered from the left."""
+    counts = Counter(own.name for own in headings)
+    seen: Counter[str] = Counter()
+    numbered = []
+    for own in headings:
+        seen[own.name] += 1
+        name = f"{own.name} #{seen[own.name]}"
+        numbered.append(
+            own._replace(name=name, parts=(*own.parts, own.name)) if counts[own.name] > 1 else own
+        )
+    return numbered
+
+
+def _best_sheet(path: Source, sheets: list[Sheet], wanted: Sequence[str]) -> tuple[Sheet, list[str]]:
     """The first sheet that names the most wanted columns, or where none is wanted the longest."""
     sheets = [sheet for sheet in sheets if sheet.rows]
     if not sheets:
@@ -264,10 +336,18 @@ def _best_sheet(path: Source, sheets: list[Sheet], wanted: list[str]) -> tuple[S
     return best, [f"{best.source} was read, of {len(sheets)} sheets. Set `sheet` for another."]
 
 
-def _unknown_columns(source: str, columns: list[str], wanted: list[str]) -> list[str]:
-    unknown = [name for name in columns if name not in wanted]
-    absent = {key(name): name for name in wanted if name not in columns}
-    for name in unknown:
-        if near := difflib.get_close_matches(key(name), absent, n=1, cutoff=0.75):
-            raise InputError(f"{source} has an unknown column '{name}'. Did you mean '{absent[near[0]]}'?")
-    return [f"{source}: columns not used: {listed(unknown)}."] if unknown else []
+def unused_columns(
+    table: Table, used: Collection[str], known: Sequence[str], met: Collection[str] = ()
+) -> list[str]:
+    """A note on the other columns. A slip for a known column that is not yet `met` is refused."""
+    unused = [name for name in table.columns if name not in used]
+    absent = [name for name in known if name not in table.columns and name not in met]
+    for name, meant in itertools.product(unused[:200], absent):
+        (stem, unit), (meant_stem, meant_unit) = split_unit(name), split_unit(meant)
+        if is_slip(name, meant):
+            raise InputError(f"{table.source} has an unknown column '{name}'. Did you mean '{meant}'?")
+        if unit and meant_unit and unit != meant_unit and key(stem) == key(meant_stem):
+            raise InputError(
+                f"{table.source}: '{name}' is in {unit.name}. Convert it to {meant_unit.name}, as '{meant}'."
+            )
+    return [f"{table.source}: columns not used: {listed(unused)}."] if unused else []

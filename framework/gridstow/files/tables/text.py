@@ -18,9 +18,10 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_CONTROL = [chr(code) for code in (*range(0x09), *range(0x0E, 0x1A), *range(0x1C, 0x20))]
 # Western words have an accent here and there; other scripts, misread, are nothing but accents.
 _MISREAD = re.compile("[^\x00-\x7f]{3}|\ufffd")
+_HAN = re.compile("[\u4e00-\u9fff\uf900-\ufaff]")
 
 
 def read_bytes(path: Path) -> bytes:
@@ -80,14 +81,16 @@ def decode_bytes(data: bytes, name: str, encoding: str | None) -> tuple[str, lis
             f"{name} is not UTF-8 (line {line}) and was read as {assumed}. "
             "If names look wrong, set `encoding` or save it as UTF-8."
         )
-    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-    if control := _CONTROL.search(text):
-        line = text.count("\n", 0, control.start()) + 1
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if control := [text.index(character) for character in _CONTROL if character in text]:
+        line = text.count("\n", 0, min(control)) + 1
         raise InputError(
             f"{name}, line {line}: binary data where text should be. "
             "Unpack the file if it is an archive, or save it again as text."
         )
-    if not text.strip():
+    if not text or text.isspace():
         raise InputError(f"{name} is empty.")
     return text, notes
 
@@ -120,5 +123,9 @@ def _legacy_text(data: bytes) -> tuple[str, str]:
         words = b" ".join(re.findall(rb"[^\s,;\d]*[\x80-\xff][^\s,;]*", data[:100_000])[:500])
         pages = ["cp1250", "cp1251", "cp1253", "cp1255", "cp1256", "cp932", "cp949", "cp950", "gb18030"]
         if best := from_bytes(words, cp_isolation=pages).best():
-            return data.decode(best.encoding, errors="replace"), best.encoding
+            page = best.encoding
+            # Chinese and Korean share their byte pairs. Read as Korean, Chinese has characters of both.
+            if page == "cp949" and _HAN.search(words.decode(page, errors="replace")):
+                page = "gb18030"
+            return data.decode(page, errors="replace"), page
     return western, "cp1252"

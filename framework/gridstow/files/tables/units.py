@@ -1,4 +1,4 @@
-"""Units of power, energy and price, as they are stated or found in a column's name."""
+"""Units, as they are stated or found in a column's name."""
 
 from __future__ import annotations
 
@@ -6,21 +6,48 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from attrs import field, frozen
 
 from gridstow.errors import InputError
 
-KW = "kW"
-PER_KWH = "per kWh"
+KW, PER_KWH = "kW", "per kWh"
+KVAR, KVA, KV, AMPERE, OHM, MICROSIEMENS, KM = "kvar", "kVA", "kV", "A", "ohm", "µS", "km"
+OF_SERIES = (KW, PER_KWH, None)
 
 _KILO = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6}
 _POWER = re.compile(r"([kmg]?) ?w(?:atts?)?(h?)(?: ?(?:/|per) ?(?:step|interval|hh|half hour))?")
 _PRICE = re.compile(r"(.*?) ?(?:/|\bper) ?([km])wh")
 _CENTS = re.compile(r"(?:(?:eur|euro|usd?|€) ?)?(?:c|ct|cts|cents?|¢)€?|p|pence|[öøo]re|gr|rp|snt")
 _MONEY = re.compile(r"|[a-z]{0,3} ?[$€£¥₹]|[a-z]{2,3}|euros?|dollars?|zł|kč|元")
+_SPELLINGS: dict[str | None, dict[str, float]] = {
+    None: {"pu|p u|per unit|none": 1, "%": 0.01},
+    KVAR: {"var": 1e-3, "kvar|kvars": 1, "mvar|mvars": 1e3},
+    KVA: {"va": 1e-3, "kva": 1, "mva": 1e3},
+    KV: {"v": 1e-3, "kv": 1},
+    AMPERE: {"a|amp|amps|ampere|amperes": 1, "ka": 1e3},
+    OHM: {"mω|mohm|mohms": 1e-3, "ω|ohm|ohms": 1},
+    MICROSIEMENS: {"μs|us": 1, "ms": 1e3, "s|siemens": 1e6},
+    KM: {
+        "m|metres|meters": 1e-3,
+        "km": 1,
+        "ft|feet": 0.0003048,
+        "kft|1000 ft|1000ft": 0.3048,
+        "mi|mile|miles": 1.609344,
+    },
+}
+_NAMED = {
+    word: (target, factor)
+    for target, spellings in _SPELLINGS.items()
+    for words, factor in spellings.items()
+    for word in words.split("|")
+}
 _BRACKETS = re.compile(r"\s*[\[(]([^\[\]()]*)[\])]")
+_OTHER_UNIT = re.compile(
+    r"[kM]?varh|[kM]?VAh|[kM]?Wp|°?[CF]|deg\w*|m[23]|\S+ ?/ ?(m\^?[23]|s|kWp)|kWh?/kW", re.I
+)
 
 
 @frozen
@@ -36,10 +63,18 @@ class Unit:
         return values * self.factor * (60 / step_minutes if self.per_step else 1)
 
 
-def parse_unit(text: str) -> Unit | None:
-    """The unit that the whole text spells, if it is one of those that a study uses."""
+def per_km(target: str) -> str:
+    return f"{target}/km"
+
+
+@lru_cache(maxsize=1000)
+def any_unit(text: str) -> Unit | None:
+    """The unit that the whole text spells. One that nothing here converts is its own target."""
+    if len(text) > 40:
+        return None
     name = " ".join(unicodedata.normalize("NFKC", text).replace("_", " ").split())
-    lower = name.lower().replace(".", "")
+    name = re.sub(r"^(in|en) ", "", name)
+    lower = name.lower().replace(".", "").strip()
     if power := _POWER.fullmatch(lower):
         return Unit(name, KW, _KILO[power[1]], per_step=bool(power[2]))
     if price := _PRICE.fullmatch(lower):
@@ -47,9 +82,18 @@ def parse_unit(text: str) -> Unit | None:
             return Unit(name, PER_KWH, 0.01 / _KILO[price[2]])
         if _MONEY.fullmatch(price[1]):
             return Unit(name, PER_KWH, 1 / _KILO[price[2]])
-    if lower in ("pu", "none", "%"):
-        return Unit(name, None, 0.01 if lower == "%" else 1.0)
-    return None
+    if lower in _NAMED:
+        return Unit(name, *_NAMED[lower])
+    above, below = (_NAMED.get(part) for part in [*re.split(r" ?/ ?| per ", lower, maxsplit=1), ""][:2])
+    if above and below and above[0] in (OHM, MICROSIEMENS) and below[0] == KM:
+        return Unit(name, per_km(above[0]), above[1] / below[1])
+    return Unit(name, lower) if _OTHER_UNIT.fullmatch(name) else None
+
+
+def parse_unit(text: str) -> Unit | None:
+    """The unit that the whole text spells, if it is one that a series can have."""
+    unit = any_unit(text)
+    return unit if unit and unit.target in OF_SERIES else None
 
 
 def stated_unit(text: str, source: str) -> Unit:
@@ -61,19 +105,43 @@ def stated_unit(text: str, source: str) -> Unit:
     )
 
 
-def unit_in(name: str) -> Unit | None:
-    """The unit in a column's name: in brackets, or as its last words."""
+def split_unit(name: str) -> tuple[str, Unit | None]:
+    """A column's name without its unit, and that unit: in brackets, as its last words, or after a slash."""
     name = unicodedata.normalize("NFKC", name)
+    bare = _BRACKETS.sub("", name).strip()
+    bracketed: list[Unit] = []
     for inside in reversed(_BRACKETS.findall(name)):
-        if unit := parse_unit(inside):
-            return unit
-    words = re.split(r"[\s_,]+", _BRACKETS.sub("", name).strip())
-    if words[-1] == "w" or words == ["W"]:
-        return None  # a lone w is as likely west or winter
-    for count in (3, 2, 1):
-        if unit := parse_unit(" ".join(words[-count:])):
-            return unit
-    return None
+        listed = {unit for part in re.split(r"[,;] ", inside) if (unit := any_unit(part))}
+        bracketed += listed if len(listed) == 1 else []
+    if unit := next((unit for unit in bracketed if unit.target in OF_SERIES), None):
+        return bare, unit
+    words = re.split(r"[\s_,]+", bare)
+    if words[-1] != "w" and words != ["W"]:  # a lone w is as likely west or winter
+        for count in (3, 2, 1):
+            unit = any_unit(" ".join(words[-count:]))
+            # So is a lone letter, unless it follows the symbol of a current or a length.
+            if unit and (unit.target in OF_SERIES or len(unit.name) > 2 or _is_measure(words[:-1])):
+                return " ".join(words[:-count]), unit
+    if bracketed:
+        return bare, bracketed[0]
+    stem, _, rest = bare.partition("/")
+    unit = any_unit(rest)
+    return (
+        (stem, unit)
+        if unit and (len(stem) <= 2 or len(rest) > 1 or rest == "Ω") and not unit.per_step
+        else (name, None)
+    )
+
+
+def _is_measure(words: list[str]) -> bool:
+    measures = r"i|imax|current|rating|ampacity|l|len|length|distance|r|x|b|g|vn?|voltage|base|hv|lv"
+    return any(re.fullmatch(measures, word.lower()) for word in words)
+
+
+def unit_in(name: str) -> Unit | None:
+    """The unit in a column's name, if it is one that a series can have."""
+    unit = split_unit(name)[1]
+    return unit if unit and unit.target in OF_SERIES else None
 
 
 def profile_names(columns: Sequence[str]) -> list[str]:
@@ -84,4 +152,7 @@ def profile_names(columns: Sequence[str]) -> list[str]:
 
 
 def without_unit(column: str) -> str:
-    return _BRACKETS.sub(lambda found: "" if parse_unit(found[1]) else found[0], column).strip()
+    def kept(found: re.Match[str]) -> str:
+        return "" if parse_unit(found[1]) and not found[1].startswith(("in ", "en ")) else found[0]
+
+    return _BRACKETS.sub(kept, column).strip()

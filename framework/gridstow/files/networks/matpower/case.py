@@ -35,6 +35,15 @@ def parse_case(text: str, source: str, base_kv: float | None = None) -> Network:
     if isolated := [name for name in rows if name not in live]:
         notes.append(f"{source}: isolated buses (type 4) are left out with all on them: {listed(isolated)}.")
     set_points, generators = _generators(_rows(fields, "gen", source), rows, source)
+    unheld = [name for name, row in live.items() if row.number("BUS_TYPE") == BUS_TYPES["REF"]]
+    if not set_points:
+        set_points = {name: live[name].positive("VM") for name in unheld}
+        notes += [
+            f"{live[name].place}: the slack bus has no generator in service, so it is held at its VM."
+            for name in unheld
+        ]
+    elif unheld := [name for name in unheld if name not in set_points]:
+        notes.append(f"{source}: slack buses with no generator in service are load buses: {listed(unheld)}.")
     labels = _labels(fields.get("bus_name"), list(rows), source)
     buses = {
         name: _bus(row, labels.get(name, ""), set_points.get(name), base_kv, notes)
@@ -124,9 +133,6 @@ def _generators(
 
 
 def _bus(row: Row, label: str, slack_pu: float | None, base_kv: float | None, notes: list[str]) -> Bus:
-    if slack_pu is None and row.number("BUS_TYPE") == BUS_TYPES["REF"]:
-        slack_pu = row.positive("VM")
-        notes.append(f"{row.place}: the slack bus has no generator in service, so it is held at its VM.")
     if row.number("BASE_KV") != 0:
         base_kv = row.positive("BASE_KV")
     elif base_kv is None:

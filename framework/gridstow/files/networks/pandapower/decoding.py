@@ -23,6 +23,13 @@ def decode_net(text: str, source: str) -> dict[str, Any]:
         net = _loaded(net.get("_object"), source)
     if not isinstance(net, dict) or "bus" not in net:
         raise InputError(f"{source}: this JSON is not a pandapower net. {CURE}")
+    if not (isinstance(net["bus"], dict) and net["bus"].get("_class") == "DataFrame"):
+        version = str(net.get("version", ""))[:12]
+        if version[:2] in ("0.", "1."):
+            raise InputError(
+                f"{source} was saved by pandapower {version}, whose format is too old. Load it with "
+                "pandapower.from_json in version 2 or 3, and save it anew with pandapower.to_json."
+            )
     entries = {
         name: _entry(value, f"{source}, table {name:.40}")
         for name, value in net.items()
@@ -41,7 +48,11 @@ def _loaded(value: object, place: str) -> Any:
         return value
     try:
         return json.loads(value)
-    except (ValueError, RecursionError) as error:
+    except RecursionError:
+        raise InputError(
+            f"{place}: its brackets are nested too deeply for a pandapower net. {CURE}"
+        ) from None
+    except ValueError as error:
         raise InputError(f"{place}: not valid JSON ({error}). {CURE}") from None
 
 

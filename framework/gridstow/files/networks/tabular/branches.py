@@ -11,8 +11,12 @@ from gridstow.files.networks.row import Row
 from gridstow.files.networks.transformer import Transformer
 from gridstow.grid.network import Branch, Bus
 
+_BY_KV = {"r_ohm": 2, "x_ohm": 2, "b_us": -2, "g_us": -2, "max_current_a": -1}  # the power of it in each
 
-def make_line(name: str, row: Row) -> Branch:
+
+def make_line(name: str, row: Row, kv: float) -> Branch:
+    scaled = {column: row.cells[column] * kv ** _BY_KV[column] for column in row.cells["at_1_kv"]}
+    row = Row(row.place, {**row.cells, **scaled})
     parallel = row.positive("parallel", 1.0)
     half = complex(row.non_negative("g_us", 0.0), row.number("b_us", 0.0)) * 1e-6 * parallel / 2
     return Branch(

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 
 from gridstow.errors import InputError, listed
 from gridstow.files.networks.row import Row
 from gridstow.files.networks.tabular.branches import make_line, make_transformer
 from gridstow.files.networks.tabular.buses import bus_names, make_bus, set_points, voltage_levels
-from gridstow.files.networks.tabular.injections import Kind, read_injections
+from gridstow.files.networks.tabular.injections import Kind, injections, is_slack, loads_beside
 from gridstow.files.networks.tabular.rows import DEFAULT_OPTIONS, by_name, in_service, read_rows
 from gridstow.files.tables.sheets import Source
 from gridstow.files.tables.table import TableOptions
@@ -25,17 +26,27 @@ def read_network_tables(
     generators: Source | None = None,
     base_kv: float | None = None,
     slack: Sequence[str] = (),
+    base_mva: float | None = None,
     options: TableOptions = DEFAULT_OPTIONS,
+    loads_elsewhere: bool = False,
 ) -> Network:
-    """The network that these tables describe. A bus needs a row of its own only to say more about it."""
+    """The network that these tables describe. A bus needs a row of its own only to say more about it.
+
+    Lines and buses may have loads on their rows, unless there is a table of loads, here or elsewhere.
+    """
     source = lines.name
     notes: list[str] = []
-    line_rows = read_rows(lines, "lines", options, notes)
-    transformer_rows = read_rows(transformers, "transformers", options, notes)
-    branch_rows = line_rows + transformer_rows
+    if base_mva is not None:
+        Row(source, {"base_mva": base_mva}).positive("base_mva")
+
+    def read(path: Source | None, kind: str) -> list[Row]:
+        return read_rows(path, kind, options, notes, base_mva, with_loads=not (loads or loads_elsewhere))
+
+    line_rows = read(lines, "lines")
+    branch_rows = line_rows + read(transformers, "transformers")
     if not branch_rows:
         raise InputError(f"{source} has no rows. List the lines of the network.")
-    stated = by_name(read_rows(buses, "buses", options, notes))
+    stated = by_name(read(buses, "buses"))
     dead = {name for name, row in stated.items() if not row.flag("in_service", True)}
     if dead:
         notes.append(f"{source}: buses out of service are left out with all on them: {listed(sorted(dead))}.")
@@ -43,21 +54,32 @@ def read_network_tables(
     branches = by_name(live, lambda row: "-".join(_ends(row)))
 
     known = bus_names({bus: row for row in branch_rows for bus in _ends(row)}, stated)
-    tables: dict[Kind, Source | None] = {"loads": loads, "pv": pv, "generators": generators}
-    plant: dict[str, list[Injection]] = {}
-    for kind, path in tables.items():
-        units = read_injections(path, kind, options, notes=notes) if path else []
-        plant[kind] = [u for u in units if Row(u.origin, {"bus": u.bus}).bus("bus", known) not in dead]
-
+    tables: dict[Kind, list[Row]] = {
+        "loads": read(loads, "loads"),
+        "pv": read(pv, "pv"),
+        "generators": read(generators, "generators"),
+    }
     rows = {name: stated.get(name, Row(source, {})) for name in sorted(known - dead)}
-    held = set_points(rows, slack, source)
+    marked = [
+        row.text("bus") or row.text("name")
+        for row in (*rows.values(), *tables["generators"])
+        if is_slack(row)
+    ]
+    held = set_points(rows, slack or marked, source)
+    tables["loads"] += loads_beside(line_rows, stated.values(), _hops(live, held), notes)
+    plant: dict[str, list[Injection]] = {}
+    for kind, own in tables.items():
+        units = injections(own, kind)
+        plant[kind] = [u for u in units if Row(u.origin, {"bus": u.bus}).bus("bus", known) not in dead]
     # A line out of service still says which level its buses are on.
     kv = voltage_levels(rows, [row for row in line_rows if dead.isdisjoint(_ends(row))], base_kv, source)
     made = {name: make_bus(name, row, kv[name], held.get(name), notes) for name, row in rows.items()}
     return Network(
         buses=made.values(),
         branches=[
-            make_transformer(name, row, made) if row.has("hv_bus") else make_line(name, row)
+            make_transformer(name, row, made)
+            if row.has("hv_bus")
+            else make_line(name, row, kv[row.text("to_bus")])
             for name, row in branches.items()
         ],
         loads=plant["loads"],
@@ -66,6 +88,21 @@ def read_network_tables(
         notes=dict.fromkeys(notes),
         source=source,
     )
+
+
+def _hops(branches: list[Row], slack: Iterable[str]) -> dict[str, int]:
+    """The number of branches between each bus and the nearest slack."""
+    beside = defaultdict(list)
+    for start, end in map(_ends, branches):
+        beside[start].append(end)
+        beside[end].append(start)
+    hops = dict.fromkeys(slack, 0)
+    reached = list(hops)
+    for bus in reached:
+        onward = {other: hops[bus] + 1 for other in beside[bus] if other not in hops}
+        hops |= onward
+        reached += onward
+    return hops
 
 
 def _ends(row: Row) -> tuple[str, str]:

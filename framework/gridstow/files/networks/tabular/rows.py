@@ -1,71 +1,46 @@
-"""The columns of each network table, and its rows in an order that does not depend on the file's."""
+"""The rows of a network table, in an order that does not depend on the file's."""
 
 from __future__ import annotations
 
-import math
 from collections import Counter
 from collections.abc import Callable, Iterable
-from typing import Any
 
 from attrs import evolve
 
 from gridstow.files.networks.row import Row
+from gridstow.files.networks.tabular.columns import Columns
+from gridstow.files.networks.tabular.vocabulary import own_names, table_kinds
 from gridstow.files.tables.sheets import Source
-from gridstow.files.tables.table import Table, TableOptions, read_table, sheet_names
+from gridstow.files.tables.table import TableOptions, open_table, sheet_names
 
 DEFAULT_OPTIONS = TableOptions()
 
-_INJECTION = ("bus", "name p_kw q_kvar profile q_profile")
-# Required, then optional. Every table may also have in_service.
-COLUMNS = {
-    "lines": ("from_bus to_bus r_ohm x_ohm", "name b_us g_us max_current_a parallel open_end"),
-    "buses": ("name", "base_kv slack_pu v_min v_max shunt_kw shunt_kvar x y"),
-    "transformers": (
-        "hv_bus lv_bus rating_kva hv_kv lv_kv vk_percent vkr_percent",
-        "name no_load_kw no_load_current_percent tap_position tap_step_percent tap_side shift_degrees "
-        "parallel open_end",
-    ),
-    "loads": _INJECTION,
-    "pv": _INJECTION,
-    "generators": _INJECTION,
-}
-TEXT = {
-    "name",
-    "bus",
-    "from_bus",
-    "to_bus",
-    "hv_bus",
-    "lv_bus",
-    "profile",
-    "q_profile",
-    "tap_side",
-    "open_end",
-}
 
-
-def read_rows(path: Source | None, kind: str, options: TableOptions, notes: list[str]) -> list[Row]:
+def read_rows(
+    path: Source | None,
+    kind: str,
+    options: TableOptions,
+    notes: list[str],
+    base_mva: float | None = None,
+    with_loads: bool = False,
+) -> list[Row]:
     """The rows of a table, from the sheet of its name if the file is a workbook that has one."""
     if path is None:
         return []
-    if kind in (sheet.strip().casefold() for sheet in sheet_names(path)):
-        options = evolve(options, sheet=kind)
-    required, optional = (names.split() for names in COLUMNS[kind])
-    table = read_table(path, required=required, optional=[*optional, "in_service"], options=options)
+    sheets = sheet_names(path)
+    if kind in (kinds := table_kinds(sheets)):
+        options = evolve(options, sheet=sheets[kinds.index(kind)])
+    # Without its underscore, b_us could not be told from a column Bus. It is found by its unit.
+    table = open_table(path, [name for name in own_names(kind) if name != "b_us"], options)
     notes.extend(table.notes)
+    columns = Columns(table, kind, base_mva, notes)
+    cells = columns.read(with_loads)
     if not len(table):
         notes.append(f"{table.source} has a header but no rows.")
-    columns = {name: _cells(table, name, name in required) for name in required + optional}
-    columns["in_service"] = table.flags("in_service", default=True)
     return [
-        Row(table.place(number), dict(zip(columns, cells, strict=True)))
-        for number, cells in enumerate(zip(*columns.values(), strict=True))
+        Row(table.place(number), dict(zip(cells, own, strict=True), at_1_kv=columns.at_1_kv))
+        for number, own in enumerate(zip(*cells.values(), strict=True))
     ]
-
-
-def _cells(table: Table, column: str, required: bool) -> list[Any]:
-    if column in TEXT:
-        return table.text(column, default=None if required else "")
-    return table.numbers(column, default=None if required else math.nan).tolist()
 
 
 def in_service(rows: Iterable[Row]) -> list[Row]:
