@@ -24,6 +24,7 @@ PRINTED = {
         "a b r/km*1.609344 x/km*1.609344 km/0.0003048 p*1e3 q*1e3"
     ),
     "Impedances in p.u. and loads in MW\nfbus,tbus,r,x,Pd,Qd": f"a b r/{OHMS} x/{OHMS} p/1e3 q/1e3",
+    "FromBus,ToBus,R_ohm_km,X_ohmkm,L_km,PkW,QkVAr": "a b r/km x/km km p q",
     "From,To,R,X,Load at receiving bus,\n,,(Ω),(Ω),P (kW),Q (kVAr)": "a b r x p q",
     "Bus,,Impedance,,Load,\nFrom,To,R (mΩ),X (mΩ),P (kW),Q (kvar)": "a b r*1e3 x*1e3 p q",
     "From,To,R (Ω),X (Ω),Bus,P (kW),Q (kvar)": "b a r x b p q",
@@ -127,6 +128,8 @@ def test_a_table_of_loads_takes_the_place_of_those_on_lines(tmp_path):
         ("Bus1,Bus2,Length,LineCode", "1,2,5,abc", "no column for the resistance"),
         ("from_bus,to_bus,r_ohm,r0_ohm", "1,2,1,1", "no column for the reactance"),
         ("From,To,R (Ω),R (pu),X", "1,2,1,1,1", "both give r_ohm"),
+        ("From,To,R,X,P (hp)", "1,2,1,1,100", "is in 'hp'. Give it in kW"),
+        ("Branch,R (ohm),X (ohm)", "1-2,1,1", "no column for the two ends"),
         ("From,To,R,X,kVA", "1,2,1,1,100", "needs a column power_factor"),
     ],
 )

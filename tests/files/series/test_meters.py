@@ -43,6 +43,12 @@ def test_a_running_total_is_differenced(read, energy, name):
     assert len(series.notes) == 1 and "`running_total`" in series.notes[0]
 
 
+def test_a_register_that_hardly_moves(read):
+    once = 0.2 * (np.arange(96) == 50)
+    assert read("time,kWh", TIMES, total(once)).values == pytest.approx(once)
+    assert "never changes" in read("time,kWh", TIMES, total(0 * once)).notes[0]
+
+
 def test_a_reading_beside_an_interval_is_taken_at_its_end(read):
     for header, stamps in (("Interval start", TIMES[:-1]), ("Interval end", TIMES[1:])):
         series = read(f"{header},Wh", stamps, 1000 * total(USE)[1:])

@@ -39,6 +39,8 @@ def written(tmp_path):
         ("time,Volume,Eenheid", "{},{},kWh", "kWh"),
         ("Měrná jednotka,time,value", "MWh,{},{}", "MWh"),
         ("time,Read Value,Read Type", "{},{},Active Import Interval (kW)", "kW"),
+        ("unit,EUR/MWh,-\ntime,day ahead,remark", "{},{},none", "EUR/MWh"),
+        ("time,Demand (megawatthours)", "{:%m/%d/%Y %HH},{}", "megawatthours"),
         ("time,Load (in MW)", "{},{}", "MW"),
         ("DC System Size (kW),4\nLosses (%),14\ntime,value", "{},{}", None),
         ("A 10 kW roof\nTotal (kWh): 1234\ntime,value", "{},{}", None),

@@ -40,7 +40,7 @@ _RANGE_END = re.compile(r"\s+(?:[-–]|to|bis)\s+\d.*|–.*")
 _COMPACT = re.compile(r"(\d{8})[:T _]?(\d\d)(\d\d)?(\d\d)?(Z|[+-]\d\d:?\d\d)?")
 _CLOCK = re.compile(
     r"(?:(?P<date>.*?)[\sT_,]+)??(?P<hour>\d{1,3})"
-    r"(?:[:h.](?P<minute>[0-5]\d)(?:[:.](?P<second>[0-5]\d(?:[.,]\d+)?))?|(?= ?[ap]\.?m))"
+    r"(?:[:h.](?P<minute>[0-5]\d)(?:[:.](?P<second>[0-5]\d(?:[.,]\d+)?))?|(?= ?[ap]\.?m|h\b))"
     r" ?(?:(?P<half>[ap])\.? ?m\.?|uhr|h)? ?\(?(?P<zone>[a-z]{1,4})?\)?"
     r" ?(?:(?P<sign>[+-])(?P<east>\d\d?)(?::?(?P<east_minutes>\d\d))?)?\*?",
     re.IGNORECASE,

@@ -12,14 +12,18 @@ from gridstow.files.series.time_axis import TimeAxis
 
 _FEWEST_RISES = 6
 _LEAP = 50  # times the highest rate that the meter otherwise shows
+_STILL = 0.01  # a register that never falls may rise seldom, if by no more than this share of its count
 _HIGHEST_FACTOR = 5.0  # with no unit and below this, values are taken for a factor or a price
 
 
 def is_running_total(readings: np.ndarray, step: int, has_unit: bool) -> bool:
     """Whether readings rise every day and fall only as a meter does: seldom, or back towards zero."""
     times = np.flatnonzero(~np.isnan(readings))
-    if len(times) <= _FEWEST_RISES or not (has_unit or np.nanmax(readings) > _HIGHEST_FACTOR):
+    if len(times) < 3 or not (has_unit or np.nanmax(readings) > _HIGHEST_FACTOR):
         return False
+    first, last = readings[times[[0, -1]]]
+    if has_unit and (np.diff(readings[times]) >= 0).all() and 0 < last - first < _STILL * first:
+        return True
     sound = _sound(times, readings[times])
     times, counts = times[sound], readings[times][sound]
     change, days = np.diff(counts), np.ptp(times) * step / DAY
@@ -55,31 +59,26 @@ def _energy(
     if len(slots) < 2:
         return np.full(len(readings), np.nan)
     sound = _sound(slots, readings[slots])
-    if not sound.all():
-        notes.append(
-            f"{place(rows[slots[~sound][0]])} is the first of {np.sum(~sound)} readings that are left out, "
-            "as the meter goes on from where it was before them."
-        )
+
+    def tell(where: np.ndarray, what: str) -> None:
+        if len(where):
+            more = f" ({len(where)} places in all)" if len(where) > 1 else ""
+            notes.append(f"{place(rows[where[0]])}{more}: {what}")
+
+    tell(slots[~sound], "the reading is left out, as the meter goes on from where it was before.")
     slots = slots[sound]
     times = slots + axis.late[rows[slots]]
     spans = np.diff(times)
     energy, broken = _across_resets(readings[slots], spans)
-    if broken.any():
-        notes.append(
-            f"{place(rows[slots[1:][broken][0]])} is the first of {broken.sum()} places where the meter was "
-            "reset or changed. The energy there is its new count, or else that of the steps around it."
-        )
-    if (energy < 0).any():
-        notes.append(
-            f"{place(rows[slots[1:][energy < 0][0]])} is the first of {np.sum(energy < 0)} places where the "
-            "meter runs backwards. The energy there is negative."
-        )
+    tell(
+        slots[1:][broken],
+        "the meter was reset or changed. The energy is its new count, or else that of the steps around it.",
+    )
+    tell(slots[1:][energy < 0], "the meter runs backwards, so the energy is negative.")
     missed = (np.diff(slots) > 1) & (energy != 0)
-    if (spread := missed & (spans <= longest)).any():
-        notes.append(
-            f"{place(rows[slots[:-1][spread][0]])} is before the first of {spread.sum()} gaps, "
-            f"of up to {spans[spread].max() * axis.step / 3600:.3g} hours. Their energy is spread evenly."
-        )
+    spread = missed & (spans <= longest)
+    hours = spans[spread].max(initial=0) * axis.step / 3600
+    tell(slots[:-1][spread], f"a gap of up to {hours:.3g} hours follows, whose energy is spread evenly.")
     # A reading is taken at its stamp, or at the end of the interval that the stamp stands for.
     edges = np.arange(len(readings) + 1) - (not axis.marks_instants)
     steps = np.diff(np.interp(edges, times, np.append(0, np.cumsum(energy)), left=np.nan, right=np.nan))

@@ -17,6 +17,7 @@ from gridstow.files.series.time_axis import TimeAxis
 from gridstow.files.series.zones import shown
 from gridstow.files.tables.units import KW, PER_KWH, Unit
 
+_LEAST_COUNT = 10  # in kWh: less in every step is likelier a steady load than a meter that stands still
 _KWH = Unit("kWh", KW, per_step=True)
 
 
@@ -141,12 +142,13 @@ def _are_totals(
         elif assumed:
             notes.append(f"{name} is a running total.{assumed}")
         return True
-    known = registers[0][~np.isnan(registers[0])]
+    known = registers[~np.isnan(registers)]
     rises = len(known) * step > DAY and np.mean(np.diff(known) > 0) > 0.9
-    if unit and unit.target == KW and (any(found) or rises):
+    stands = bool(unit and unit.per_step and len(set(known)) == 1 and known[0] * unit.factor >= _LEAST_COUNT)
+    if unit and unit.target == KW and (any(found) or rises or stands):
         notes.append(
-            f"{name} keeps rising, but is read as {unit.name} in each step. "
-            f"If it is a meter's total, set `running_total`{'' if may_be else ' and `unit`'}."
+            f"{name} {'never changes' if stands else 'keeps rising'}, but is read as {unit.name} in each "
+            f"step. If it is a meter's total, set `running_total`{'' if may_be else ' and `unit`'}."
         )
     return False
 

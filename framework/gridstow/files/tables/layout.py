@@ -26,6 +26,10 @@ _TOTAL = re.compile(
     r"|min(imum)?|max(imum)?)\W*",
     re.IGNORECASE,
 )
+UNIT_LABEL = re.compile(
+    r"(.*?)(units?|uom|einheit(en)?|unit[ée]s?|unit[àa]|unidad(e|es)?|eenheid|enhet|jednostka|单位)"
+    r"(ofmeasure(ment)?|demesure|demedida|dimisura)?"
+)
 _UNIT = re.compile(
     r"[\[(].*[\])]|[-%$€£]|units?|p\.?u\.?|[kM]?(Wh?|VAr?|var|V|A|Ω|ohms?)|°?C|\S+ ?/ ?([kM]Wh|m2|m²|s|km)",
     re.IGNORECASE,
@@ -170,6 +174,9 @@ def _headings(sheet: Sheet, header: int, width: int, known: set[str]) -> tuple[l
     headings = [Heading(name, at) for at, name in enumerate(own)]
     if by_shape and header and sheet.lines[header - 1] == sheet.lines[header] - 1:
         headings = _grouped(headings, rows[header - 1], width)
+    for row in rows[:header]:
+        if len(row) == len(headings) > 2 and UNIT_LABEL.fullmatch(key(row[0])):  # a row of units above
+            headings = [own._replace(beneath=row[own.at].strip()) if own.at else own for own in headings]
     if header + 1 == len(rows) or not _is_second_header(rows[header + 1]):
         return headings, header + 1
     headings += [Heading("", at) for at in range(len(headings), len(rows[header + 1]))]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+import itertools
 import re
 
 from attrs import evolve
@@ -10,15 +11,16 @@ from attrs import evolve
 from gridstow.errors import InputError
 from gridstow.files.tables.cells import Sheet
 
-_WESTERN_AUSTRALIA = re.compile(r"80(0[1-9]|1\d|2[01])")  # the start of its meters' identifiers
+_WESTERN_AUSTRALIA = re.compile(r"80(0[1-9]|1\d|2[01])|WPNTKS")  # its meters' identifiers, and its network's
 
 
 def is_nem(sheet: Sheet) -> bool:
-    starts = [row[0].strip() for row in sheet.rows[:2]]
-    if starts[:1] == ["100"]:
-        return "".join(sheet.rows[0][1:2]).strip().upper() in ("NEM12", "NEM13")
-    # Some distributors leave the header out.
-    return starts == ["200", "300"] and len(sheet.rows[0]) in (9, 10) and len(sheet.rows[1]) > 24
+    """By its header, or by its first records, as some distributors leave the header out."""
+    head = [[cell.strip().upper() for cell in row] for row in sheet.rows[:20]]
+    return any(row[:2] in (["100", "NEM12"], ["100", "NEM13"]) for row in head) or any(
+        (row[0], after[0]) == ("200", "300") and len(row) in (9, 10) and len(after) > 24
+        for row, after in itertools.pairwise(head)
+    )
 
 
 def nem12_table(sheet: Sheet) -> Sheet:
@@ -46,7 +48,7 @@ def nem12_table(sheet: Sheet) -> Sheet:
                 raise InputError(
                     f"{sheet.source} is NEM13, with a reading every few months. Ask for interval data: NEM12."
                 )
-            elif row[0] not in ("100", "400", "500", "900"):
+            elif row[0][:1].isdigit() and row[0] not in ("100", "400", "500", "900"):
                 raise ValueError
         except InputError:
             raise
@@ -64,7 +66,8 @@ def nem12_table(sheet: Sheet) -> Sheet:
         for step, value in enumerate(values):
             start = date + dt.timedelta(days=step / len(values))
             rows.setdefault((meter, start), (line, {}))[1][channel] = value
-    zone = "UTC+08:00" if _WESTERN_AUSTRALIA.match(meter) else "UTC+10:00"
+    western = any(_WESTERN_AUSTRALIA.match(name) for name in (meter, *sheet.rows[0][3:4]))
+    zone = "UTC+08:00" if western else "UTC+10:00"
     notes = [f"{sheet.source} is NEM12, whose clock is {zone} all year."]
     if replaced:
         notes.append(f"{sheet.source} gives {replaced} days again. The later record holds.")

@@ -8,16 +8,12 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from gridstow.errors import InputError, listed
-from gridstow.files.tables.layout import key
+from gridstow.files.tables.layout import UNIT_LABEL, key
 from gridstow.files.tables.numbers import is_number
 from gridstow.files.tables.remarks import Remark, phrases
 from gridstow.files.tables.table import Table
 from gridstow.files.tables.units import KW, PER_KWH, Unit, any_unit, split_unit
 
-_UNIT_LABEL = re.compile(
-    r"(.*?)(units?|uom|einheit(en)?|unit[ée]s?|unit[àa]|unidad(e|es)?|eenheid|enhet|jednostka|单位)"
-    r"(ofmeasure(ment)?|demesure|demedida|dimisura)?"
-)
 _WORD = re.compile(r"[^\s,;:()\[\]\"'{}=]+")
 _OF_ALL = re.compile(r"\b(all|values|prices)\b", re.IGNORECASE)
 
@@ -55,7 +51,8 @@ class Stated(NamedTuple):
         if len(general) > 1:
             notes.append(f"{source}: {self.column} may be {_both(general, 'or')}, so neither is used. {cure}")
         elif general:
-            notes.append(f"{source}: values with no unit of their own are read as {_both(general)}.")
+            unit, where = general[0]
+            notes.append(f"{source}: the unit {unit.name} is taken from {where.removeprefix('by ')}.")
             return general[0].unit
         return None
 
@@ -114,7 +111,7 @@ def _in_unit_columns(table: Table, stated: dict[str, Stated], fits: Fits) -> Ite
             continue
         cells = [cell for cell in dict.fromkeys(table.text(name, "")) if cell]
         units = [unit for cell in cells[:20] if (unit := _unit_of_cell(cell))]
-        labelled = _UNIT_LABEL.fullmatch(key(name))
+        labelled = UNIT_LABEL.fullmatch(key(name))
         if not labelled and (len(units) < len(cells) or min(len(unit.name) for unit in units) < 2):
             continue  # a lone A or W is as likely a quality flag
         owners = [before] if before in stated else [own for own, each in stated.items() if not each.own]
@@ -131,7 +128,7 @@ def _unit_of_cell(cell: str) -> Unit | None:
 
 def _mentions(remark: Remark) -> Iterator[tuple[str, Unit]]:
     """The units that a remark gives, each with the words that it is said of."""
-    if (label := _UNIT_LABEL.fullmatch(key(remark.label))) and (unit := any_unit(remark.text.strip("[]()"))):
+    if (label := UNIT_LABEL.fullmatch(key(remark.label))) and (unit := any_unit(remark.text.strip("[]()"))):
         yield label[1], unit
         return
     if remark.heads_figure:

@@ -16,7 +16,7 @@ from attrs import evolve, frozen
 from gridstow.errors import InputError, is_slip, listed, suggestion
 from gridstow.files.tables import numbers
 from gridstow.files.tables.cells import UNSAVED_FORMULA, Sheet, StoredNumber, check_cells
-from gridstow.files.tables.layout import Heading, Layout, find_layout, key, named_row
+from gridstow.files.tables.layout import UNIT_LABEL, Heading, Layout, find_layout, key, named_row
 from gridstow.files.tables.nem12 import is_nem, nem12_table
 from gridstow.files.tables.remarks import Remark, read_remarks
 from gridstow.files.tables.sheets import Source, read_sheets, sheet_names
@@ -168,6 +168,7 @@ class Table:
         found: list[dict[str, list[int]]] = [{}, {}, {}]
         for at, (name, _, parts, _) in enumerate(self.headings):
             stems = {key(stem) for part in (name, *parts) for stem in (part, re.sub(r"[\[(].*", "", part))}
+            stems.add(key(split_unit(name)[0]))
             for places, spellings in zip(
                 found, ([name], [key(name)], stems if self._by_parts else ()), strict=True
             ):
@@ -340,7 +341,7 @@ def unused_columns(
     table: Table, used: Collection[str], known: Sequence[str], met: Collection[str] = ()
 ) -> list[str]:
     """A note on the other columns. A slip for a known column that is not yet `met` is refused."""
-    unused = [name for name in table.columns if name not in used]
+    unused = [name for name in table.columns if name not in used and not UNIT_LABEL.fullmatch(key(name))]
     absent = [name for name in known if name not in table.columns and name not in met]
     for name, meant in itertools.product(unused[:200], absent):
         (stem, unit), (meant_stem, meant_unit) = split_unit(name), split_unit(meant)

@@ -45,6 +45,7 @@ _NAMED = {
     for word in words.split("|")
 }
 _BRACKETS = re.compile(r"\s*[\[(]([^\[\]()]*)[\])]")
+_GLUED = re.compile(r"([PQS][LD]?|[RX])([kM](?:W|VAr?|var)|ohms?)", re.IGNORECASE)
 _OTHER_UNIT = re.compile(
     r"[kM]?varh|[kM]?VAh|[kM]?Wp|°?[CF]|deg\w*|m[23]|\S+ ?/ ?(m\^?[23]|s|kWp)|kWh?/kW", re.I
 )
@@ -75,6 +76,8 @@ def any_unit(text: str) -> Unit | None:
     name = " ".join(unicodedata.normalize("NFKC", text).replace("_", " ").split())
     name = re.sub(r"^(in|en) ", "", name)
     lower = name.lower().replace(".", "").strip()
+    lower = re.sub(r"^(?:([kmg])(?:ilo|ega|iga))?watts?[ -]?(?:(h)ours?)?$", r"\1w\2", lower)
+    lower = re.sub(r"^ohms? ?km$", "ohm/km", re.sub(r"^([km]) v ?(ar?)$", r"\1v\2", lower))
     if power := _POWER.fullmatch(lower):
         return Unit(name, KW, _KILO[power[1]], per_step=bool(power[2]))
     if price := _PRICE.fullmatch(lower):
@@ -124,6 +127,8 @@ def split_unit(name: str) -> tuple[str, Unit | None]:
                 return " ".join(words[:-count]), unit
     if bracketed:
         return bare, bracketed[0]
+    if glued := _GLUED.fullmatch(bare):
+        return glued[1], any_unit(glued[2])
     stem, _, rest = bare.partition("/")
     unit = any_unit(rest)
     return (
@@ -152,7 +157,4 @@ def profile_names(columns: Sequence[str]) -> list[str]:
 
 
 def without_unit(column: str) -> str:
-    def kept(found: re.Match[str]) -> str:
-        return "" if parse_unit(found[1]) and not found[1].startswith(("in ", "en ")) else found[0]
-
-    return _BRACKETS.sub(kept, column).strip()
+    return _BRACKETS.sub(lambda found: "" if parse_unit(found[1]) else found[0], column).strip()

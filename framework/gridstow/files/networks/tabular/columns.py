@@ -78,12 +78,19 @@ class Columns:
             if name is None or found.get(name) == name or (is_own and name not in POWERS and not same_stem):
                 continue
             if (name == "in_service" and not table.holds_flags(column)) or (
-                name not in {*TEXT, "in_service"} and not table.is_numeric(column)
+                name not in {*TEXT, "in_service"} and table.sample(column) and not table.is_numeric(column)
             ):
                 continue
             if name in found:
                 raise InputError(f"{table.source}: {found[name]} and {column} both give {name}. Remove one.")
             found[name] = column
+        for column in (name for name in table.columns[:200] if name not in found.values() and not is_own):
+            stem, bracket, unit = re.sub(r"[\[)\]]", "(", column).rstrip("( ").partition("(")
+            name = meaning([stem], self.kind) if bracket and not split_unit(column)[1] else None
+            if name in ("r_ohm", "x_ohm", "length_km", *POWERS[:2]) and name not in found:
+                raise InputError(
+                    f"{table.source}: {column} is in '{unit}'. Give it in {_own_unit(name).name}."
+                )
         self._drop_needless(with_loads)
 
     def _drop_needless(self, with_loads: bool) -> None:

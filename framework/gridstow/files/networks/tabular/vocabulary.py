@@ -130,7 +130,10 @@ def heads_branches(row: Sequence[str]) -> bool:
     """Whether a row is the header of a table of branches. From and To alone may be times."""
     ends = find_ends(row)
     if ends is None:
-        return False
+        in_ohms = (
+            name for name in row[:200] if (unit := split_unit(name)[1]) and "ohm" in (unit.target or "")
+        )
+        return {"r_ohm", "x_ohm"} <= {meaning([name], "lines") for name in in_ohms}
     others = (name for name in row[:200] if name not in ends)
     return bool(re.search("bus|node|send|节点", key(ends[0]))) or any(
         meaning([name], "lines") in ("r_ohm", "x_ohm", "length_km")
