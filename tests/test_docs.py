@@ -15,7 +15,7 @@ import pytest
 import gridstow
 from gridstow import plugins
 from gridstow.files.series.reader import SeriesOptions
-from gridstow.files.studies import schema, study_data, study_file
+from gridstow.files.studies import schema, study_file, study_network, study_time
 from gridstow.files.studies.variants import Variant, Variants
 from gridstow.files.tables import table as tables
 from gridstow.operation.operator import Operator
@@ -101,9 +101,9 @@ def test_links_lead_somewhere(page):
 def test_every_study_key_is_documented():
     parts = {name: cls for group in plugins.GROUPS for name, cls in built_ins(group).items()}
     classes = [
-        study_data.NetworkKeys,
-        study_data.TimeKeys,
-        study_data.ProfileKeys,
+        study_network.NetworkKeys,
+        study_time.TimeKeys,
+        study_network.ProfileKeys,
         tables.TableOptions,
         SeriesOptions,
     ]

@@ -35,6 +35,7 @@ from .planning.jobs import linopy_model as linopy_model
 from .planning.jobs import plan as plan
 from .planning.variants import compare as compare
 from .results.comparison import Comparison as Comparison
+from .results.export.job import export as export
 from .results.plan import Plan as Plan
 from .search.sizer import Sizer as Sizer
 from .study.design import Design as Design

@@ -63,6 +63,7 @@ def _parser() -> argparse.ArgumentParser:
     compare = command("compare", _compare, "plan variants of a study and set them side by side")
     inspect = command("inspect", _inspect, "show how a study, network or series was read")
     report = command("report", _report, "draw report.html again from saved results")
+    export = command("export", _export, "write a plan for OpenDSS or pandapower, to check it there")
     listing = command("plugins", _plugins, "list what is installed, with its parameters")
 
     init.add_argument(
@@ -75,7 +76,10 @@ def _parser() -> argparse.ArgumentParser:
         "files", metavar="FILE", type=Path, nargs="+", help="a comparison file, or several studies"
     )
     inspect.add_argument("file", metavar="FILE")
-    report.add_argument("folder", metavar="DIR", type=Path)
+    for own in (report, export):
+        own.add_argument("folder", metavar="DIR", type=Path)
+    export.add_argument("--out", metavar="DIR", type=Path, help="the folder for the files (DIR/export)")
+    export.add_argument("--network", metavar="FILE", help="the network's file, if it has moved")
     dispatch.add_argument(
         "--design", metavar="FILE", type=Path, required=True, help="such as a plan's design.csv"
     )
@@ -230,6 +234,13 @@ def _report(arguments: argparse.Namespace) -> None:
         page = plan_page(Plan.load(folder))
     write_text(folder / REPORT, page)
     _log.info(f"Wrote {folder / REPORT}.")
+
+
+def _export(arguments: argparse.Namespace) -> None:
+    from gridstow import export
+
+    files = export(arguments.folder, arguments.out, network=arguments.network)
+    _log.info(f"Wrote {', '.join(own.name for own in files)} in {files[0].parent}.")
 
 
 def _print(content: Mapping[str, Any], as_json: bool) -> None:

@@ -3,35 +3,20 @@
 from __future__ import annotations
 
 import json
-import math
 import os
 from collections.abc import Sequence
 from importlib.resources import files
 from pathlib import Path
-from typing import NamedTuple
 
 import jinja2
 import numpy as np
 
+from gridstow.cli.candidates import candidates
 from gridstow.errors import InputError
 from gridstow.files.atomic import prepare_folder, replacing, write_text
 from gridstow.files.networks import read_network
 from gridstow.files.studies.study_file import read_study
-from gridstow.grid.feeder import BASE_KVA
 from gridstow.grid.powerflow import snapshot
-from gridstow.operation.limits import OVERLOAD
-from gridstow.operation.operator import Operator
-from gridstow.study.study import Study
-
-_USUAL_SITES, _MOST_SITES = 3, 8
-# A site serves the nodes with which it shares at least this much of their impedance to the source.
-_SERVES = 0.6
-
-
-class _Candidate(NamedTuple):
-    bus: str
-    why: str
-    power_kw: int
 
 
 def write_study(
@@ -46,12 +31,15 @@ def write_study(
     path = out if out.suffix == ".toml" else out / "study.toml"
     found = read_network(network, base_kv=base_kv, slack=slack, base_mva=base_mva)
     snapshot(found.network)  # refuses a loop, an island or wrong units in the network file's own name
-    day = None if found.profiles is not None else path.with_name(f"{path.stem}_day.csv")
+    units = [unit for _, unit in found.network.units]
+    named = {name for unit in units for name in (unit.profile, unit.q_profile) if name} - set(found.shapes)
+    has_shapes = bool(found.shapes) and all(
+        unit.profile for unit in (*found.network.loads, *found.network.pv)
+    )
+    day = None if found.profiles is not None or has_shapes else path.with_name(f"{path.stem}_day.csv")
     for own in filter(None, (path, day)):
         if own.exists():
             raise InputError(f"{own} exists already. Move it, or choose another --out.")
-    units = (*found.network.loads, *found.network.pv, *found.network.generators)
-    named = {name for unit in units for name in (unit.profile, unit.q_profile) if name}
     if day and any(unit.p_kw is None for unit in units):
         raise InputError(
             f"{found.network.source} leaves p_kw blank for metered profiles. Write its study by hand."
@@ -63,6 +51,8 @@ def write_study(
         "base_kv": base_kv,
         "base_mva": base_mva,
         "slack": list(slack),
+        "is_multiphase": bool(found.network.wiring),
+        "has_tap_changers": bool(found.network.still_tap_changers),
         "day": day and day.name,
         "has_limits": any(bus.v_min or bus.v_max for bus in found.network.buses if bus.slack_pu is None),
     }
@@ -76,8 +66,8 @@ def write_study(
             write_text(day, _made_up_day(named, sunny={plant.profile for plant in found.network.pv}))
         with replacing(path) as draft:
             draft.write_text(template.render(settings, sites=[]), "utf-8")
-            sites = _candidates(read_study(draft))
-            draft.write_text(template.render(settings, sites=sites), "utf-8")
+            sites, unrated = candidates(read_study(draft))
+            draft.write_text(template.render(settings, sites=sites, unrated=unrated), "utf-8")
     except BaseException:
         if day:
             day.unlink(missing_ok=True)
@@ -103,44 +93,3 @@ def _made_up_day(named: set[str], sunny: set[str | None]) -> str:
     return "\n".join(
         [header, *(",".join(f"{round(own[i], 3):g}" for own in columns.values()) for i in range(24)), ""]
     )
-
-
-def _candidates(study: Study) -> list[_Candidate]:
-    """The most stressed bus, then the most stressed of those that it does not serve, and so on."""
-    operator = Operator(study, "money")
-    ranked = []
-    for reduced in (reduced for block in operator.blocks for reduced in block.reduced_feeders):
-        feeder, flow, excess = reduced.feeder, reduced.idle.flow, reduced.idle.excess.max(axis=2)
-        distance = feeder.along(np.abs(feeder.impedance))
-        # An overloaded branch is relieved from behind it.
-        excess[OVERLOAD, excess[OVERLOAD] <= 0] = -np.inf
-        carried = np.abs(flow.current).max(axis=1) * BASE_KVA
-        chosen: list[int] = []
-        for node in np.argsort(-excess.max(axis=0) - 1e-9 * distance, kind="stable").tolist():
-            if node == 0 or len(chosen) == _MOST_SITES:
-                continue
-            on_path = feeder.below((np.arange(len(feeder)) == node).astype(float)) > 0
-            shared = feeder.along(np.abs(feeder.impedance) * on_path)
-            if all(shared[other] < _SERVES * distance[node] for other in chosen):
-                chosen.append(node)
-                voltage, kind = flow.voltage[node], int(np.argmax(excess[:, node]))
-                why = (
-                    f"rises to {voltage.max():.3f} p.u.",
-                    f"falls to {voltage.min():.3f} p.u.",
-                    "is behind an overload",
-                )
-                # Room for what the path carries, and for twice what it takes to move the voltage back.
-                needed = 2 * max(excess[:2, node].max(), 0) / max(distance[node], 1e-6) * BASE_KVA
-                power = max(needed, float(np.median(carried[on_path])), 1.0)
-                ranked.append(
-                    (excess[kind, node], _Candidate(feeder.buses[node][0], why[kind], _round_up(power)))
-                )
-    ranked.sort(key=lambda pair: -pair[0])
-    count = min(max(_USUAL_SITES, sum(excess > 0 for excess, _ in ranked)), _MOST_SITES)
-    return [candidate for _, candidate in ranked[:count]]
-
-
-def _round_up(value: float) -> int:
-    """To 1, 2 or 5 times a power of ten."""
-    decade = 10 ** math.floor(math.log10(value))
-    return next(decade * digit for digit in (1, 2, 5, 10) if decade * digit >= value)

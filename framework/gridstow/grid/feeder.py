@@ -8,10 +8,47 @@ from typing import NamedTuple
 import numpy as np
 from attrs import frozen
 
+from gridstow.errors import InputError
+
 BASE_KVA = 1000.0
 
 # Up to this many nodes one dense product beats the handful of array passes of a sweep.
 _DENSE_NODES = 120
+
+
+class Collapse(InputError):
+    """The feeder cannot carry the power at any voltage."""
+
+
+def collapse(what: str) -> Collapse:
+    return Collapse(
+        f"{what} cannot carry its load: the power flow has no solution. Check the units (kW, ohm, kV) and "
+        "the scale of the profiles."
+    )
+
+
+class Ratings(NamedTuple):
+    """The currents that have a limit, in the order of the rows that they go with."""
+
+    node: np.ndarray
+    max_current: np.ndarray
+    amperes: np.ndarray
+    names: tuple[str, ...]
+
+    def at(self, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The ratings of some rows: for each, its row's place in `nodes`, and its number."""
+        first = np.searchsorted(self.node, nodes)
+        count = np.searchsorted(self.node, nodes, side="right") - first
+        place = np.repeat(np.arange(len(nodes)), count)
+        return place, first[place] + np.arange(len(place)) - (np.cumsum(count) - count)[place]
+
+
+class Influence(NamedTuple):
+    """What power at some ports does to a feeder, roughly."""
+
+    reach: np.ndarray  # how far each moves the voltage
+    resistance: np.ndarray  # (port, port): that which two of them share on the way to the source
+    stretch: np.ndarray  # a number for each row; the ports move those of one number alike
 
 
 class Circuit(NamedTuple):
@@ -50,6 +87,61 @@ class Feeder:
 
     def __len__(self) -> int:
         return len(self.parent)
+
+    @property
+    def ports(self) -> int:
+        return len(self)
+
+    @property
+    def points(self) -> tuple[str, ...]:
+        return tuple(names[0] if names else "" for names in self.buses)
+
+    @property
+    def is_source(self) -> np.ndarray:
+        return np.arange(len(self)) == 0
+
+    @property
+    def bus_share(self) -> np.ndarray:
+        """How many buses each row stands for."""
+        return np.array([len(names) for names in self.buses])
+
+    @property
+    def loaded_branches(self) -> tuple[str, ...]:
+        return self.branches[1:]
+
+    @cached_property
+    def _rated(self) -> list[Circuit]:
+        single = (
+            Circuit(self.branches[node], node, 0, self.max_current[node], self.amperes[node])
+            for node in np.flatnonzero(np.isfinite(self.max_current)).tolist()
+        )
+        return sorted((*single, *self.circuits), key=lambda own: own.node)
+
+    @cached_property
+    def ratings(self) -> Ratings:
+        """Each keeps |I[node] + circulating V[parent]| within its `max_current`."""
+        return Ratings(
+            np.array([own.node for own in self._rated], int),
+            np.array([own.max_current for own in self._rated]),
+            np.array([own.amperes for own in self._rated]),
+            tuple(own.name for own in self._rated),
+        )
+
+    @cached_property
+    def circulating(self) -> np.ndarray:
+        return np.array([own.circulating for own in self._rated], complex)
+
+    def influence(self, ports: np.ndarray) -> Influence:
+        """A stretch is a run of branches with the same ports below it, with all that hangs off it."""
+        injected = np.zeros((len(self), len(ports)), complex)
+        injected[ports, np.arange(len(ports))] = 1
+        shared = self.rise(injected)[ports]
+        count, parent = self.below(injected.any(axis=1).astype(float)).tolist(), self.parent.tolist()
+        stretch = list(range(len(count)))
+        for node in range(1, len(count)):
+            if count[node] in (0, count[parent[node]]):
+                stretch[node] = stretch[parent[node]]
+        return Influence(np.abs(shared.diagonal()), shared.real, np.unique(stretch, return_inverse=True)[1])
 
     @cached_property
     def has_shunts(self) -> bool:

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import math
-from typing import Literal
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable
+from typing import Literal, NamedTuple
 
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 
 from gridstow.fields import frozen_tuple
+from gridstow.grid.wiring import Wiring
 
 
 @frozen(kw_only=True)
@@ -23,6 +26,7 @@ class Bus:
     shunt_kvar: float = 0.0  # drawn at 1 p.u., so a capacitor is negative
     position: tuple[float, float] | None = None
     label: str = ""  # the file's own name for it, which may be blank or doubled
+    slack_degrees: float = field(default=0.0, eq=False)  # matters only where a mesh joins several sources
 
 
 @frozen(kw_only=True)
@@ -45,6 +49,26 @@ class Branch:
     max_current_a: float = math.inf
     open_end: Literal["from", "to"] | None = None  # energised from the other end alone
 
+    @property
+    def is_link(self) -> bool:
+        """Whether it makes one node of its buses, as a closed switch does."""
+        return self.r_ohm == self.x_ohm == 0 and self.ratio == 1 and self.open_end is None
+
+
+@frozen(kw_only=True)
+class TapChanger:
+    """Keeps a bus inside a band of per unit. `positions` are its transformer at each tap, from the `lowest`."""
+
+    branch: str
+    positions: tuple[Branch, ...] = field(converter=frozen_tuple)
+    lowest: int
+    position: int
+    bus: str
+    band: tuple[float, float]
+    rise_per_tap: float  # of that bus, in per unit
+    is_marked: bool = field(default=False, eq=False)  # whether its file says that it moves under load
+    has_own_band: bool = field(default=False, eq=False)
+
 
 @frozen(kw_only=True)
 class Injection:
@@ -63,9 +87,19 @@ class Injection:
     origin: str = field(default="", eq=False)  # file and row, for messages
 
 
+class Origin(NamedTuple):
+    """The tool that a plan can be handed back to, and the file that the network was read from, if any."""
+
+    tool: Literal["opendss", "pandapower"]
+    file: str = ""
+
+
 @frozen(kw_only=True)
 class Network:
-    """Buses, branches and what is connected to them. Names are unique within each kind."""
+    """Buses, branches and what is connected to them. Names are unique within each kind.
+
+    A multi-phase one has its physics in `wiring`, and its branches only say what joins what.
+    """
 
     buses: tuple[Bus, ...] = field(converter=frozen_tuple)
     branches: tuple[Branch, ...] = field(converter=frozen_tuple)
@@ -76,3 +110,57 @@ class Network:
     )  # other plant, existing storage
     notes: tuple[str, ...] = field(default=(), converter=frozen_tuple)  # what was left out or simplified
     source: str = field(default="the network", eq=False)  # the file's name, for messages
+    wiring: Wiring | None = None
+    tap_changers: tuple[TapChanger, ...] = field(default=(), converter=frozen_tuple)  # those that act
+    still_tap_changers: tuple[TapChanger, ...] = field(default=(), converter=frozen_tuple, eq=False)
+    meshed: bool = field(default=False, eq=False)  # whether a loop is meant, and no slip
+    origin: Origin | None = field(default=None, eq=False)
+
+    @property
+    def units(self) -> list[tuple[str, Injection]]:
+        """Every load and plant, with its kind."""
+        kinds = (("load", self.loads), ("pv", self.pv), ("generator", self.generators))
+        return [(kind, unit) for kind, units in kinds for unit in units]
+
+    def with_taps_acting(self, names: Collection[str] | None, band: tuple[float, float] | None) -> Network:
+        """With no `names`: those that the file marks as moving under load, or all if it marks none."""
+        still = self.still_tap_changers
+        if names is None:
+            names = [own.branch for own in still if own.is_marked] or [own.branch for own in still]
+        acting = [evolve(own, band=band or own.band) for own in still if own.branch in names]
+        return evolve(
+            self, tap_changers=acting, still_tap_changers=[own for own in still if own.branch not in names]
+        )
+
+    def unrated(self, is_meant: Callable[[str], bool]) -> Network:
+        """With no limit on the current of the branches of some names."""
+
+        def freed(branch: Branch) -> Branch:
+            return evolve(branch, max_current_a=math.inf) if is_meant(branch.name) else branch
+
+        changers = [
+            [evolve(own, positions=map(freed, own.positions)) for own in some]
+            for some in (self.tap_changers, self.still_tap_changers)
+        ]
+        return evolve(
+            self,
+            branches=map(freed, self.branches),
+            tap_changers=changers[0],
+            still_tap_changers=changers[1],
+            wiring=self.wiring and self.wiring.unrated(is_meant),
+        )
+
+
+def hops_from(starts: Iterable[str], links: Iterable[tuple[str, str]]) -> dict[str, int]:
+    """The buses that links join to some others, nearest first, each with the number of links between."""
+    beside = defaultdict(list)
+    for start, end in links:
+        beside[start].append(end)
+        beside[end].append(start)
+    hops = dict.fromkeys(starts, 0)
+    reached = list(hops)
+    for bus in reached:
+        onward = {other: hops[bus] + 1 for other in beside[bus] if other not in hops}
+        hops |= onward
+        reached += onward
+    return hops

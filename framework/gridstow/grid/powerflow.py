@@ -1,162 +1,147 @@
-"""The exact power flow of a radial feeder (eqs. 18 to 21), for many steps at once."""
+"""One interface to the two exact flows: the sweep of a balanced tree, and that of any other network.
+
+A feeder has ports, at which devices feed in, and rows, which are the voltages that have limits. On a tree
+both are its nodes. Arrays are per unit, with steps as the last axis.
+"""
 
 from __future__ import annotations
 
-from functools import cached_property
+from typing import Protocol
 
 import numpy as np
-from attrs import frozen
+from attrs import Factory, frozen
 
-from gridstow.errors import InputError, named
-from gridstow.grid.feeder import BASE_KVA, Feeder
+from gridstow.grid.controls import Regulator
+from gridstow.grid.feeder import BASE_KVA, Collapse, Feeder
+from gridstow.grid.mesh.flow import MeshFlow
+from gridstow.grid.mesh.mesh import Mesh
 from gridstow.grid.network import Network
+from gridstow.grid.sweep import Flow
 from gridstow.grid.topology import Topology
 
-_MAX_SWEEPS = 300
+__all__ = ["Collapse", "Flow", "PowerFlow", "Slopes", "controlled_flow", "snapshot", "uncontrolled_flow"]
 
 
-class Collapse(InputError):
-    """The feeder cannot carry the power at any voltage."""
-
-
-@frozen(eq=False, slots=False)
-class Flow:
-    """A solved power flow. Arrays are (node, step), per unit and referred; injections are positive."""
-
-    feeder: Feeder
-    power: np.ndarray
-    phasor: np.ndarray
-
-    @classmethod
-    def solve(
-        cls, feeder: Feeder, power: np.ndarray, start: np.ndarray | None = None, tolerance: float = 1e-11
-    ) -> Flow:
-        """Sweep until no voltage moves by more than `tolerance`."""
-        phasor = np.full(power.shape, complex(feeder.source_pu)) if start is None else start
-        for _ in range(_MAX_SWEEPS):
-            previous, phasor = phasor, feeder.rise(_injected(feeder, power, phasor))
-            phasor += feeder.source_pu
-            moved = np.abs((phasor - previous).view(float)).max()
-            if moved < tolerance:
-                return cls(feeder, power, phasor)
-            if not moved < 10:
-                break
-        raise Collapse(
-            f"the feeder behind {named('branch', feeder.branches[1])} cannot carry its load: the power flow "
-            "has no solution. Check the units (kW, ohm, kV) and the scale of the profiles."
-        )
-
-    @cached_property
-    def current(self) -> np.ndarray:
-        """In each branch, towards the source."""
-        return self.feeder.below(_injected(self.feeder, self.power, self.phasor))
-
-    @cached_property
-    def squared_voltage(self) -> np.ndarray:
-        """Referred, like the phasor."""
-        return (self.phasor * self.phasor.conj()).real
-
-    @cached_property
-    def squared_current(self) -> np.ndarray:
-        return (self.current * self.current.conj()).real
+class Slopes(Protocol):
+    """The derivatives of a flow by its controls, with any taps held."""
 
     @property
-    def voltage(self) -> np.ndarray:
-        """The true magnitude."""
-        return self.feeder.gain[:, None] * np.abs(self.phasor)
-
-    @cached_property
     def losses(self) -> np.ndarray:
-        feeder = self.feeder
-        return feeder.impedance.real @ self.squared_current + feeder.loss_conductance @ self.squared_voltage
+        """(control, step)."""
+
+    def of_squared_voltage(self, rows: np.ndarray, step: np.ndarray) -> np.ndarray:
+        """(entry, control), for pairs of a row and a step."""
+
+    def of_weighted(self, weights: np.ndarray, steps: np.ndarray | slice) -> np.ndarray:
+        """(control, step), of the rows' squared voltages summed with `weights` (row, step)."""
+
+    def of_rated_current(self, which: np.ndarray, step: np.ndarray) -> np.ndarray:
+        """(entry, control), for pairs of a rating and a step."""
+
+
+class PowerFlow(Protocol):
+    """A solved flow."""
 
     @property
-    def supplied(self) -> np.ndarray:
-        """The complex power that the source feeds in."""
-        return -self.feeder.source_pu * self.current[0].conj()
+    def squared_voltage(self) -> np.ndarray:
+        """Of each row, before its feeder's `gain`."""
 
     @property
-    def sent(self) -> np.ndarray:
-        """The complex power into each branch (eq. 36), summed afresh from the injections."""
-        feeder = self.feeder
-        drawn = feeder.admittance.conj()[:, None] * self.squared_voltage - self.power
-        return feeder.below(drawn + feeder.impedance[:, None] * self.squared_current)
+    def voltage(self) -> np.ndarray: ...
 
     @property
-    def cone_gap(self) -> float:
-        """Eq. 44."""
-        gap = self.squared_current - np.abs(self.sent) ** 2 / self.squared_voltage[self.feeder.parent]
-        return float(np.abs(gap[1:]).max(initial=0))
+    def losses(self) -> np.ndarray: ...
 
-    def sensitivity(self, nodes: np.ndarray, directions: np.ndarray, tolerance: float) -> Sensitivity:
-        """The derivatives by each control: `directions[k]` (1 for P, 1j for Q) injected at `nodes[k]`."""
-        feeder, phasor = self.feeder, self.phasor[:, None]
-        shape = (len(feeder), len(nodes), self.phasor.shape[1])
-        direct = np.zeros(shape, complex)
-        direct[nodes, np.arange(len(nodes))] = (directions[:, None] / self.phasor[nodes]).conj()
-        feedback = -self.power[:, None] / (phasor * phasor)
-        shunts = feeder.admittance[:, None, None] if feeder.has_shunts else None
+    @property
+    def supplied(self) -> np.ndarray: ...
 
-        def rise(current: np.ndarray) -> np.ndarray:
-            return feeder.rise(current.reshape(len(feeder), -1)).reshape(shape)
+    @property
+    def cone_gap(self) -> float: ...
 
-        change = rise(direct)
-        size = np.abs(change.view(float)).max()
-        for _ in range(_MAX_SWEEPS):
-            injected = np.conjugate(feedback * change)
-            injected += direct
-            if shunts is not None:
-                injected -= shunts * change
-            previous, change = change, rise(injected)
-            previous -= change
-            if np.abs(previous.view(float)).max() <= tolerance * size:
-                break
-        squared_voltage = 2 * (phasor.conj() * change).real
-        resistive_drop = feeder.along(feeder.impedance.real[:, None] * self.current)
-        losses = 2 * np.einsum("nt,nkt->kt", resistive_drop.conj(), injected).real
-        if shunts is not None:
-            losses += np.einsum("n,nkt->kt", feeder.loss_conductance, squared_voltage)
-        return Sensitivity(squared_voltage, injected, losses)
+    @property
+    def positions(self) -> np.ndarray:
+        """Of each tap changer and switched capacitor, from 0."""
+
+    @property
+    def is_hunting(self) -> np.ndarray: ...
+
+    def loading(self) -> np.ndarray:
+        """Current over rating, of the fullest conductor that goes with each row."""
+
+    def branch_loading(self) -> np.ndarray:
+        """The same by the feeder's `loaded_branches`."""
+
+    def rated_current(self, which: np.ndarray, step: np.ndarray) -> np.ndarray: ...
+
+    def port_voltage(self, ports: np.ndarray) -> np.ndarray: ...
+
+    def moved(self, power: np.ndarray, tolerance: float) -> PowerFlow:
+        """The same steps under control."""
+
+    def sensitivity(self, ports: np.ndarray, directions: np.ndarray, tolerance: float, /) -> Slopes:
+        """By `directions[k]` (1 for P, 1j for Q) fed in at `ports[k]`."""
 
 
-def _injected(feeder: Feeder, power: np.ndarray, phasor: np.ndarray) -> np.ndarray:
-    current = np.conjugate(power / phasor)
-    return current - feeder.admittance[:, None] * phasor if feeder.has_shunts else current
+def uncontrolled_flow(feeder: Feeder | Mesh, power: np.ndarray, tolerance: float = 1e-11) -> PowerFlow:
+    """For whole days of power (port, step)."""
+    return (
+        MeshFlow.solve(feeder, power)
+        if isinstance(feeder, Mesh)
+        else Flow.solve(feeder, power, None, tolerance)
+    )
 
 
-@frozen(eq=False)
-class Sensitivity:
-    """Derivatives of a flow by its controls, as (node, control, step); the losses as (control, step)."""
-
-    squared_voltage: np.ndarray
-    injected_current: np.ndarray
-    losses: np.ndarray
+def controlled_flow(feeder: Feeder | Mesh, uncontrolled: np.ndarray, power: np.ndarray) -> PowerFlow:
+    """Taps go on from where the `uncontrolled` power leaves them."""
+    if not isinstance(feeder, Mesh):
+        return Flow.solve(feeder, power)
+    idle = MeshFlow.solve(feeder, uncontrolled)
+    return idle if np.array_equal(uncontrolled, power) else idle.moved(power, 0)
 
 
 @frozen
 class Snapshot:
-    """A network at the loading that its file states."""
+    """A network at the loading that its file states. Of a multi-phase one, voltages are by phase."""
 
     voltage_pu: dict[str, float]
     losses_kw: float
     load_kw: float
+    served_kw: float  # what the loads draw at those voltages
+    to_ground_pu: dict[str, float]
+    taps: dict[str, int] = Factory(dict)
 
 
 def snapshot(network: Network) -> Snapshot:
-    """The power flow with every load and generator at its stated power, whatever its profile."""
+    """The flow with every load and generator at its stated power, and every tap where its file has it."""
     topology = Topology.of(network)
-    power = [np.zeros((len(feeder), 1), complex) for feeder in topology.feeders]
-    for sign, units in ((-1, network.loads), (1, network.pv), (1, network.generators)):
-        for unit in units:
-            number, node = topology.place[unit.bus]
-            power[number][node] += sign * complex(unit.p_kw or 0, unit.q_kvar) / BASE_KVA
+    power, loads = ([np.zeros((own.ports, 1), complex) for own in topology.feeders] for _ in range(2))
+    for kind, unit in network.units:
+        number, port = topology.port(kind, unit.name, unit.bus)
+        fed = complex(unit.p_kw or 0, unit.q_kvar) / BASE_KVA
+        power[number][port] += -fed if kind == "load" else fed
+        loads[number][port] += fed * (kind == "load")
     try:
-        flows = [Flow.solve(*pair) for pair in zip(topology.feeders, power, strict=True)]
+        flows = [
+            MeshFlow.as_saved(feeder, own) if isinstance(feeder, Mesh) else Flow.solve(feeder, own)
+            for feeder, own in zip(topology.feeders, power, strict=True)
+        ]
     except Collapse as error:
         raise Collapse(f"{network.source}: {error}") from None
-    voltage = [flow.voltage[:, 0] for flow in flows]
+    voltages = [flow.voltage[:, 0] for flow in flows]
+    voltage = {name: float(voltages[number][row]) for name, (number, row) in topology.place.items()}
+    losses_kw = BASE_KVA * float(sum(flow.losses[0] for flow in flows))
+    load_kw = float(sum(load.p_kw or 0 for load in network.loads))
+    if not isinstance(flow := flows[0], MeshFlow):
+        return Snapshot(voltage, losses_kw, load_kw, load_kw, voltage)
+    mesh, wiring = flow.feeder, flow.feeder.wiring
+    served = mesh.laws.applied(mesh.shares @ loads[0], flow.leg_voltage, flow.leg_voltage)
+    phases = {(point.bus, phase) for point in wiring.points for phase in point.phases}
+    to_ground = {
+        f"{bus}.{phase}": float(abs(phasor))
+        for (bus, phase), phasor in zip(wiring.nodes, flow.phasor[:, 0], strict=True)
+        if (bus, phase) in phases
+    }
+    taps = {own.name: own.first + own.start for own in mesh.controls if isinstance(own, Regulator)}
     return Snapshot(
-        voltage_pu={bus: float(voltage[number][node]) for bus, (number, node) in topology.place.items()},
-        losses_kw=BASE_KVA * float(sum(flow.losses[0] for flow in flows)),
-        load_kw=float(sum(load.p_kw or 0 for load in network.loads)),
+        voltage, losses_kw, load_kw, BASE_KVA * float(served.real.sum()), to_ground or voltage, taps
     )

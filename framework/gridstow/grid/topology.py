@@ -1,61 +1,150 @@
-"""From a network to its radial feeders. This is the one place that converts to per unit."""
+"""A network as the feeders that its flow is solved on, and where each device and voltage is on them."""
 
 from __future__ import annotations
 
-import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
-import numpy as np
-from attrs import frozen
-from scipy.cluster.hierarchy import DisjointSet
+from attrs import Factory, frozen
 
 from gridstow.errors import InputError, listed, named, suggestion
-from gridstow.grid.feeder import BASE_KVA, Circuit, Feeder
-from gridstow.grid.network import Branch, Bus, Network
+from gridstow.grid.feeder import Feeder
+from gridstow.grid.mesh.balanced import balanced_wiring
+from gridstow.grid.mesh.mesh import Mesh
+from gridstow.grid.network import Network
+from gridstow.grid.trees import Loop, radial_feeders
+from gridstow.grid.wiring import Connection, Unit, Wiring
 
 MAX_BUSES = 200_000
+_KEPT_MESHES = 4
 
 
 @frozen(eq=False)
 class Topology:
-    """The feeders of a network. Each branch that leaves a source starts one, as none affects another."""
+    """Balanced trees, none of which affects another; or else one mesh."""
 
-    feeders: tuple[Feeder, ...]
-    place: Mapping[str, tuple[int, int]]  # of each supplied bus: feeder and node
+    feeders: tuple[Feeder | Mesh, ...]
+    place: Mapping[str, tuple[int, int]]  # feeder and row of each supplied bus, or of each of its phases
     notes: tuple[str, ...]
+    _ports: Mapping[Connection, int] = Factory(dict)
 
     @classmethod
-    def of(cls, network: Network) -> Topology:
-        """Join what switches join, merge parallel branches, and refuse loops and loaded islands."""
-        _check_references(network)
+    def of(cls, network: Network, sites: Sequence[str] = (), steps: int = 1) -> Topology:
+        """For storage at the buses `sites`, and days of so many `steps`. Loaded islands are refused."""
         notes: list[str] = []
-        try:
-            feeders = _Graph(network, join_rated=False).feeders()
-        except _Loop:
-            # A rated switch stays a branch so that its limit holds, unless it ties parallel branches.
-            feeders = _Graph(network, join_rated=True).feeders()
-            rated = [b.name for b in network.branches if _is_link(b) and math.isfinite(b.max_current_a)]
-            notes.append(f"The ratings of the zero-impedance links {listed(rated)} are not checked.")
-        place = {
-            bus: (number, node)
-            for number, feeder in enumerate(feeders)
-            for node, buses in enumerate(feeder.buses)
-            for bus in buses
-        }
-        for unit in (*network.loads, *network.pv, *network.generators):
-            if unit.bus not in place:
-                raise InputError(
-                    f"{network.source}: {named('bus', unit.bus)}, with {unit.name} on it, is on an island "
-                    "with no slack bus. Put a branch to it in service, or name a slack bus there."
+        if network.wiring:
+            return cls._meshed(network, network.wiring, sites, steps, notes)
+        _check_references(network)
+        if not network.tap_changers:
+            try:
+                feeders = radial_feeders(network, notes)
+                place = {
+                    bus: (number, node)
+                    for number, feeder in enumerate(feeders)
+                    for node, buses in enumerate(feeder.buses)
+                    for bus in buses
+                }
+                return cls(tuple(feeders), place, tuple(notes + _islands(network, place)))
+            except Loop as loop:
+                if not network.meshed:
+                    raise
+                notes.append(
+                    f"The network is solved as a mesh: {str(loop).split(': ', 1)[-1].split('. Open')[0]}."
                 )
-        if dead := [bus.name for bus in network.buses if bus.name not in place]:
-            notes.append(f"Left out, as no slack bus supplies them and they carry nothing: {listed(dead)}.")
-        return cls(tuple(feeders), place, tuple(notes))
+        wiring = balanced_wiring(network, notes)
+        return cls._meshed(network, wiring, sites, steps, notes + _islands(network, wiring.points_of))
+
+    @classmethod
+    def _meshed(
+        cls, network: Network, wiring: Wiring, sites: Sequence[str], steps: int, notes: list[str]
+    ) -> Topology:
+        nominal: dict[Connection, complex] = defaultdict(complex)
+        for kind, unit in network.units:
+            try:
+                connection = _connection(wiring, (kind, unit.name, unit.bus))
+            except InputError as error:
+                raise InputError(f"{unit.origin or network.source}: {unit.name} is on {error}") from None
+            nominal[connection] += complex(unit.p_kw or 0, unit.q_kvar) * (-1 if kind == "load" else 1)
+        for bus in (bus for bus in sites if not _objection(wiring, bus)):
+            whole = wiring.connect(bus)
+            for connection in (whole, *(whole._replace(legs=(leg,)) for leg in whole.legs)):
+                nominal[connection] += 0
+        key = (tuple(nominal.items()), steps)
+        if key not in wiring.meshes:
+            if len(wiring.meshes) >= _KEPT_MESHES:
+                del wiring.meshes[list(wiring.meshes)[1]]  # the first is as a rule the study's own
+            sources = {bus.name for bus in network.buses if bus.slack_pu is not None}
+            wiring.meshes[key] = Mesh(wiring, list(nominal), list(nominal.values()), sources, steps)
+        mesh = wiring.meshes[key]
+        place = {name: (0, row) for row, name in enumerate(mesh.points)}
+        return cls((mesh,), place, tuple(notes), {own: port for port, own in enumerate(nominal)})
+
+    @property
+    def mesh(self) -> Mesh | None:
+        return self.feeders[0] if isinstance(self.feeders[0], Mesh) else None
+
+    @property
+    def trees(self) -> list[Feeder]:
+        """The feeders, if they have the equations of the cone model."""
+        return [own for own in self.feeders if isinstance(own, Feeder)]
+
+    @property
+    def buses(self) -> list[str]:
+        """The bus of each entry of `place`."""
+        return [point.bus for point in self.mesh.wiring.points] if self.mesh else list(self.place)
+
+    @property
+    def is_source(self) -> list[bool]:
+        """For each entry of `place`."""
+        return self.mesh.is_source.tolist() if self.mesh else [row == 0 for _, row in self.place.values()]
+
+    def objection(self, bus: str) -> str | None:
+        """Why nothing can be connected there, as the end of a sentence that starts with "It is on"."""
+        if self.mesh:
+            return _objection(self.mesh.wiring, bus)
+        if bus in self.place:
+            return None
+        return f"bus '{bus}', which the network does not supply. {suggestion(bus, self.place)}"
+
+    def port(self, kind: str, name: str, bus: str) -> tuple[int, int]:
+        """The feeder and the port of a device."""
+        if self.mesh:
+            return 0, self._ports[_connection(self.mesh.wiring, (kind, name, bus))]
+        return self.place[bus]
+
+    def phase_ports(self, bus: str) -> list[int] | None:
+        """Of a site's three phases to their neutral. A balanced network has none."""
+        if not (self.mesh and self.mesh.wiring.is_multiphase):
+            return None
+        whole = self.mesh.wiring.connect(bus)
+        if len(whole.legs) != 3 or len({end for _, end in whole.legs}) > 1:
+            raise InputError(f"bus '{bus}' does not have three phases and a neutral")
+        return [self._ports[whole._replace(legs=(leg,))] for leg in whole.legs]
 
 
-class _Loop(InputError):
-    pass
+def _connection(wiring: Wiring, unit: Unit) -> Connection:
+    return wiring.connections.get(unit) or wiring.connect(unit[2])
+
+
+def _objection(wiring: Wiring, bus: str) -> str | None:
+    try:
+        wiring.connect(bus)
+    except InputError as error:
+        return str(error)
+    return None
+
+
+def _islands(network: Network, supplied: Mapping[str, object]) -> list[str]:
+    for _, unit in network.units:
+        if unit.bus not in supplied:
+            raise InputError(
+                f"{network.source}: {named('bus', unit.bus)}, with {unit.name} on it, is on an island "
+                "with no slack bus. Put a branch to it in service, or name a slack bus there."
+            )
+    dead = [bus.name for bus in network.buses if bus.name not in supplied]
+    return (
+        [f"Left out, as no slack bus supplies them and they carry nothing: {listed(dead)}."] if dead else []
+    )
 
 
 def _check_references(network: Network) -> None:
@@ -70,209 +159,3 @@ def _check_references(network: Network) -> None:
     for origin, user, bus in uses:
         if bus not in names:
             raise InputError(f"{origin}: {user} is on the unknown bus '{bus}'. {suggestion(bus, names)}")
-
-
-def _is_link(branch: Branch) -> bool:
-    return branch.r_ohm == branch.x_ohm == 0 and branch.ratio == 1 and branch.open_end is None
-
-
-@frozen
-class _Edge:
-    """A branch in per unit, with its ideal transformer at `start`."""
-
-    name: str
-    start: str
-    end: str
-    impedance: complex
-    ratio: float
-    shift: float
-    max_current: float
-    amperes: float
-    members: tuple[_Edge, ...] = ()  # the parallel branches that it stands for
-
-    def seen_from(self, start: str) -> _Edge:
-        """The same two-port with the transformer moved to `start`."""
-        if start == self.start:
-            return self
-        turns = self.ratio
-        return _Edge(
-            self.name, self.end, self.start, self.impedance * turns**2, 1 / turns, -self.shift,
-            self.max_current / turns, self.amperes * turns, self.members,
-        )  # fmt: skip
-
-
-class _Graph:
-    """Nodes (buses joined by links) and the merged edges between them."""
-
-    def __init__(self, network: Network, join_rated: bool) -> None:
-        self.source = network.source
-        self.buses = {bus.name: bus for bus in sorted(network.buses, key=lambda bus: bus.name)}
-        branches = sorted(network.branches, key=lambda b: (b.from_bus, b.to_bus, b.r_ohm, b.x_ohm, b.name))
-        joined = DisjointSet(self.buses)
-        for branch in branches:
-            if _is_link(branch) and (join_rated or math.isinf(branch.max_current_a)):
-                joined.merge(branch.from_bus, branch.to_bus)
-        self.node = {name: joined[name] for name in self.buses}
-        self.members: dict[str, list[Bus]] = defaultdict(list)
-        for bus in self.buses.values():
-            self.members[self.node[bus.name]].append(bus)
-        self.branch_shunt: dict[str, complex] = defaultdict(complex)
-        parallel: dict[tuple[str, ...], list[_Edge]] = defaultdict(list)
-        for branch in branches:
-            if edge := self._per_unit(branch):
-                parallel[tuple(sorted((edge.start, edge.end)))].append(edge)
-        self.edges: dict[str, list[_Edge]] = defaultdict(list)
-        for ends, edges in parallel.items():
-            edge = self._merged(edges)
-            for end in ends:
-                self.edges[end].append(edge)
-
-    def _per_unit(self, branch: Branch) -> _Edge | None:
-        """Move a branch's shunts to its nodes, and return its series part if that can carry power."""
-        kv = self.buses[branch.to_bus].base_kv
-        ohms, amperes = kv**2 * 1000 / BASE_KVA, BASE_KVA / (math.sqrt(3) * kv)
-        start, end = self.node[branch.from_bus], self.node[branch.to_bus]
-        series = complex(branch.r_ohm, branch.x_ohm) / ohms
-        near, far = branch.from_siemens * ohms, branch.to_siemens * ohms
-        if branch.open_end == "to":
-            near, far = near + far / (1 + series * far), 0j
-        elif branch.open_end == "from":
-            near, far = 0j, far + near / (1 + series * near)
-        self.branch_shunt[start] += near / branch.ratio**2
-        self.branch_shunt[end] += far
-        if branch.open_end or (start == end and _is_link(branch)):
-            return None
-        if start == end:
-            raise self._loop([branch.name])
-        limit = branch.max_current_a / amperes
-        return _Edge(branch.name, start, end, series, branch.ratio, branch.shift_degrees, limit, amperes)
-
-    def _merged(self, edges: Sequence[_Edge]) -> _Edge:
-        """One edge with the admittance matrix of all. Each keeps its own rating."""
-        first = edges[0]
-        if len(edges) == 1:
-            return first
-        edges = [edge.seen_from(first.start) for edge in edges]
-        if any(edge.impedance == 0 or (edge.shift - first.shift) % 360 for edge in edges):
-            raise self._loop(edge.name for edge in edges)
-        series = first.ratio * sum(1 / (edge.impedance * edge.ratio) for edge in edges)
-        if any(edge.ratio != first.ratio for edge in edges):
-            at_start = sum(1 / (edge.impedance * edge.ratio**2) for edge in edges)
-            self.branch_shunt[first.start] += at_start - series / first.ratio**2
-            self.branch_shunt[first.end] += sum(1 / edge.impedance for edge in edges) - series
-        name = " + ".join(edge.name for edge in edges)
-        return _Edge(
-            name,
-            first.start,
-            first.end,
-            1 / series,
-            first.ratio,
-            first.shift,
-            math.inf,
-            first.amperes,
-            tuple(edges),
-        )
-
-    def _loop(self, names: Iterable[str], what: str = "form a loop") -> _Loop:
-        return _Loop(
-            f"{self.source}: the branches {listed(names, 60)} {what}. "
-            "The network must be radial: open one of them, or take it out of service."
-        )
-
-    def feeders(self) -> list[Feeder]:
-        sources = {}
-        for node, members in self.members.items():
-            held = {bus.name: bus.slack_pu for bus in members if bus.slack_pu is not None}
-            if len(set(held.values())) > 1:
-                raise InputError(
-                    f"{self.source}: the slack buses {listed(held)} are joined but differ in voltage. "
-                    "Give them one voltage, or part them."
-                )
-            if held:
-                sources[node] = next(iter(held.values()))
-        supply: dict[str, _Edge | None] = dict.fromkeys(sources)
-        feeders = []
-        for source, voltage in sources.items():
-            orders = [self._walk(source, edge, supply) for edge in self.edges[source]] or [[source]]
-            for number, order in enumerate(orders):
-                feeders.append(self._feeder(order, supply, voltage, owns_source=number == 0))
-        return feeders
-
-    def _walk(self, source: str, first: _Edge, supply: dict[str, _Edge | None]) -> list[str]:
-        """The nodes behind `first` in depth-first order; `supply` gains the edge that feeds each."""
-        order, stack = [source], [(source, first)]
-        while stack:
-            parent, edge = stack.pop()
-            node = _other(edge, parent)
-            if node in supply:
-                (ours, our_source), (theirs, their_source) = _path(parent, supply), _path(node, supply)
-                shared = set(ours) & set(theirs)
-                names = [e.name for e in (*ours[::-1], edge, *theirs) if e not in shared]
-                if our_source == their_source:
-                    raise self._loop(names)
-                raise self._loop(names, f"form a loop through the slack buses {our_source}, {their_source}")
-            supply[node] = edge
-            order.append(node)
-            stack.extend((node, onward) for onward in self.edges[node] if onward is not edge)
-        return order
-
-    def _feeder(
-        self, order: list[str], supply: Mapping[str, _Edge | None], voltage: float, owns_source: bool
-    ) -> Feeder:
-        index = {node: number for number, node in enumerate(order)}
-        size = len(order)
-        parent, impedance = np.zeros(size, int), np.zeros(size, complex)
-        gain, max_current, amperes = np.ones(size), np.full(size, np.inf), np.ones(size)
-        names, circuits = [""] * size, []
-        for i, node in enumerate(order):
-            if (edge := supply[node]) is not None:
-                edge = edge.seen_from(_other(edge, node))
-                parent[i], names[i] = index[edge.start], edge.name
-                gain[i] = gain[parent[i]] / edge.ratio
-                impedance[i] = edge.impedance / gain[i] ** 2
-                max_current[i], amperes[i] = edge.max_current * gain[i], edge.amperes / gain[i]
-                circuits += _circuits(edge, i, gain[parent[i]], gain[i])
-        members = [self.members[node] for node in order]
-        of_branches = np.array([self.branch_shunt[node] for node in order])
-        if not owns_source:
-            members[0], of_branches[0] = [], 0
-        of_buses = np.array([sum(complex(b.shunt_kw, -b.shunt_kvar) for b in own) for own in members])
-        return Feeder(
-            source_pu=voltage,
-            parent=parent,
-            buses=tuple(tuple(bus.name for bus in own) for own in members),
-            branches=tuple(names),
-            impedance=impedance,
-            admittance=(of_branches + of_buses / BASE_KVA) * gain**2,
-            loss_conductance=of_branches.real * gain**2,
-            gain=gain,
-            max_current=max_current,
-            amperes=amperes,
-            circuits=tuple(circuits),
-        )
-
-
-def _circuits(edge: _Edge, node: int, start_gain: float, end_gain: float) -> list[Circuit]:
-    """They share their ends, so z I + V / ratio is the same for each as for the edge that joins them."""
-    circuits = []
-    for own in (member.seen_from(edge.start) for member in edge.members):
-        if math.isfinite(own.max_current):
-            share = abs(edge.impedance / own.impedance) / end_gain
-            circulating = (1 / edge.ratio - 1 / own.ratio) / edge.impedance * start_gain * end_gain
-            circuits.append(
-                Circuit(own.name, node, circulating, own.max_current / share, own.amperes * share)
-            )
-    return circuits
-
-
-def _other(edge: _Edge, node: str) -> str:
-    return edge.end if edge.start == node else edge.start
-
-
-def _path(node: str, supply: Mapping[str, _Edge | None]) -> tuple[list[_Edge], str]:
-    """The edges from a node up to its source, and that source."""
-    edges = []
-    while (edge := supply[node]) is not None:
-        edges.append(edge)
-        node = _other(edge, node)
-    return edges, node

@@ -114,7 +114,10 @@ class PCS(Plugin, ABC):
     @classmethod
     @abstractmethod
     def build(cls, part: Part, sizes: Sizes, battery: Terminals) -> Power:
-        """Add the converter's limits, and return what it feeds into the grid."""
+        """Add the converter's limits, and return what it feeds into the grid.
+
+        That goes in equal shares to the phases of its site, unless it has a dimension "phase" of 1, 2 and 3.
+        """
 
     def assets(self, power_kw: float) -> list[Asset]:
         return [Asset(self.cost_per_kw * power_kw, self.life_years)]

@@ -49,7 +49,7 @@ def exact_state(compiled: Compiled, network: NetworkEquations, columns: Columns,
     """x with the voltages and flows of the exact power flow in the network's columns."""
     states = []
     for feeder, known, (nodes, directions, matrix) in zip(
-        compiled.study.topology.feeders, compiled.uncontrolled, compiled.controls, strict=True
+        compiled.study.topology.trees, compiled.uncontrolled, compiled.controls, strict=True
     ):
         power = known.reshape(len(feeder), -1).copy()
         np.add.at(power, nodes, directions[:, None] * (matrix @ x).reshape(power.shape[1], -1).T)

@@ -10,6 +10,7 @@ import numpy as np
 from attrs import evolve
 from scipy import sparse
 
+from gridstow.errors import InputError
 from gridstow.grid.feeder import BASE_KVA
 from gridstow.model.equations import strict_labels
 from gridstow.operation import sizes
@@ -95,7 +96,9 @@ class Compiled:
             if np.array_equal([bare.price, bare.loss_price], [self.price, self.loss_price]):
                 twin = copy.copy(self)
                 twin.study, twin.year, twin.growth, twin.weights = study, year, bare.growth, bare.weights
-                twin.uncontrolled = list(map(np.add, bare.uncontrolled, self.fed_by("storage")))
+                twin.uncontrolled = self.fed_by("storage")
+                for fed, others in zip(twin.uncontrolled, bare.uncontrolled, strict=True):
+                    fed[: len(others)] += others  # the ports of sites come last
                 twin.meter, twin._has_own_model = self.meter.on(bare.meter.demand_kw), False
                 return twin
         return Compiled(study, self.operation, year, self.prices_wear)
@@ -128,25 +131,40 @@ class Compiled:
         """Split what the devices feed in into the part that is known and the part that x moves."""
         topology, time = self.study.topology, self.study.timeline
         shape, length = (time.periods, time.steps), time.periods * time.steps
-        self.uncontrolled = [np.zeros((len(feeder), *shape), complex) for feeder in topology.feeders]
+        self.uncontrolled = [np.zeros((feeder.ports, *shape), complex) for feeder in topology.feeders]
         self.controlled: list[Controlled] = []
+        self.phases: dict[str, list[Controlled]] = {}  # of the sites that set them apart
         moved: list[dict[tuple[int, bool], list[sparse.csr_array]]] = [
             defaultdict(list) for _ in topology.feeders
         ]
+
+        def connect(device: Controlled, number: int, port: int) -> None:
+            for is_reactive, part in zip((False, True), device[2:], strict=True):
+                if part.matrix.nnz:
+                    moved[number][port, is_reactive].append(part.matrix / BASE_KVA)
+
         for feed in self.devices.feeds:
-            active, reactive = (self.columns.lower(value) for value in feed.power)
-            known = (active.constant + 1j * reactive.constant).reshape(-1, *shape) / BASE_KVA
+            whole, *phases = (
+                [self.columns.lower(value) for value in own] for own in (feed.power, *feed.phases)
+            )
+            known = (whole[0].constant + 1j * whole[1].constant).reshape(-1, *shape) / BASE_KVA
             for row, (name, bus) in enumerate(zip(feed.names, feed.buses, strict=True)):
-                number, node = topology.place[bus]
-                self.uncontrolled[number][node] += known[row]
-                if active.matrix.nnz or reactive.matrix.nnz:
-                    own = [
-                        part.take(np.arange(row * length, (row + 1) * length)) for part in (active, reactive)
-                    ]
-                    self.controlled.append(Controlled(feed.kind, name, *own))
-                    for is_reactive, part in zip((False, True), own, strict=True):
-                        if part.matrix.nnz:
-                            moved[number][node, is_reactive].append(part.matrix / BASE_KVA)
+                number, port = topology.port(feed.kind, name, bus)
+                self.uncontrolled[number][port] += known[row]
+                if not any(part.matrix.nnz for part in whole):
+                    continue
+                rows = np.arange(row * length, (row + 1) * length)
+                device, *legs = (
+                    Controlled(feed.kind, name, *(part.take(rows) for part in own))
+                    for own in (whole, *phases)
+                )
+                self.controlled.append(device)
+                if legs and (ports := self._phase_ports(name, bus)):
+                    self.phases[name] = legs
+                    for leg, own_port in zip(legs, ports, strict=True):
+                        connect(leg, number, own_port)
+                else:
+                    connect(device, number, port)
         self.controls = []
         for by_control in moved:
             totals = [sum(parts[1:], parts[0]) for parts in by_control.values()]
@@ -156,13 +174,23 @@ class Compiled:
             directions = np.array([1j if is_reactive else 1 for _, is_reactive in by_control], complex)
             self.controls.append(Controls(nodes, directions, matrix[by_step]))
 
+    def _phase_ports(self, site: str, bus: str) -> list[int] | None:
+        try:
+            return self.study.topology.phase_ports(bus)
+        except InputError as error:
+            raise InputError(
+                f"{self.study.source}: the converter of site {site} sets its phases apart, but {error}. "
+                "Choose another bus or converter."
+            ) from None
+
     def fed_by(self, kind: str) -> list[np.ndarray]:
         """The part of `uncontrolled` that is of one kind of device."""
         fed = [np.zeros_like(own) for own in self.uncontrolled]
         for feed in (own for own in self.devices.feeds if own.kind == kind):
             active, reactive = (self.columns.lower(value).constant for value in feed.power)
-            for bus, known in zip(feed.buses, np.split(active + 1j * reactive, len(feed.buses)), strict=True):
-                number, node = self.study.topology.place[bus]
+            each = np.split(active + 1j * reactive, len(feed.buses))
+            for name, bus, known in zip(feed.names, feed.buses, each, strict=True):
+                number, node = self.study.topology.port(kind, name, bus)
                 fed[number][node] += known.reshape(fed[number][node].shape) / BASE_KVA
         return fed
 

@@ -63,7 +63,7 @@ class ConeModel:
             *self._flows[:, branch, period, step],
             self._voltage[self.network.parent[branch], period, step],
         )
-        impedance = np.concatenate([feeder.impedance for feeder in self.compiled.study.topology.feeders])
+        impedance = np.concatenate([feeder.impedance for feeder in self.compiled.study.topology.trees])
         return Relaxation(
             block, self, columns, fixed, np.searchsorted(columns, state), impedance[self.network.fed[branch]]
         )

@@ -108,7 +108,7 @@ class Descent:
     def warm_start(self) -> WarmStart:
         """A first round about this descent's latest point."""
         for own in self.projections:
-            own.planes = []
+            own.planes, own.cuts = [], None
         self.cones.pull = 0.0
         return WarmStart(self.projections, self.subproblem([]).problem())
 
@@ -160,6 +160,8 @@ class Descent:
             # Solvers often stumble on a problem that is barely infeasible. Relief tells whether it is.
             pass
         # A limit's linearisation can be infeasible where the limit itself is not.
+        for own in self.projections:
+            own.cuts = None
         nearest = self._relieve(held)
         if nearest is None or nearest.violation:
             return nearest

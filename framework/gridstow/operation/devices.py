@@ -12,6 +12,7 @@ import linopy
 import numpy as np
 import xarray as xr
 
+from gridstow.errors import InputError
 from gridstow.grid.network import Injection
 from gridstow.model.components import Power, Sizes, Terminals
 from gridstow.model.economics import Growth
@@ -34,6 +35,7 @@ class Feed(NamedTuple):
     names: Sequence[str]
     buses: Sequence[str]
     power: Power
+    phases: Sequence[Power] = ()  # where a converter sets its three apart
 
 
 class Component(NamedTuple):
@@ -93,9 +95,12 @@ class Devices:
             add(model, self.study.timeline)
         return [name for name in model.constraints if name not in known]
 
-    def _feed(self, kind: str, units: Sequence[Injection | Site], power: Power) -> None:
+    def _feed(
+        self, kind: str, units: Sequence[Injection | Site], power: Power, phases: Sequence[Power] = ()
+    ) -> None:
         if units:
-            self.feeds.append(Feed(kind, [unit.name for unit in units], [unit.bus for unit in units], power))
+            names, buses = [unit.name for unit in units], [unit.bus for unit in units]
+            self.feeds.append(Feed(kind, names, buses, power, phases))
 
     def _add_loads(self, loads: Sequence[Injection], demand: Power) -> None:
         behaviour = [self.study.load_units.get(load.name, self.study.load) for load in loads]
@@ -163,7 +168,8 @@ class Devices:
                 fed = instances[0].build(
                     part, _select(self.design.sizes, part), _select(self.terminals, part)
                 )
-                self._feed("storage", units, part.if_built(mistakes.power(part, fed)))
+                whole, *phases = (part.if_built(mistakes.power(part, own)) for own in _with_phases(fed))
+                self._feed("storage", units, whole, phases)
 
 
 def _by_class(units: Sequence[Any], instances: Sequence[Any]) -> Iterator[tuple[list[Any], list[Any]]]:
@@ -173,6 +179,17 @@ def _by_class(units: Sequence[Any], instances: Sequence[Any]) -> Iterator[tuple[
         members[type(instance)][0].append(unit)
         members[type(instance)][1].append(instance)
     return iter(members.values())
+
+
+def _with_phases(fed: Any) -> list[Any]:
+    """A converter's whole power, followed by that of each phase if it gives them."""
+    if not (isinstance(fed, tuple) and any("phase" in getattr(own, "dims", ()) for own in fed)):
+        return [fed]
+    if not all(list(getattr(own, "indexes", {}).get("phase", ())) == [1, 2, 3] for own in fed):
+        raise InputError("both p_kw and q_kvar need the dimension 'phase', with the labels 1, 2 and 3.")
+    by_phase = [own if isinstance(own, xr.DataArray) else 1 * own for own in fed]
+    whole = Power(*(own.sum("phase") for own in by_phase))
+    return [whole, *(Power(*(own.sel(phase=phase, drop=True) for own in by_phase)) for phase in (1, 2, 3))]
 
 
 def _cells(part: Part, sizes: Sizes) -> Terminals:

@@ -26,7 +26,7 @@ class NetworkEquations:
     def __init__(self, devices: Devices, has_penalty: bool, is_elastic: bool) -> None:
         """`is_elastic` adds `relief`, by which the squared voltages of a feeder may pass their limits."""
         self._devices, study, model = devices, devices.study, devices.model
-        feeders, limits = study.topology.feeders, limits_of(study)
+        feeders, limits = study.topology.trees, limits_of(study)
         self.first = first = np.cumsum([0, *map(len, feeders)])
         buses = model.part("network", np.arange(first[-1]))
 
@@ -90,7 +90,7 @@ class NetworkEquations:
 
     def _add_circuits(self, flows: Flows, v: Any) -> None:
         """With S sent into the branch, |I + c V|² = i + |c|² v - 2 Re(c S) is linear."""
-        feeders = zip(self._devices.study.topology.feeders, self.first, strict=False)
+        feeders = zip(self._devices.study.topology.trees, self.first, strict=False)
         rows = [
             (first + own.node, first + feeder.parent[own.node], own.circulating, own.max_current)
             for feeder, first in feeders

@@ -20,6 +20,7 @@ import numpy as np
 from gridstow.operation.accuracy import Accuracy
 from gridstow.operation.limits import OVER, OVERLOAD, OVERLOAD_WEIGHT
 from gridstow.operation.reduced_feeder import OperatingPoint
+from gridstow.operation.tap_cuts import TapCuts
 from gridstow.solvers.problem import AT_MOST, Problem, Rows, Squares
 
 # A limit gets a row once the flow is this near to it (p.u.): a spare row is cheaper than another round.
@@ -60,6 +61,7 @@ class Projection:
         self.watched = np.zeros(state.excess.shape, bool)
         # The band's penalty has kinks. Each entry is a plane under it: steps, and the buses' sides there.
         self.planes: list[tuple[np.ndarray, np.ndarray]] = []
+        self.cuts: TapCuts | None = None
 
     def copy(self) -> Projection:
         twin = copy.copy(self)
@@ -112,7 +114,7 @@ class Projection:
         self._currents = node[count:], step[count:]
 
         sign = np.where(at[0] == OVER, 0.5, -0.5)[:, None] * reduced.limits.squared_gain[at[1]]
-        self._slopes = sign * state.slopes.squared_voltage[at[1], :, at[2]]
+        self._slopes = sign * state.slopes.of_squared_voltage(at[1], at[2])
         extra = None if slack is None else (slack[:count], np.full(count, -1.0))
         room = -margin - state.excess[at]
         self._duals = subproblem.add_rows(
@@ -120,18 +122,19 @@ class Projection:
         )
         if count < len(kind):
             subproblem.add_rows(self._current_cones(margin, None if slack is None else slack[count:]))
+        if self.cuts and not elastic and len((cuts := self.cuts.elsewhere_than(state)).step):
+            room = cuts.room - (cuts.slopes * state.u.T[cuts.step]).sum(axis=1)
+            subproblem.add_rows(
+                self._rows(AT_MOST, cuts.step, cuts.slopes / reduced.unit, room / reduced.unit, None)
+            )
 
     def _current_cones(self, margin: float, slack: np.ndarray | None) -> Rows:
         """The current is nearly linear in the controls, so its limit is kept as the circle that it is."""
-        reduced, feeder, ratings = self.reduced, self.reduced.feeder, self.reduced.limits.ratings
+        reduced, ratings = self.reduced, self.reduced.limits.ratings
         place, which = ratings.at(self._currents[0])
-        node, step = ratings.node[which], self._currents[1][place]
-        current, limit = ratings.current(self.state.flow, which, step), ratings.max_current[which]
-        changes = feeder.below(self.state.slopes.injected_current)
-        change = changes[node, :, step]
-        if ratings.circulating.any():
-            rise = feeder.along(feeder.impedance[:, None, None] * changes)
-            change += ratings.circulating[which, None] * rise[feeder.parent[node], :, step]
+        step, limit = self._currents[1][place], ratings.max_current[which]
+        current = self.state.flow.rated_current(which, step)
+        change = self.state.slopes.of_rated_current(which, step)
         self._circles = step, current, change, limit
         room = 1 + (reduced.allowance[OVERLOAD, 0, step] - margin) / OVERLOAD_WEIGHT
         slopes = np.stack([np.zeros(change.shape), -change.real, -change.imag], axis=1) / reduced.scale_pu
@@ -140,7 +143,7 @@ class Projection:
         if slack is not None:
             stretch = np.outer(-limit * reduced.unit / OVERLOAD_WEIGHT / reduced.scale_pu, [1, 0, 0])
             extra = np.repeat(slack[place], 3), stretch.ravel()
-        return self._rows(3, np.repeat(step, 3), slopes.reshape(3 * len(node), -1), rhs.ravel(), extra)
+        return self._rows(3, np.repeat(step, 3), slopes.reshape(3 * len(which), -1), rhs.ravel(), extra)
 
     def _add_planes(self, subproblem: Subproblem, money: float) -> None:
         """A column for each step with a kink: how far the older planes rise above the newest."""
@@ -174,7 +177,8 @@ class Projection:
             * money
             / reduced.unit
         )
-        wrong = np.abs(new.cost - modelled)
+        # What a tap's move does to the cost is no error of the model, nor anything to seek.
+        wrong = np.abs(new.cost - modelled) * (new.flow.positions == state.flow.positions).all(axis=0)
         if self.accuracy.is_rough:
             # An error in the curvature moves the optimum by its share of it, and the cost by that squared.
             wrong *= np.minimum(1, 2 * wrong / (np.abs(bend) + 1e-100))
@@ -211,4 +215,6 @@ class Projection:
             steps = np.flatnonzero(crossed & (self.reduced.penalty_weight * hidden > tolerance / len(hidden)))
             if steps.size:
                 self.planes.append((steps, self.state.sides[:, steps]))
+        if cuts := TapCuts.left_behind(self.state, new):
+            self.cuts = cuts.joined(self.cuts and self.cuts.elsewhere_than(self.state))
         self.state = new

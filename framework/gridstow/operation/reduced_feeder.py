@@ -20,8 +20,8 @@ import numpy as np
 from attrs import frozen
 from scipy import sparse
 
-from gridstow.grid.feeder import BASE_KVA
-from gridstow.grid.powerflow import Collapse, Flow, Sensitivity
+from gridstow.grid.feeder import BASE_KVA, Influence
+from gridstow.grid.powerflow import Collapse, PowerFlow, Slopes, uncontrolled_flow
 from gridstow.operation.accuracy import EXACT, Accuracy
 from gridstow.operation.compiled import Compiled
 from gridstow.operation.limits import Limits
@@ -34,7 +34,7 @@ class OperatingPoint:
 
     reduced: ReducedFeeder
     u: np.ndarray
-    flow: Flow
+    flow: PowerFlow
     tolerance: float
 
     @cached_property
@@ -84,7 +84,7 @@ class OperatingPoint:
         return self.reduced.loss_weight * self.flow.losses + self.reduced.penalty_weight * self.penalty
 
     @cached_property
-    def slopes(self) -> Sensitivity:
+    def slopes(self) -> Slopes:
         return self.flow.sensitivity(self.reduced.nodes, self.reduced.directions, self.tolerance)
 
     @cached_property
@@ -97,7 +97,7 @@ class OperatingPoint:
 
     def penalty_slope(self, sides: np.ndarray, steps: np.ndarray | slice) -> np.ndarray:
         weights = self.reduced.limits.band_weight * sides
-        return np.einsum("nt,nkt->kt", weights, self.slopes.squared_voltage[:, :, steps])
+        return self.slopes.of_weighted(weights, steps)
 
 
 class ReducedFeeder:
@@ -138,14 +138,12 @@ class ReducedFeeder:
         return np.einsum("tkm,tm->kt", self.rates, x[self.columns])
 
     def state(self, u: np.ndarray, accuracy: Accuracy, near: OperatingPoint | None = None) -> OperatingPoint:
-        power = self._uncontrolled[:, self.periods].reshape(len(self.feeder), -1)
+        power = self._uncontrolled[:, self.periods].reshape(self.feeder.ports, -1)
         np.add.at(power, self.nodes, self.directions[:, None] * u)
-        start = (
-            None
-            if near is None
-            else near.flow.phasor + self._rise @ (self.directions[:, None] * (u - near.u)).conj()
-        )
-        flow = Flow.solve(self.feeder, power, start, tolerance=accuracy.violation)
+        if near is None:
+            flow = uncontrolled_flow(self.feeder, power, accuracy.violation)
+        else:
+            flow = near.flow.moved(power, accuracy.violation)
         return OperatingPoint(self, u, flow, accuracy.objective**0.5)
 
     def towards(self, u: np.ndarray, accuracy: Accuracy, near: OperatingPoint) -> tuple[OperatingPoint, bool]:
@@ -171,16 +169,13 @@ class ReducedFeeder:
         vars(self).pop("idle", None)
 
     @cached_property
-    def _rise(self) -> np.ndarray:
-        """(node, control): the impedance that a node shares with a control on the way to the source."""
-        injected = np.zeros((len(self.feeder), len(self.nodes)), complex)
-        injected[self.nodes, np.arange(len(self.nodes))] = 1
-        return self.feeder.rise(injected)
+    def _influence(self) -> Influence:
+        return self.feeder.influence(self.nodes)
 
     @cached_property
     def reach(self) -> np.ndarray:
         """About how far a unit of each control moves the voltage."""
-        return np.maximum(np.abs(self._rise[self.nodes, np.arange(len(self.nodes))]), 1e-4)
+        return np.maximum(self._influence.reach, 1e-4)
 
     @cached_property
     def unit(self) -> float:
@@ -190,8 +185,8 @@ class ReducedFeeder:
     @cached_property
     def loss_curvature(self) -> np.ndarray:
         """(step, control, control). Where the price is negative losses are concave, and left linear."""
-        shared = self._rise[self.nodes].real * (self.directions[:, None] == self.directions)
-        inverse = 1 / np.abs(self.idle.flow.phasor[self.nodes]).T
+        shared = self._influence.resistance * (self.directions[:, None] == self.directions)
+        inverse = 1 / self.idle.flow.port_voltage(self.nodes).T
         return (
             2
             * np.maximum(self.loss_weight, 0)[:, None, None]
@@ -202,18 +197,8 @@ class ReducedFeeder:
 
     @cached_property
     def stretches(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Nodes that the controls move alike: their order, where each stretch starts, and each node's.
-
-        A stretch is a run of branches with the same controls below it, with all that hangs off it.
-        """
-        marks = np.zeros(len(self.feeder))
-        marks[self.nodes] = 1
-        count, parent = self.feeder.below(marks).tolist(), self.feeder.parent.tolist()
-        stretch = list(range(len(count)))
-        for node in range(1, len(count)):
-            if count[node] in (0, count[parent[node]]):
-                stretch[node] = stretch[parent[node]]
-        _, numbered = np.unique(stretch, return_inverse=True)
+        """Nodes that the controls move alike: their order, where each stretch starts, and each node's."""
+        numbered = self._influence.stretch
         order = np.argsort(numbered, kind="stable")
         return order, np.searchsorted(numbered[order], np.arange(numbered.max() + 1)), numbered
 

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gridstow.errors import named
-from gridstow.grid.feeder import BASE_KVA
-from gridstow.grid.powerflow import Flow
+from gridstow.grid.feeder import BASE_KVA, Feeder
+from gridstow.grid.mesh.mesh import Mesh
+from gridstow.grid.powerflow import PowerFlow, controlled_flow
 from gridstow.model.timeline import Timeline
 from gridstow.operation.limits import OVERLOAD, OVERLOAD_WEIGHT, Limits
 from gridstow.operation.operator import Operator
@@ -28,6 +30,8 @@ class Replay(NamedTuple):
     cone_gap: float
     metered_kw: np.ndarray  # (period, step): all that is drawn at the buses, less all that is fed in
     failing: list[int]  # the periods in which a limit is missed, worst first
+    positions: np.ndarray  # (control, period, step), of tap changers and switched capacitors, from 0
+    is_hunting: np.ndarray  # the same: where one finds no position that it is content with
 
 
 def replay(
@@ -39,57 +43,78 @@ def replay(
     voltages, loadings, gap = [], [], 0.0
     misses: list[tuple[float, dict[str, Any]]] = []
     losses, supplied, worst = np.zeros(shape), np.zeros(shape), np.full((3, time.periods), -np.inf)
-    metered = np.zeros(shape)
+    metered, count = np.zeros(shape), len(topology.mesh.controls) if topology.mesh else 0
+    positions, is_hunting = np.zeros((count, *shape), int), np.zeros((count, *shape), bool)
     for number, (feeder, limits) in enumerate(zip(topology.feeders, operator.limits, strict=True)):
         nodes, directions, matrix = compiled.controls[number]
         controls = (matrix @ x).reshape(*shape, len(nodes)).transpose(2, 0, 1) * directions[:, None, None]
-        voltage, loading = np.empty((len(feeder), *shape)), np.empty((len(feeder), time.periods))
+        voltage = np.empty((len(feeder), *shape))
+        loading = np.empty((len(feeder.loaded_branches), time.periods))
         found: dict[int, tuple[float, dict[str, Any]]] = {}
         days = max(1, _VALUES_AT_ONCE // (len(feeder) * time.steps))
         for first in range(0, time.periods, days):
             span = slice(first, first + days)
-            power = (uncontrolled or compiled.uncontrolled)[number][:, span].copy()
+            known = (uncontrolled or compiled.uncontrolled)[number][:, span]
+            power, by_day = known.copy(), known.shape[1:]
             np.add.at(power, nodes, controls[:, span])
             metered[span] -= BASE_KVA * power.real.sum(axis=0)
-            flow = Flow.solve(feeder, power.reshape(len(feeder), -1))
-            voltage[:, span] = flow.voltage.reshape(power.shape)
-            loading[:, span] = limits.loading(flow).reshape(power.shape).max(axis=2)
+            flow = controlled_flow(
+                feeder, *(own.reshape(len(own), math.prod(by_day)) for own in (known, power))
+            )
+            voltage[:, span] = flow.voltage.reshape(-1, *by_day)
+            loading[:, span] = flow.branch_loading().reshape(-1, *by_day).max(axis=2)
+            positions[:, span], is_hunting[:, span] = (
+                own.reshape(-1, *by_day) for own in (flow.positions, flow.is_hunting)
+            )
             losses[span] += BASE_KVA * flow.losses.reshape(-1, time.steps)
             supplied[span] += BASE_KVA * flow.supplied.real.reshape(-1, time.steps)
             gap = max(gap, flow.cone_gap)
             excess = limits.excess(flow)
-            worst[:, span] = np.maximum(worst[:, span], excess.reshape(3, *power.shape).max(axis=(1, 3)))
+            worst[:, span] = np.maximum(worst[:, span], excess.reshape(3, -1, *by_day).max(axis=(1, 3)))
             for kind, own in enumerate(excess):
                 node, step = divmod(int(np.argmax(own)), own.shape[1])
                 if own[node, step] > found.get(kind, (tolerance,))[0]:
                     when = _when(time, *divmod(first * time.steps + step, time.steps))
-                    found[kind] = own[node, step], _miss(kind, flow, limits, node, step) | when
+                    found[kind] = own[node, step], _miss(kind, feeder, flow, limits, node, step) | when
         voltages.append(voltage)
-        loadings.append(loading[1:])
+        loadings.append(loading)
         misses += found.values()
     by_bus = np.array([voltages[number][node] for number, node in topology.place.values()])
     ranked = [miss for _, miss in sorted(misses, key=lambda pair: -pair[0])]
     daily = worst.max(axis=0)
     failing = [day for day in np.argsort(-daily, kind="stable").tolist() if daily[day] > tolerance]
-    return Replay(by_bus, np.concatenate(loadings), losses, supplied, worst, ranked, gap, metered, failing)
+    return Replay(
+        by_bus,
+        np.concatenate(loadings),
+        losses,
+        supplied,
+        worst,
+        ranked,
+        gap,
+        metered,
+        failing,
+        positions,
+        is_hunting,
+    )
 
 
 def _when(time: Timeline, period: int, step: int) -> dict[str, Any]:
     return {"period": period, "step": step, "time": time.moment(period, step)}
 
 
-def _miss(kind: int, flow: Flow, limits: Limits, node: int, step: int) -> dict[str, Any]:
-    feeder = flow.feeder
+def _miss(
+    kind: int, feeder: Feeder | Mesh, flow: PowerFlow, limits: Limits, node: int, step: int
+) -> dict[str, Any]:
     if kind == OVERLOAD:
         ratings = limits.ratings
         _, which = ratings.at(np.array([node]))
-        currents = np.abs(ratings.current(flow, which, step))
+        currents = np.abs(flow.rated_current(which, np.full(len(which), step)))
         fullest = np.argmax(currents / ratings.max_current[which])
         own = which[fullest]
         place, unit = {"branch": ratings.names[own]}, "A"
         value, limit = np.array([currents[fullest], ratings.max_current[own]]) * ratings.amperes[own]
     else:
-        place, unit = {"bus": feeder.buses[node][0]}, "p.u."
+        place, unit = {"bus": feeder.points[node]}, "p.u."
         value = flow.voltage[node, step]
         limit = round(float(np.sqrt((limits.high, limits.low)[kind][node, 0]) * feeder.gain[node]), 10)
     sizes = {"value": float(value), "limit": float(limit), "by": float(abs(value - limit))}

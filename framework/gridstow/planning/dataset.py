@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from gridstow.grid.controls import CapacitorControl, Regulator
 from gridstow.model.economics import COST_PARTS
 from gridstow.operation.compiled import Compiled
 from gridstow.operation.lifetime import Course
@@ -33,6 +34,8 @@ def dataset(operated: OperatedDesign, baseline: OperatedDays | None, costs: np.n
         "loss_price": (("case", *_TIME), _loss_prices(operator)),
         **_network(operator, before, after),
         **_devices(operator, appraisal),
+        **_positions(operator, before, after),
+        **_for_export(operator.compiled, appraisal.run.x),
         "wear_per_year": ("name", [float(own.life.wear_per_year) for own in operated.widest.appraisal.sites]),
         "year": np.arange(operator.study.economics.project_years + 1),
         "part": _text(COST_PARTS),
@@ -60,11 +63,11 @@ def dataset(operated: OperatedDesign, baseline: OperatedDays | None, costs: np.n
             arrays["day_soc"] = ("name", "day", "step"), _soc(first.operator, first.appraisal)[..., 1:]
             arrays["day_p_kw"] = ("name", "day", "step"), fed.reshape(len(appraisal.sites), -1, time.steps)
     data = xr.Dataset(arrays, {index.name: index.to_numpy() for index in time.coords})
+    if origin := operator.study.network.origin:
+        data.attrs |= {"network_tool": origin.tool, "network_file": origin.file}
     if time.dates is not None:
         data = data.assign(date=("period", time.dates.to_numpy("datetime64[ns]")))
-    return data.assign(
-        _variables(operator.compiled, appraisal.run.x, {*data.variables, *data.dims, "day", "point"})
-    )
+    return data.assign(_variables(operator.compiled, appraisal.run.x, {*data.variables, *data.dims, "day"}))
 
 
 def _by_day(days: OperatedDays, worst: Any, figure: Callable[[Replay], np.ndarray]) -> tuple[Any, np.ndarray]:
@@ -98,30 +101,75 @@ def _text(names: Any) -> np.ndarray:
 def _network(operator: Operator, before: Replay, after: Replay) -> dict[str, Any]:
     study, topology = operator.study, operator.study.topology
     records = {bus.name: bus for bus in study.network.buses}
-    buses = [records[name] for name in topology.place]
-    is_source = [node == 0 for _, node in topology.place.values()]
+    buses, supplied = [records[name] for name in topology.buses], set(topology.buses)
+    by_phase = {}
+    if wiring := study.network.wiring:
+        phases = _text("-".join(map(str, point.phases)) for point in wiring.points)
+        by_phase = {"bus_name": ("bus", _text(topology.buses)), "bus_phase": ("bus", phases)}
+    sunny = {plant.bus.lower().partition(".")[0] if wiring else plant.bus for plant in study.network.pv}
     limits = study.voltage_limits
     position = np.array([bus.position or (np.nan, np.nan) for bus in buses], float)
-    drawn = [b for b in study.network.branches if not b.open_end and b.from_bus in topology.place]
+    drawn = [b for b in study.network.branches if not b.open_end and b.from_bus in supplied]
     return {
         "case": _text(["before", "after"]),
         "bus": _text(topology.place),
         "bus_label": ("bus", _text(bus.label for bus in buses)),
-        "is_source": ("bus", is_source),
-        "has_pv": ("bus", np.isin(list(topology.place), [plant.bus for plant in study.network.pv])),
+        "is_source": ("bus", topology.is_source),
+        **by_phase,
+        "has_pv": ("bus", [name in sunny for name in topology.buses]),
         "v_min_limit": ("bus", limits[:, 0]),
         "v_max_limit": ("bus", limits[:, 1]),
         "x": ("bus", position[:, 0]),
         "y": ("bus", position[:, 1]),
         "from_bus": ("link", _text(branch.from_bus for branch in drawn)),
         "to_bus": ("link", _text(branch.to_bus for branch in drawn)),
-        "branch": _text(name for feeder in topology.feeders for name in feeder.branches[1:]),
+        "branch": _text(name for feeder in topology.feeders for name in feeder.loaded_branches),
         "voltage": (("case", "bus", *_TIME), np.stack([before.voltage, after.voltage])),
         "loading": (("case", "branch", "period"), np.stack([before.loading, after.loading])),
         "losses_kw": (("case", *_TIME), np.stack([before.losses_kw, after.losses_kw])),
         "supplied_kw": (("case", *_TIME), np.stack([before.supplied_kw, after.supplied_kw])),
         "metered_kw": (("case", *_TIME), np.stack([before.metered_kw, after.metered_kw])),
     }
+
+
+def _positions(operator: Operator, before: Replay, after: Replay) -> dict[str, Any]:
+    """Taps by the numbers of their file, and the steps of each switched capacitor that are on."""
+    controls, arrays = mesh.controls if (mesh := operator.study.topology.mesh) else (), dict[str, Any]()
+    positions = np.stack([before.positions, after.positions])
+    for kind, dim, name in (
+        (Regulator, "regulator", "tap"),
+        (CapacitorControl, "capacitor", "capacitor_steps"),
+    ):
+        if own := {at: control for at, control in enumerate(controls) if isinstance(control, kind)}:
+            first = np.array([control.first for control in own.values()])
+            arrays[dim] = _text(control.name for control in own.values())
+            arrays[name] = ("case", dim, *_TIME), positions[:, list(own)] + first[:, None, None]
+            if kind is CapacitorControl:
+                arrays["capacitor_size"] = dim, [control.positions - 1 for control in own.values()]
+    return arrays
+
+
+def _for_export(compiled: Compiled, x: np.ndarray) -> dict[str, Any]:
+    """What each load and plant feeds in at its rated voltage, and each phase of a site that sets them apart."""
+    time, arrays = compiled.study.timeline, dict[str, Any]()
+    shape = (-1, time.periods, time.steps)
+    feeds = [feed for feed in compiled.devices.feeds if feed.kind != "storage"]
+    if compiled.study.network.origin and feeds:
+        arrays["unit_name"] = "unit", _text(name for feed in feeds for name in feed.names)
+        arrays["unit_kind"] = "unit", _text(feed.kind for feed in feeds for _ in feed.names)
+        arrays["unit_bus"] = "unit", _text(bus for feed in feeds for bus in feed.buses)
+        for side, name in enumerate(("unit_p_kw", "unit_q_kvar")):
+            fed = [compiled.columns.lower(feed.power[side])(x).reshape(shape) for feed in feeds]
+            arrays[name] = ("unit", *_TIME), np.concatenate(fed)
+    if compiled.phases:
+        arrays |= {"four_leg_site": _text(compiled.phases), "phase": [1, 2, 3]}
+        for name in ("p_kw", "q_kvar"):
+            legs = [[getattr(leg, name)(x) for leg in own] for own in compiled.phases.values()]
+            arrays[f"phase_{name}"] = (
+                ("four_leg_site", "phase", *_TIME),
+                np.reshape(legs, (len(legs), *shape)),
+            )
+    return arrays
 
 
 def _soc(operator: Operator, appraisal: Appraisal) -> np.ndarray:

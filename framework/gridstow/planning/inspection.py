@@ -56,8 +56,11 @@ def inspect(
 
 def _network(network: Network) -> dict[str, Any]:
     flow = snapshot(network)
+    by_phase = {}
+    if wiring := network.wiring:
+        by_phase = {"nodes": len(wiring.nodes) - len(wiring.held), "served_kw": flow.served_kw}
     return {
-        "buses": len(flow.voltage_pu),
+        "buses": len(network.buses if wiring else flow.voltage_pu),
         "branches": len(network.branches),
         "slack": [bus.name for bus in network.buses if bus.slack_pu is not None],
         "levels_kv": sorted({bus.base_kv for bus in network.buses}),
@@ -65,8 +68,10 @@ def _network(network: Network) -> dict[str, Any]:
         "pv_kw": sum(plant.p_kw or 0.0 for plant in network.pv),
         "other_generation_kw": sum(plant.p_kw or 0.0 for plant in network.generators),
         "losses_kw": flow.losses_kw,
-        "v_min": min(flow.voltage_pu.values()),
-        "v_max": max(flow.voltage_pu.values()),
+        "v_min": min(flow.to_ground_pu.values()),
+        "v_max": max(flow.to_ground_pu.values()),
+        **by_phase,
+        **({"taps": flow.taps} if wiring or flow.taps else {}),
     }
 
 

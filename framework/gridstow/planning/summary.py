@@ -13,7 +13,7 @@ from gridstow import plugins
 from gridstow.errors import SolverError
 from gridstow.operation.lifetime import LifeAppraisal
 from gridstow.operation.net_cost import Appraisal
-from gridstow.planning import financials, verdict
+from gridstow.planning import financials, taps, verdict
 from gridstow.planning.baseline import Reference
 from gridstow.planning.best_design import SearchRecord
 from gridstow.planning.dataset import dataset, life_arrays
@@ -82,6 +82,7 @@ def summarise(
         }
     notes += _doubts_on_typical_days(operated) if search else []
     notes += _doubts_on_the_bill(study, widest, against)
+    notes += [*taps.hunting(widest), *taps.cure_by_taps(searched)]
     summary |= {
         "operation": operated.design.operation,
         "added_days": list(operated.design.added_days),
@@ -221,4 +222,5 @@ def _assumptions(study: Study, searched: OperatedDays) -> dict[str, Any]:
         "step_minutes": 60 * time.step_hours,
         "formulation": study.solver.formulation,
         "backend": study.solver.backend,
+        **({"flow": "multi-phase" if study.network.wiring else "meshed"} if study.topology.mesh else {}),
     }

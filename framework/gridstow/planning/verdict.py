@@ -36,6 +36,8 @@ def prove(days: OperatedDays, notes: list[str]) -> Proof | None:
     if difference := _difference_from_the_lines(state):
         notes.append(difference)
         return None
+    if study.topology.mesh:
+        return None
     if study.size > study.solver.proof_limit:
         notes.append(
             f"The result is not solved again in the cone model: its {study.size:,} buses times steps "

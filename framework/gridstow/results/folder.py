@@ -28,6 +28,11 @@ def save_record(plan: PlanRecord, folder: Path) -> None:
     write_csv(folder / "design.csv", design_table(plan.design))
     write_csv(folder / "dispatch.csv", plan.dispatch.round(9).reset_index())
     write_csv(folder / "years.csv", plan.years.round(6).reset_index())
+    for name, table in (("taps", plan.taps), ("capacitors", plan.capacitors), ("phases", plan.phases)):
+        if len(table):
+            write_csv(folder / f"{name}.csv", table.round(9).reset_index())
+        else:
+            (folder / f"{name}.csv").unlink(missing_ok=True)  # of an earlier run
     if len(front := plan.front):
         points = [
             design_table(row.design).assign(**row.drop(["design", "power_kw", "energy_kwh"]))

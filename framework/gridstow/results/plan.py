@@ -23,7 +23,7 @@ class Plan(PlanRecord):
         return Plots(self)
 
     def save(self, folder: str | PathLike[str]) -> None:
-        """Write result.json, design.csv, dispatch.csv, years.csv, any front.csv, result.nc and the report."""
+        """Write result.json, result.nc, the report, and design.csv with the other tables."""
         save_record(self, Path(folder))
 
     @staticmethod

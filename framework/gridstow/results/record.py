@@ -78,6 +78,28 @@ class PlanRecord:
         return self.data[["p_kw", "q_kvar", "soc"]].to_dataframe(["period", "step", "name"])
 
     @property
+    def taps(self) -> pd.DataFrame:
+        """Each regulator's or tap changer's position, by the number that its own tool gives it."""
+        return self._by_step({"tap": "tap"}, "regulator")
+
+    @property
+    def capacitors(self) -> pd.DataFrame:
+        """How many steps of each switched capacitor are on."""
+        return self._by_step({"capacitor_steps": "steps_on"}, "capacitor")
+
+    @property
+    def phases(self) -> pd.DataFrame:
+        """As `dispatch`, for each phase of the sites that set them apart."""
+        return self._by_step({"phase_p_kw": "p_kw", "phase_q_kvar": "q_kvar"}, "four_leg_site", "phase")
+
+    def _by_step(self, columns: dict[str, str], owner: str, *within: str) -> pd.DataFrame:
+        index = ["period", "step", "name", *within]
+        if owner not in self.data.dims:
+            return pd.DataFrame(columns=[*index, *columns.values()]).set_index(index)
+        arrays = self.data[list(columns)].rename({**columns, owner: "name"})
+        return arrays.isel(case=1, drop=True, missing_dims="ignore").to_dataframe(index)
+
+    @property
     def design(self) -> Design:
         """What `gridstow.dispatch` needs to repeat this plan."""
         operation, sites = self.summary["operation"], []

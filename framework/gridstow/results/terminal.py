@@ -126,7 +126,8 @@ def _trust(summary: Mapping[str, Any]) -> list[str]:
     before = flow["without_storage"]
     lines = [
         f"Voltage {flow['v_min']:.4f} to {flow['v_max']:.4f} p.u. (doing nothing {before['v_min']:.4f} to "
-        f"{before['v_max']:.4f}). Cone gap {summary['check']['cone_gap']:.0e}."
+        f"{before['v_max']:.4f})."
+        + ("" if "flow" in summary["assumptions"] else f" Cone gap {summary['check']['cone_gap']:.0e}.")
     ]
     lines += filter(None, [first_failure(summary, "If nothing is done")])
     if search := summary.get("search"):

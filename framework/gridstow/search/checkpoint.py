@@ -143,7 +143,7 @@ def _was_misjudged(compiled: Compiled) -> bool:
     study = compiled.study
     is_off_meter = any(own.kind != "storage" for own in compiled.controlled)
     has_yearly_peaks = len(compiled.meter.peak_steps) > 1
-    circulates = any(own.circulating for feeder in study.topology.feeders for own in feeder.circuits)
+    circulates = any(own.circulating for feeder in study.topology.trees for own in feeder.circuits)
     return is_off_meter or has_yearly_peaks or circulates
 
 

@@ -196,8 +196,8 @@ class Sizer(SizingModel):
 
     def promise_bound(self, terms: Sequence[Terms], assumes: str, *, in_windows: bool) -> None:
         """Have the result state the least net cost that these terms allow, and what that assumes."""
-        # Samples of a cost, or lines that may not be the exact flow, bound nothing.
-        if self.study.line.projectable and not self._hulls(terms):
+        # Samples of a cost, lines that may not be the exact flow, and a mesh with its taps bound nothing.
+        if self.study.line.projectable and not self.study.topology.mesh and not self._hulls(terms):
             self.bounds.append((terms, in_windows, assumes))
 
     def lower_bound(self, terms: Sequence[Terms], in_windows: bool, in_cones: bool) -> float | None:

@@ -100,7 +100,6 @@ class Study:
     source: str = field(default="the study", eq=False)  # the file's name, for messages
 
     def __attrs_post_init__(self) -> None:
-        supplied = self.topology.place
         if self.size > _MAX_SIZE:
             raise self._error(
                 f"{self.size:,} buses times steps are over the limit of {_MAX_SIZE:,}. "
@@ -108,11 +107,22 @@ class Study:
             )
         uses = [(f"site {site.name} is on", site.bus) for site in self.sites]
         for use, bus in (*uses, *(("bus_limits names", bus) for bus in self.voltage.bus_limits)):
-            if bus not in supplied:
-                cure = suggestion(bus, supplied)
-                if any(bus == known.name for known in self.network.buses):
-                    cure = "It is on an island: put a branch to it in service."
-                raise self._error(f"{use} bus '{bus}', which the network does not supply. {cure}")
+            if objection := self.topology.objection(bus):
+                if "not supply" in objection and any(bus == known.name for known in self.network.buses):
+                    objection = (
+                        objection.rsplit("supply. ", 1)[0]
+                        + "supply. It is on an island: put a branch to it in service."
+                    )
+                raise self._error(f"{use} {objection}")
+        for bus in self.voltage.bus_limits.keys() - set(self.topology.buses):
+            raise self._error(
+                f"bus_limits hold for all phases of a bus. Write '{bus}' as '{bus.split('.')[0].lower()}'."
+            )
+        if self.topology.mesh and (self.solver.formulation == "cone" or not self.line.projectable):
+            raise self._error(
+                "the cone model and a line's own equations are those of a balanced tree with fixed taps, "
+                "which this network is not. Leave solver.formulation and network.line out."
+            )
         for name, count in Counter(site.name for site in self.sites).items():
             if count > 1:
                 raise self._error(f"{count} sites are named '{name}'. Give each its own name.")
@@ -139,16 +149,14 @@ class Study:
 
     @cached_property
     def topology(self) -> Topology:
-        return Topology.of(self.network)
+        return Topology.of(self.network, [site.bus for site in self.sites], self.timeline.steps)
 
     @property
     def voltage_limits(self) -> np.ndarray:
         """(bus, end) in the order of the topology's `place`, and NaN at a source, which has none."""
         buses = {bus.name: bus for bus in self.network.buses}
-        places = self.topology.place.items()
-        return np.array(
-            [self.voltage.limits(buses[name]) if node else (np.nan,) * 2 for name, (_, node) in places]
-        )
+        rows = zip(self.topology.buses, self.topology.is_source, strict=True)
+        return np.array([(np.nan,) * 2 if held else self.voltage.limits(buses[name]) for name, held in rows])
 
     @property
     def size(self) -> int:

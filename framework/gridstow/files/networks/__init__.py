@@ -1,4 +1,4 @@
-"""Networks from MATPOWER, pandapower, SimBench, CSV and Excel."""
+"""Networks from OpenDSS, MATPOWER, pandapower, SimBench, CSV and Excel."""
 
 from gridstow.files.networks.network_file import NetworkFile
 from gridstow.files.networks.pandapower.net import from_pandapower

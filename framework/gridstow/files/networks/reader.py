@@ -14,6 +14,7 @@ from attrs import evolve
 from gridstow.errors import InputError, listed
 from gridstow.files.networks.matpower.case import parse_case
 from gridstow.files.networks.network_file import NetworkFile
+from gridstow.files.networks.opendss.network import read_opendss
 from gridstow.files.networks.pandapower.decoding import decode_net
 from gridstow.files.networks.pandapower.net import from_pandapower
 from gridstow.files.networks.pandapower.simbench import PREFIX, read_simbench
@@ -25,11 +26,12 @@ from gridstow.files.tables.layout import key
 from gridstow.files.tables.sheets import read_sheets
 from gridstow.files.tables.table import TableOptions, sheet_names
 from gridstow.files.tables.text import read_bytes, read_text
-from gridstow.grid.network import Network
+from gridstow.grid.network import Network, Origin
 
 HEAD_CHARACTERS, HEAD_ROWS = 100_000, 50
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 CASE = re.compile(r"^[ \t]*(function\b.*=|mpc\.\w+[ \t]*=)", re.MULTILINE)
+SCRIPT = re.compile(r"^[ \t]*new[ \t]+(object=)?\"?circuit\.", re.MULTILINE | re.IGNORECASE)
 PICKLE = re.compile(rb"\x80[\x02-\x05]")
 SAVE_AS_JSON = "Load it in pandapower, and save it with pandapower.to_json."
 
@@ -43,7 +45,7 @@ def read_network(
     options: TableOptions = DEFAULT_OPTIONS,
     loads_elsewhere: bool = False,
 ) -> NetworkFile:
-    """Read a MATPOWER case, pandapower JSON, a workbook, a folder of tables, a table or `simbench:CODE`.
+    """Read an OpenDSS script, a MATPOWER case, pandapower JSON, `simbench:CODE`, or tables in any form.
 
     `base_kv` and `slack` complete a file that lacks them, and must agree with one that has them.
     `base_mva` is for tables in per unit.
@@ -58,11 +60,14 @@ def read_network(
     )
     if str(source).startswith(PREFIX):
         found = read_simbench(str(source))
+        found = evolve(found, network=evolve(found.network, origin=Origin("pandapower", str(source))))
     elif os.path.isdir(path := Path(source)):  # unlike Path.is_dir, it never raises
         files = [file for file in _contents(path) if file.suffix.casefold() in TABLE_SUFFIXES]
         return _tables(path, [(file.stem, file) for file in files], tables)
     elif refusal := _other_format(path):
         raise InputError(f"{path.name} {refusal}")
+    elif _is_script(path, options):
+        found = read_opendss(path, options.encoding)
     elif sheets := sheet_names(path):
         if {"bus", "line", "ext_grid"} <= set(sheets):
             raise InputError(f"{path.name} is pandapower's own workbook. {SAVE_AS_JSON}")
@@ -71,6 +76,7 @@ def read_network(
         return _tables(path, named, tables)
     elif _is_json(path, text := read_text(path, options.encoding)):
         found = from_pandapower(decode_net(text, path.name), source=path.name)
+        found = evolve(found, network=evolve(found.network, origin=Origin("pandapower", str(path.resolve()))))
     elif _is_case(path, text):
         found = NetworkFile(parse_case(text, path.name, base_kv))
     else:
@@ -83,7 +89,12 @@ def is_network(source: Path | str, options: TableOptions = DEFAULT_OPTIONS) -> b
     """Whether this is for `read_network`, even if only to be refused with a cure."""
     path = Path(source)
     try:
-        if str(source).startswith(PREFIX) or os.path.isdir(path) or _other_format(path):
+        if (
+            str(source).startswith(PREFIX)
+            or os.path.isdir(path)
+            or _other_format(path)
+            or _is_script(path, options)
+        ):
             return True
         if sheets := sheet_names(path):
             if options.sheet is None and "lines" in table_kinds(sheets):
@@ -98,6 +109,12 @@ def is_network(source: Path | str, options: TableOptions = DEFAULT_OPTIONS) -> b
     except InputError:
         return False
     return any(heads_branches(row) for sheet in found for row in sheet.rows)
+
+
+def _is_script(path: Path, options: TableOptions) -> bool:
+    if path.suffix.casefold() != ".txt":
+        return path.suffix.casefold() == ".dss"
+    return bool(SCRIPT.search(read_text(path, options.encoding), endpos=HEAD_CHARACTERS))
 
 
 def _is_json(path: Path, text: str) -> bool:
@@ -131,6 +148,8 @@ def _tables(path: Path, named: list[tuple[str, Path]], read: Callable[..., Netwo
     for kind, (_, file) in zip(kinds, named, strict=True):
         if kind and tables.setdefault(kind, file) != file:
             raise InputError(f"{path.name} has both {tables[kind].name} and {file.name}. Remove one.")
+    if "lines" not in tables and (scripts := sorted(own.name for own in path.glob("*.[dD][sS][sS]"))):
+        raise InputError(f"{path} is a folder of OpenDSS files. Name its master file: {listed(scripts)}.")
     if "lines" not in tables:
         raise InputError(
             f"{path.name or path} has no table named 'lines'. Name the tables {listed(COLUMNS)}."

@@ -13,15 +13,15 @@ from gridstow import plugins
 from gridstow.files.studies import schema
 from gridstow.files.studies.document import Overrides, read_document
 from gridstow.files.studies.schema import Place
-from gridstow.files.studies.study_data import (
+from gridstow.files.studies.sources import take_frames
+from gridstow.files.studies.study_network import (
     NETWORK_TABLES,
     NetworkKeys,
     ProfileKeys,
     bus_named,
     read_study_network,
-    read_timeline,
-    take_frames,
 )
+from gridstow.files.studies.study_time import read_timeline
 from gridstow.files.tables.table import TableOptions
 from gridstow.grid.network import Network
 from gridstow.model.economics import Economics

@@ -56,12 +56,15 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     return decode(path, encoding)[0]
 
 
-def decode(path: Path, encoding: str | None = None) -> tuple[str, list[str]]:
-    """The text of a file, and a note where its encoding had to be assumed."""
-    return decode_bytes(read_bytes(path), path.name, encoding)
+def decode(path: Path, encoding: str | None = None, strays: int = 0) -> tuple[str, list[str]]:
+    """The text of a file, and a note where its encoding had to be assumed.
+
+    Up to `strays` control characters are read as spaces.
+    """
+    return decode_bytes(read_bytes(path), path.name, encoding, strays)
 
 
-def decode_bytes(data: bytes, name: str, encoding: str | None) -> tuple[str, list[str]]:
+def decode_bytes(data: bytes, name: str, encoding: str | None, strays: int = 0) -> tuple[str, list[str]]:
     """As `decode`, for the content of the file called `name`."""
     marked = next((codec for mark, codec in _MARKS.items() if data.startswith(mark)), None)
     known = marked or encoding or _wide_encoding(data)
@@ -82,6 +85,8 @@ def decode_bytes(data: bytes, name: str, encoding: str | None) -> tuple[str, lis
             "If names look wrong, set `encoding` or save it as UTF-8."
         )
     text = text.lstrip("\ufeff").rstrip("\x1a")
+    if strays and sum(map(text.count, _CONTROL)) <= strays:
+        text = text.translate(dict.fromkeys(map(ord, _CONTROL), " "))
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     if control := [text.index(character) for character in _CONTROL if character in text]:

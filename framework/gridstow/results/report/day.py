@@ -10,25 +10,25 @@ import plotly.graph_objects as go
 from gridstow.errors import named
 from gridstow.results.record import PlanRecord
 from gridstow.results.report import drawing as draw
-from gridstow.results.report.margins import room, tightest_buses, tightest_limits
+from gridstow.results.report.margins import room, rows_of, tightest_buses, tightest_limits
 from gridstow.results.report.sites import built, cases
 
 _MOST_SITE_BUSES = 4
 _DAY_MS = 86_400_000
 # A date axis, because plotly then shows any step as a time of day when it is pointed at.
-_DAY = ("2000-01-01", "2000-01-02")
-_CLOCK = {
+DAY = ("2000-01-01", "2000-01-02")
+CLOCK = {
     "type": "date",
-    "range": _DAY,
+    "range": DAY,
     "title": "Time of day (h)",
     "hoverformat": "%H:%M",
-    "tickvals": [*(f"{_DAY[0]} {hour:02d}:00" for hour in range(0, 24, 6)), _DAY[1]],
+    "tickvals": [*(f"{DAY[0]} {hour:02d}:00" for hour in range(0, 24, 6)), DAY[1]],
     "ticktext": [f"{hour:02d}:00" for hour in range(0, 25, 6)],
 }
 
 
-def _curve(values: np.ndarray, steps: int, hover: str) -> dict[str, Any]:
-    return {"x0": _DAY[0], "dx": _DAY_MS / steps, "y": values, "mode": "lines", "hovertemplate": hover}
+def curve(values: np.ndarray, steps: int, hover: str) -> dict[str, Any]:
+    return {"x0": DAY[0], "dx": _DAY_MS / steps, "y": values, "mode": "lines", "hovertemplate": hover}
 
 
 def voltage(plan: PlanRecord, period: int) -> go.Figure:
@@ -36,9 +36,12 @@ def voltage(plan: PlanRecord, period: int) -> go.Figure:
     volts, steps = data.voltage.values[:, :, period], data.sizes["step"]
     limits, band = tightest_limits(plan, left), plan.summary["assumptions"]["voltage_band"]
     lines: dict[str, dict[str, Any]] = {}
+    least = left.min(("side", "case", "period")).values
     for site in built(plan)[:_MOST_SITE_BUSES]:
-        name = draw.literal(f"{named('Bus', site['bus'])} ({site['name']})")
-        lines.setdefault(site["bus"], site["trace"] | {"name": name})
+        # Of a site's phases, the one nearest to a limit.
+        bus = str(data.bus.values[min(rows_of(data, site["bus"]), key=least.__getitem__)])
+        name = draw.literal(f"{named('Bus', bus)} ({site['name']})")
+        lines.setdefault(bus, site["trace"] | {"name": name})
     for bus, dash in zip(data.bus.values[tightest_buses(left)], ("solid", "dot"), strict=True):
         line = {"color": draw.INK, "width": 1.3, "dash": dash}
         lines.setdefault(bus, {"name": draw.literal(named("Bus", bus)), "line": line})
@@ -46,26 +49,26 @@ def voltage(plan: PlanRecord, period: int) -> go.Figure:
     low, high = np.nanmin([limited.min(), *limits]), np.nanmax([limited.max(), *limits])
     y = {"title": "Voltage (p.u.)", "range": [low - 0.06 * (high - low), high + 0.06 * (high - low)]}
 
-    def curve(values: np.ndarray, label: str = "") -> dict[str, Any]:
-        return _curve(values, steps, label + "%{y:.4f} p.u." + ("<extra></extra>" if label else ""))
+    def line_of(values: np.ndarray, label: str = "") -> dict[str, Any]:
+        return curve(values, steps, label + "%{y:.4f} p.u." + ("<extra></extra>" if label else ""))
 
     panels = []
     for case, title in enumerate(cases(plan)):
         edge = {"name": "All buses", "line": {"width": 0}, "fillcolor": "rgba(123,135,148,0.22)"}
         traces = [
-            curve(limited[case].min(axis=0), "Lowest: ") | edge | {"showlegend": False},
-            curve(limited[case].max(axis=0), "Highest: ")
+            line_of(limited[case].min(axis=0), "Lowest: ") | edge | {"showlegend": False},
+            line_of(limited[case].max(axis=0), "Highest: ")
             | edge
             | {"fill": "tonexty", "showlegend": not case},
-            *(curve(volts[case, data.indexes["bus"].get_loc(bus)]) | own for bus, own in lines.items()),
-            draw.level("Limits", _DAY, limits),
+            *(line_of(volts[case, data.indexes["bus"].get_loc(bus)]) | own for bus, own in lines.items()),
+            draw.level("Limits", DAY, limits),
         ]
         if band:
             traces.append(
-                draw.level("Preferred band", _DAY, band)
+                draw.level("Preferred band", DAY, band)
                 | {"line": {"color": draw.GREY, "dash": "dot", "width": 1}}
             )
-        panels.append(draw.Panel(traces, _CLOCK, y | {"matches": "y" if case else None}, f"<b>{title}</b>"))
+        panels.append(draw.Panel(traces, CLOCK, y | {"matches": "y" if case else None}, f"<b>{title}</b>"))
     return draw.side_by_side(panels, 320, hovermode="x unified")
 
 
@@ -81,7 +84,7 @@ def operation(plan: PlanRecord, period: int, site: str | None) -> go.Figure:
 
     def stairs(values: Any, unit: str, style: dict[str, Any], digits: str = ",.0f") -> dict[str, Any]:
         """A value holds through its step, so the last is repeated at midnight."""
-        held = _curve(np.append(values, values[-1]), steps, f"%{{y:{digits}}} {unit}")
+        held = curve(np.append(values, values[-1]), steps, f"%{{y:{digits}}} {unit}")
         return held | style | {"line": style["line"] | {"shape": "hv"}}
 
     def powers(key: str, unit: str, among: list[dict[str, Any]]) -> list[dict[str, Any]]:
@@ -93,7 +96,7 @@ def operation(plan: PlanRecord, period: int, site: str | None) -> go.Figure:
     shaded = {"showlegend": False, "fill": "tozeroy", "fillcolor": "rgba(123,135,148,0.15)"}
     price = stairs(day.price.values, f"{currency}/kWh", plain("Price", draw.GREY) | shaded, ".4~g")
     charges = [
-        _curve(100 * np.append(_at_midnight(own, period), own["arrays"].soc[period]), steps, "%{y:.0f} %")
+        curve(100 * np.append(_at_midnight(own, period), own["arrays"].soc[period]), steps, "%{y:.0f} %")
         | own["trace"]
         for own in sites
         if own["energy_kwh"]
@@ -121,5 +124,5 @@ def operation(plan: PlanRecord, period: int, site: str | None) -> go.Figure:
         ("<b>Controlled plant</b>, such as solar, in all", {"title": "kW, kvar"}, devices),
         ("<b>Drawn from the grid</b>, export below zero", {"title": "kW"}, supply),
     )
-    panels = [draw.Panel(traces, _CLOCK, y, title) for title, y, traces in rows if traces]
+    panels = [draw.Panel(traces, CLOCK, y, title) for title, y, traces in rows if traces]
     return draw.stacked(panels, 135, hovermode="x unified")

@@ -11,7 +11,7 @@ import plotly.graph_objects as go
 from gridstow.errors import named
 from gridstow.results.record import PlanRecord
 from gridstow.results.report import drawing as draw
-from gridstow.results.report.margins import TOLERANCE, room
+from gridstow.results.report.margins import TOLERANCE, one_row_a_bus, room, rows_of
 from gridstow.results.report.placement import place
 from gridstow.results.report.sites import built, cases
 from gridstow.results.report.words import counted
@@ -21,8 +21,8 @@ _NEAR_TO_FAR = [[0, "#08306b"], [0.45, "#4292c6"], [1, "#deebf7"]]
 
 
 def feeder(plan: PlanRecord) -> go.Figure:
-    data, where = plan.data, place(plan.data)
-    margins = room(plan.data).min(("side", "period")).values
+    data = one_row_a_bus(plan.data)
+    where, margins = place(data), room(data).min(("side", "period")).values
     sources = data.is_source.values
     size = float(np.clip(75 / math.sqrt(len(sources)), 3.5, 10))
     names = np.array(
@@ -36,7 +36,7 @@ def feeder(plan: PlanRecord) -> go.Figure:
         x, y = where.buses[buses].T
         return {"name": name, "x": x, "y": y, "mode": "markers", "marker": marker, "hoverinfo": "skip"}
 
-    panels = []
+    panels, own_bus = [], plan.data.get("bus_name", plan.data.bus).values
     for case, margin in enumerate(margins):
         voltage = data.voltage.values[case]
         extremes = np.column_stack([voltage.min(axis=(1, 2)), voltage.max(axis=(1, 2))])
@@ -58,7 +58,9 @@ def feeder(plan: PlanRecord) -> go.Figure:
             told = {"text": names[buses], "customdata": extremes[buses], "hovertemplate": hover}
             traces.append(marks(name, buses, **marker) | told | {"hoverinfo": None})
         sites = built(plan) if case else []
-        hosts = data.indexes["bus"].get_indexer([site["bus"] for site in sites])
+        hosts = data.indexes["bus"].get_indexer(
+            [own_bus[rows_of(plan.data, site["bus"])[0]] for site in sites]
+        )
         traces.append(
             marks("Storage", hosts, symbol="square-open", size=19, color=draw.GREEN, line_width=2.5)
         )

@@ -23,6 +23,29 @@ def room(data: xr.Dataset) -> xr.DataArray:
     return xr.DataArray(np.nan_to_num([above, below], nan=np.inf), dims=("side", "case", "bus", "period"))
 
 
+def rows_of(data: xr.Dataset, place: str) -> list[int]:
+    """Along `bus`: the voltages that a site is connected to."""
+    if "bus_name" not in data:
+        return [data.indexes["bus"].get_loc(place)]
+    bus, *phases = place.casefold().split(".")
+    rows = np.flatnonzero(data.bus_name.values == bus).tolist()
+    return [row for row in rows if set(str(data.bus_phase.values[row]).split("-")) <= set(phases)] or rows
+
+
+def one_row_a_bus(data: xr.Dataset) -> xr.Dataset:
+    """For a map, which needs each day's extremes over the phases. They take the place of the steps."""
+    if "bus_name" not in data:
+        return data
+    names, voltage = data.bus_name.values, data.voltage.values
+    firsts = np.flatnonzero(np.append(True, names[1:] != names[:-1]))
+    extremes = [
+        np.minimum.reduceat(voltage.min(axis=3), firsts, 1),
+        np.maximum.reduceat(voltage.max(axis=3), firsts, 1),
+    ]
+    data = data.drop_dims("step").isel(bus=firsts).assign_coords(bus=names[firsts]).drop_vars("bus_name")
+    return data.assign(voltage=(("case", "bus", "period", "step"), np.stack(extremes, axis=3)))
+
+
 def tightest_buses(left: xr.DataArray) -> list[int]:
     """The bus nearest its upper limit and the one nearest its lower, in all or a part of `room`."""
     return left.min([dim for dim in left.dims if dim not in ("side", "bus")]).values.argmin(axis=1).tolist()

@@ -24,6 +24,9 @@ def place(data: xr.Dataset) -> Placement:
     points = np.column_stack([data.x, data.y])
     known = np.isfinite(points).all(axis=1)
     to_scale = bool(known.mean() >= _ENOUGH_PLACED and np.ptp(points[known], axis=0).any())
+    names = pd.Index(data.bus.values)
+    start, end = (names.get_indexer(data[side].values) for side in ("from_bus", "to_bus"))
+    closes_loop = (parent[start] != end) & (parent[end] != start)
     fed = np.flatnonzero(parent >= 0)
     if to_scale:
         points = _filled(points, known, order, parent)
@@ -32,7 +35,8 @@ def place(data: xr.Dataset) -> Placement:
         points = _diagram(order, parent)
         path = [points[parent[fed]], np.column_stack([points[parent[fed], 0], points[fed, 1]]), points[fed]]
     wires = np.stack([*path, np.full((len(fed), 2), np.nan)], axis=1).reshape(-1, 2)
-    return Placement(points, wires, to_scale)
+    ties = np.stack([points[start], points[end], np.full((len(start), 2), np.nan)], axis=1)[closes_loop]
+    return Placement(points, np.concatenate([wires, ties.reshape(-1, 2)]), to_scale)
 
 
 def _tree(data: xr.Dataset) -> tuple[list[int], np.ndarray]:

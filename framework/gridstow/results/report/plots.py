@@ -7,7 +7,7 @@ from attrs import frozen
 
 from gridstow.errors import InputError, suggestion
 from gridstow.results.record import ComparisonRecord, PlanRecord
-from gridstow.results.report import day, equipment, feeder, lifetime, money, search, variants, year
+from gridstow.results.report import day, equipment, feeder, lifetime, money, phases, search, variants, year
 from gridstow.results.report.margins import telling_days
 
 
@@ -35,6 +35,14 @@ class Plots:
     def voltage(self, period: int | str | None = None) -> go.Figure:
         """Voltage through a day, without and with storage, against the limits and the band."""
         return day.voltage(self._plan, self._period(period))
+
+    def phases(self, period: int | str | None = None) -> go.Figure:
+        """The highest and the lowest voltage of each phase through a day, on a multi-phase feeder."""
+        return phases.phases(self._plan, self._period(period))
+
+    def taps(self, period: int | str | None = None) -> go.Figure:
+        """Where each tap and switched capacitor stands through a day, without and with storage."""
+        return phases.taps(self._plan, self._period(period))
 
     def operation(self, period: int | str | None = None, site: str | None = None) -> go.Figure:
         """Power and state of charge through a day against the price, for all sites or for one."""

@@ -72,6 +72,7 @@ def parse_case(text: str, source: str, base_kv: float | None = None) -> Network:
         generators=generators,
         notes=notes,
         source=source,
+        meshed=True,
     )
 
 
@@ -143,6 +144,7 @@ def _bus(row: Row, label: str, slack_pu: float | None, base_kv: float | None, no
         label=label,
         base_kv=base_kv,
         slack_pu=slack_pu,
+        slack_degrees=row.number("VA") if slack_pu else 0.0,
         v_min=v_min,
         v_max=v_max,
         shunt_kw=1e3 * row.number("GS"),

@@ -5,7 +5,8 @@ from __future__ import annotations
 import cmath
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 
 from attrs import evolve
 
@@ -33,7 +34,7 @@ def read_branches(elements: Elements, buses: Mapping[str, Bus]) -> Iterator[Bran
             if {start.name, end.name} <= cut or (table != "line" and dead - opened[name]):
                 continue
             if table == "trafo":
-                branch = _transformer(elements, name, row).branch(name, start, end, row)
+                branch = nameplate(row, partial(elements.remark, name=name)).branch(name, start, end, row)
             elif table == "line":
                 branch = _line(elements, name, row, start, end)
             else:
@@ -118,11 +119,11 @@ def _impedance(name: str, row: Row, start: Bus, end: Bus) -> Branch:
     )
 
 
-def _transformer(elements: Elements, name: str, row: Row) -> Transformer:
+def nameplate(row: Row, remark: Callable[[str], None]) -> Transformer:
     if row.flag("tap_dependency_table", False) or row.flag("tap_dependent_impedance", False):
         raise row.refusal("a tap characteristic cannot be modelled. Enter the values of its present tap.")
     if row.text("autoTap") in ("1", "True") or row.text("oltc") in ("1", "True"):
-        elements.remark("on-load tap changers stay at their saved position", name)
+        remark("on-load tap changers stay at their saved position, unless network.tap_changers is set")
     taps = {"hv": 1 + 0j, "lv": 1 + 0j}
     for changer in ("tap", "tap2"):
         neutral = row.number(f"{changer}_neutral", 0.0)
@@ -132,9 +133,8 @@ def _transformer(elements: Elements, name: str, row: Row) -> Transformer:
         if side in taps and row.has(f"{changer}_neutral") and cmath.isfinite(factor):
             taps[side] *= factor
         else:
-            elements.remark(
-                "as in pandapower, a tap position without changer type, side, neutral or step has no effect",
-                name,
+            remark(
+                "as in pandapower, a tap position without changer type, side, neutral or step has no effect"
             )
     tap_shift = math.degrees(cmath.phase(taps["hv"]) - cmath.phase(taps["lv"]))
     return Transformer(

@@ -19,6 +19,9 @@ def read_buses(elements: Elements, notes: list[str]) -> dict[str, Bus]:
     elements.dead_buses = {name for name, row in rows.items() if not row.flag("in_service", True)}
     set_points = _set_points(elements, rows)
     shunts = _shunts_kva(elements, rows)
+    angles = {
+        row.text("bus"): row.number("va_degree", 0.0) for row in elements.in_service("ext_grid").values()
+    }
     geodata = elements.rows("bus_geodata")
     buses = {}
     for name, row in rows.items():
@@ -33,6 +36,7 @@ def read_buses(elements: Elements, notes: list[str]) -> dict[str, Bus]:
             label=row.text("name"),
             base_kv=row.positive("vn_kv"),
             slack_pu=set_points.get(name),
+            slack_degrees=angles.get(name, 0.0),
             v_min=v_min,
             v_max=v_max,
             shunt_kw=shunts[name].real,

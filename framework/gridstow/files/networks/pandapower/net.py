@@ -13,7 +13,8 @@ from gridstow.files.networks.pandapower.buses import read_buses
 from gridstow.files.networks.pandapower.elements import Elements
 from gridstow.files.networks.pandapower.injections import read_plant
 from gridstow.files.networks.pandapower.profiles import Profiles
-from gridstow.grid.network import Network
+from gridstow.files.networks.pandapower.tap_changers import read_tap_changers
+from gridstow.grid.network import Network, Origin
 
 
 def from_pandapower(net: Mapping[str, Any], *, source: str = "the pandapower net") -> NetworkFile:
@@ -48,5 +49,8 @@ def from_pandapower(net: Mapping[str, Any], *, source: str = "the pandapower net
         generators=plant["generators"],
         notes=notes + elements.notes(),
         source=source,
+        still_tap_changers=read_tap_changers(elements, buses, branches),
+        meshed=True,
+        origin=Origin("pandapower"),
     )
     return NetworkFile(network, profiles.frame())

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from gridstow.errors import InputError, suggestion
 from gridstow.files.networks.network_file import NetworkFile
 from gridstow.files.networks.pandapower.net import from_pandapower
@@ -11,6 +13,10 @@ PREFIX = "simbench:"
 
 def read_simbench(source: str) -> NetworkFile:
     """The grid that `simbench:CODE` names, with its year of profiles."""
+    return from_pandapower(simbench_net(source), source=source)
+
+
+def simbench_net(source: str) -> Any:
     try:
         import simbench
     except ImportError:
@@ -20,4 +26,4 @@ def read_simbench(source: str) -> NetworkFile:
     code, codes = source.removeprefix(PREFIX).strip(), simbench.collect_all_simbench_codes()
     if code not in codes:
         raise InputError(f"{source}: SimBench has no such grid. {suggestion(code, codes)}")
-    return from_pandapower(simbench.get_simbench_net(code), source=source)
+    return simbench.get_simbench_net(code)

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from gridstow.errors import InputError, listed
 from gridstow.files.networks.row import Row
@@ -13,7 +12,7 @@ from gridstow.files.networks.tabular.injections import Kind, injections, is_slac
 from gridstow.files.networks.tabular.rows import DEFAULT_OPTIONS, by_name, in_service, read_rows
 from gridstow.files.tables.sheets import Source
 from gridstow.files.tables.table import TableOptions
-from gridstow.grid.network import Injection, Network
+from gridstow.grid.network import Injection, Network, hops_from
 
 
 def read_network_tables(
@@ -66,7 +65,7 @@ def read_network_tables(
         if is_slack(row)
     ]
     held = set_points(rows, slack or marked, source)
-    tables["loads"] += loads_beside(line_rows, stated.values(), _hops(live, held), notes)
+    tables["loads"] += loads_beside(line_rows, stated.values(), hops_from(held, map(_ends, live)), notes)
     plant: dict[str, list[Injection]] = {}
     for kind, own in tables.items():
         units = injections(own, kind)
@@ -88,21 +87,6 @@ def read_network_tables(
         notes=dict.fromkeys(notes),
         source=source,
     )
-
-
-def _hops(branches: list[Row], slack: Iterable[str]) -> dict[str, int]:
-    """The number of branches between each bus and the nearest slack."""
-    beside = defaultdict(list)
-    for start, end in map(_ends, branches):
-        beside[start].append(end)
-        beside[end].append(start)
-    hops = dict.fromkeys(slack, 0)
-    reached = list(hops)
-    for bus in reached:
-        onward = {other: hops[bus] + 1 for other in beside[bus] if other not in hops}
-        hops |= onward
-        reached += onward
-    return hops
 
 
 def _ends(row: Row) -> tuple[str, str]:

@@ -1,0 +1,43 @@
+"""A converter with a leg for each phase and one for the neutral."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from attrs import frozen
+
+from gridstow import PCS, Part, Power, Sizes, Terminals
+
+_PHASES = pd.Index([1, 2, 3], name="phase")
+
+
+@frozen(kw_only=True)
+class FourLegPCS(PCS):
+    """Sets each phase k by itself, and so can move power from one phase to another.
+
+    Σ p_k = η discharge - charge / η
+    η discharge + charge / η <= S
+    p_k² + q_k² <= (S / 3)²
+    |Σ (p_k - j q_k) exp(-j 120° (k - 1))| <= S / 3      the neutral's leg is rated like the others
+    charge = 0 or discharge = 0
+    """
+
+    @classmethod
+    def build(cls, part: Part, sizes: Sizes, battery: Terminals) -> Power:
+        efficiency, leg_kva = part["efficiency"], sizes.power_kw / 3
+        fed, drawn = battery.discharge_kw * efficiency, battery.charge_kw / efficiency
+        part.exclusive(
+            "one_direction", battery.charge_kw, battery.discharge_kw, at_most=sizes.power_kw / efficiency
+        )
+        p, free_q = (
+            part.variable(name, over=("name", "period", "step", _PHASES)) for name in ("p_kw", "q_kvar")
+        )
+        q = free_q * part["reactive"].astype(float)
+        part.constrain("phase_balance", p.sum("phase") == fed - drawn)
+        part.constrain("rating", fed + drawn <= sizes.power_kw)
+        part.cone("phase_circle", [p, free_q], at_most=leg_kva)
+        angle = xr.DataArray(-2 * np.pi / 3 * np.arange(3), [_PHASES])
+        cos, sin = np.cos(angle), np.sin(angle)
+        part.cone(
+            "neutral", [(p * cos + q * sin).sum("phase"), (p * sin - q * cos).sum("phase")], at_most=leg_kva
+        )
+        return Power(1 * p, q)

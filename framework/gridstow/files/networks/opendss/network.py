@@ -1,0 +1,145 @@
+"""An OpenDSS script as a network."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+from attrs import evolve
+
+from gridstow.errors import InputError
+from gridstow.files.networks.network_file import NetworkFile
+from gridstow.files.networks.opendss.circuit import Circuit, phasors
+from gridstow.files.networks.opendss.controls import read_controls
+from gridstow.files.networks.opendss.devices import read_devices
+from gridstow.files.networks.opendss.elements import Linear
+from gridstow.files.networks.opendss.engine import complaint, engine_error, new_engine
+from gridstow.files.networks.opendss.script import Script
+from gridstow.files.networks.opendss.shapes import Shapes
+from gridstow.grid.controls import Control
+from gridstow.grid.network import Bus, Injection, Network, Origin, hops_from
+from gridstow.grid.wiring import GROUND, Point, Wiring
+
+_LIVE = 0.3  # p.u., with every load as an impedance
+_LOPSIDED = 1.3  # the highest voltage to the ground over the lowest, beyond which the ground is no neutral
+
+
+def read_opendss(path: Path, encoding: str | None = None) -> NetworkFile:
+    with new_engine(path.name) as engine:
+        script = Script(engine, path, encoding)
+        try:
+            return _network(Circuit(script), path)
+        except engine_error() as error:
+            raise InputError(f"{path.name}: OpenDSS says: {complaint(error)}") from None
+
+
+def _network(circuit: Circuit, path: Path) -> NetworkFile:
+    script, linear, shapes = circuit.script, Linear(circuit), Shapes(circuit)
+    devices = list(read_devices(circuit, shapes))
+    supplied = hops_from(
+        linear.sources, ((own.from_bus, own.to_bus) for own in linear.branches if not own.open_end)
+    )
+    circuit.api.Solution.SolveDirect()
+    points = list(_points(circuit, linear, phasors(circuit.api.AllBusVolts), supplied))
+    controls = _in_turn(read_controls(circuit, linear), linear, supplied)
+
+    live = {point.bus for point in points}
+    nodes = {node for point in points for node in point.across} - {GROUND}
+    units: dict[str, list[Injection]] = defaultdict(list)
+    connections = {}
+    for kind, unit, connection in devices:
+        if all(nodes & set(leg) for leg in connection.legs):
+            units[kind].append(unit)
+            connections[kind, unit.name, unit.bus] = connection
+        else:
+            script.remark("these are left out, as no source supplies all their phases", f"{kind} {unit.name}")
+    for bus in (bus for bus in circuit.base_kv if bus not in live):
+        script.remark("no source supplies these buses", bus)
+    limits = {}
+    for key, option in (("v_min", "normvminpu"), ("v_max", "normvmaxpu")):
+        with suppress(KeyError, ValueError):
+            limits[key] = float(script.options[option])
+    buses = [
+        Bus(
+            name=name,
+            base_kv=round(kv * math.sqrt(3), 9),
+            slack_pu=linear.sources.get(name),
+            position=script.positions.get(name),
+            v_min=limits.get("v_min"),
+            v_max=limits.get("v_max"),
+        )
+        for name, kv in circuit.base_kv.items()
+    ]
+    inner = [own for own in linear.elements if own.role == "source"]
+    wiring = Wiring(
+        digest=script.digest.hexdigest(),
+        nodes=(*circuit.nodes, *(("", 0) for _ in linear.held)),
+        base_volts=np.concatenate(
+            [circuit.base_volts, *(circuit.base_volts[own.nodes[: len(own.nodes) // 2]] for own in inner)]
+        ),
+        held=linear.held,
+        elements=tuple(linear.elements),
+        points=tuple(points),
+        connections=connections,
+        controls=tuple(controls),
+    )
+    network = Network(
+        buses=buses,
+        branches=[
+            own if {own.from_bus, own.to_bus} <= live else evolve(own, open_end="to")
+            for own in linear.branches
+        ],
+        loads=units["load"],
+        pv=units["pv"],
+        generators=units["generator"],
+        notes=script.remarks(),
+        source=path.name,
+        wiring=wiring,
+        origin=Origin("opendss", str(path.resolve())),
+    )
+    return NetworkFile(network, shapes=shapes.used)
+
+
+def _points(circuit: Circuit, linear: Linear, volts: np.ndarray, supplied: dict[str, int]) -> Iterator[Point]:
+    """Limits hold from each phase to its neutral or the ground. Where there is neither, between phases."""
+    by_bus: dict[str, dict[int, int]] = defaultdict(dict)
+    for node, (bus, phase) in enumerate(circuit.nodes):
+        by_bus[bus][phase] = node
+    size = np.abs(volts) / circuit.base_volts
+    for bus, nodes in by_bus.items():
+        if bus not in supplied:
+            continue
+        base = 1e3 * circuit.base_kv[bus]
+        live = {phase: node for phase, node in sorted(nodes.items()) if size[node] > _LIVE}
+        is_grounded = all(linear.joined.connected(node, GROUND) for node in nodes.values())
+        # A conductor that carries no phase of its own is the neutral, as in a four-wire cable.
+        spare = [
+            node
+            for phase, node in nodes.items()
+            if phase > 3 and phase not in live and node in linear.on_lines
+        ]
+        sizes = size[list(live.values())]
+        is_lopsided = len(live) == 3 and sizes.max() > _LOPSIDED * sizes.min() and sizes.max() > _LOPSIDED
+        pairs = []
+        if not spare and (is_lopsided or not is_grounded or (len(live) == 2 and sizes.min() > 1.5)):
+            phases = [phase for phase in sorted(nodes) if phase <= 3]
+            pairs = list(itertools.pairwise([*phases, *phases[:1] * (len(phases) == 3)]))
+            pairs = [(a, b) for a, b in pairs if abs(volts[nodes[a]] - volts[nodes[b]]) > _LIVE * base]
+        for a, b in pairs:
+            yield Point(f"{bus}.{a}.{b}", bus, (a, b), (nodes[a], nodes[b]), base * math.sqrt(3))
+        for phase, node in () if pairs else live.items():
+            yield Point(f"{bus}.{phase}", bus, (phase,), (node, spare[0] if spare else GROUND), base)
+
+
+def _in_turn(controls: list[Control], linear: Linear, hops: dict[str, int]) -> list[Control]:
+    """Of those with like delays, the one nearer to the source goes first."""
+    nearest = {own.name: hops.get(own.from_bus, 0) for own in linear.branches}
+    return [
+        evolve(own, turn=(*own.turn, nearest.get(linear.elements[own.element].name, 10**9)))
+        for own in controls
+    ]

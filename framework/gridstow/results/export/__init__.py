@@ -1,0 +1,1 @@
+"""A plan handed back to the tool that its network came from."""
