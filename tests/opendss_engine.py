@@ -25,13 +25,14 @@ def solved_steps(folder):
 
 
 def voltages(circuit, points):
-    """In per unit, of points such as 611.3 or 701.1.2. A fourth conductor is the neutral."""
+    """In per unit, of points such as 611.3 or 701.1.2. The fourth conductor of a line is its neutral."""
     volts = dict(zip(circuit.AllNodeNames, np.array(circuit.AllBusVolts).view(complex), strict=True))
     found = []
     for point in points:
         bus, phase, *other = point.split(".")
         circuit.SetActiveBus(bus)
-        across = volts[f"{bus}.{phase}"] - (volts[f"{bus}.{other[0]}"] if other else volts.get(f"{bus}.4", 0))
+        neutral = volts.get(f"{bus}.4", 0) if any("." in own for own in circuit.ActiveBus.LineList) else 0
+        across = volts[f"{bus}.{phase}"] - (volts[f"{bus}.{other[0]}"] if other else neutral)
         found.append(abs(across) / circuit.ActiveBus.kVBase / 1e3 / (3**0.5 if other else 1))
     return np.array(found)
 
@@ -48,7 +49,7 @@ def restless(own):
 
 
 def check(plan, folder, tolerance=1e-5):
-    """Voltages and losses agree, and no regulator or capacitor wants to move. Returns the engine's voltages."""
+    """Voltages and losses agree, and no control wants to move. Returns the engine's voltages."""
     gridstow.export(plan, folder)
     points, found, losses = plan.data.bus.values, [], []
     for own in solved_steps(folder):

@@ -130,7 +130,9 @@ def _on_mesh(study: Study, mesh: Mesh, reduced: ReducedFeeder, unrated: set[str]
     # Where no limit is missed, the far ends of the main line come first.
     distance, worst = mesh.distance(), excess.max(axis=0)
     depth = mesh.depth[[point.across[0] for point in mesh.wiring.points]]
-    stress = np.where(worst > 0, worst, np.where([bus in main for bus in names], distance / distance.max() - 2, -np.inf))
+    stress = np.where(
+        worst > 0, worst, np.where([bus in main for bus in names], distance / distance.max() - 2, -np.inf)
+    )
     stress[mesh.is_source] = -np.inf
     chosen: set[str] = set()
     for _ in range(2 * _MOST_SITES):
@@ -151,8 +153,12 @@ def _on_mesh(study: Study, mesh: Mesh, reduced: ReducedFeeder, unrated: set[str]
             why = why if bus == names[row] else f"is near {mesh.points[row]}, which {why}"
             yield stress[row], Candidate(bus, why, _round_up(power))
         # It relieves only the branches on its own way to the source.
-        within_reach = np.where(excess[OVERLOAD] > 0, depth <= depth[row], _SERVES * distance <= distance[row])
-        stress[((rise >= _SERVES * rise[row]) & within_reach) | [own == names[row] for own in names]] = -np.inf
+        within_reach = np.where(
+            excess[OVERLOAD] > 0, depth <= depth[row], _SERVES * distance <= distance[row]
+        )
+        stress[
+            ((rise >= _SERVES * rise[row]) & within_reach) | [own == names[row] for own in names]
+        ] = -np.inf
 
 
 def _round_up(value: float) -> int:

@@ -57,7 +57,7 @@ class Branch:
 
 @frozen(kw_only=True)
 class TapChanger:
-    """Keeps a bus inside a band of per unit. `positions` are its transformer at each tap, from the `lowest`."""
+    """Keeps a bus inside a band in p.u. `positions` are its transformer at each tap, from the `lowest`."""
 
     branch: str
     positions: tuple[Branch, ...] = field(converter=frozen_tuple)

@@ -20,7 +20,7 @@ class Loop(InputError):
 
 
 def radial_feeders(network: Network, notes: list[str]) -> list[Feeder]:
-    """Join what switches join, and merge parallel branches. Each branch that leaves a source starts a feeder."""
+    """Join what switches join, and merge parallel branches. Each branch from a source starts a feeder."""
     try:
         return _Graph(network, join_rated=False).feeders()
     except Loop:

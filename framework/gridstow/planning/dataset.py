@@ -150,7 +150,7 @@ def _positions(operator: Operator, before: Replay, after: Replay) -> dict[str, A
 
 
 def _for_export(compiled: Compiled, x: np.ndarray) -> dict[str, Any]:
-    """What each load and plant feeds in at its rated voltage, and each phase of a site that sets them apart."""
+    """What each load and plant feeds in at rated voltage, and each phase of a site that sets them apart."""
     time, arrays = compiled.study.timeline, dict[str, Any]()
     shape = (-1, time.periods, time.steps)
     feeds = [feed for feed in compiled.devices.feeds if feed.kind != "storage"]

@@ -13,7 +13,7 @@ from gridstow.planning.operated import OperatedDays, idle_flow
 from gridstow.planning.verdict import which_days
 from gridstow.study.study import Solver
 
-_CENTRES = (1.0, 1.02, 0.98, 1.01, 0.99)  # p.u.
+_SHIFTS = (0.01, 0.02, 0.03, 0.04, 0.05)  # of a band's centre from 1 p.u.
 
 
 def hunting(days: OperatedDays) -> Iterator[str]:
@@ -23,23 +23,23 @@ def hunting(days: OperatedDays) -> Iterator[str]:
             f"{own.name} ({count} steps)" for own, count in zip(mesh.controls, counts, strict=True) if count
         ]:
             yield (
-                f"These controls find no position that meets their settings, and are left at the last: {listed(names)}. "
-                "Widen their bands."
+                "These controls find no position that meets their settings, and are left at the last: "
+                f"{listed(names)}. Widen their bands."
             )
 
 
 def cure_by_taps(days: OperatedDays) -> Iterator[str]:
-    """Where tap changers stand still and a voltage fails without storage, what they would do if they acted."""
+    """Where a voltage fails without storage, what tap changers that stand still would do if they acted."""
     study, failing = days.operator.study, len(days.failing_idle)
     network = study.network
-    is_voltage = any("bus" in miss for own in days.states for miss in own.before.misses)
-    if not (
-        is_voltage and network.still_tap_changers and not network.tap_changers and study.line.projectable
-    ):
+    kinds = {miss["kind"] for own in days.states for miss in own.before.misses}
+    sides = [side for side, kind in ((1, "under_voltage"), (-1, "over_voltage")) if kind in kinds]
+    if not (sides and network.still_tap_changers and not network.tap_changers and study.line.projectable):
         return
     changers = network.with_taps_acting(None, None).tap_changers
     half = max(abs(own.rise_per_tap) for own in changers)
-    bands = [(round(centre - half, 4), round(centre + half, 4)) for centre in _CENTRES]
+    centres = [1.0, *(1 + side * shift for shift in _SHIFTS for side in sides)]
+    bands = [(round(centre - half, 4), round(centre + half, 4)) for centre in centres]
     left = {}
     for band in [None] if all(own.has_own_band for own in changers) else bands:
         with suppress(InputError):  # as when the flow has no solution at some taps
@@ -64,7 +64,7 @@ def cure_by_taps(days: OperatedDays) -> Iterator[str]:
             else f"hold the limits on all {which}"
         )
         yield (
-            f"If they acted, the tap changers of {listed(own.branch for own in changers)} would {effect} with no "
-            "storage at all. To plan with them, set network.tap_changers = true"
+            f"If they acted, the tap changers of {listed(own.branch for own in changers)} would {effect} "
+            "with no storage at all. To plan with them, set network.tap_changers = true"
             + (f" and network.tap_band = [{band[0]:g}, {band[1]:g}]." if band else ".")
         )

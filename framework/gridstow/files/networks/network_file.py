@@ -21,7 +21,7 @@ class Shape(NamedTuple):
 
 @frozen
 class NetworkFile:
-    """A network, and the unitless profiles that its file holds: indexed by the start of each step, or undated."""
+    """A network, and the unitless profiles of its file: indexed by the start of each step, or undated."""
 
     network: Network
     profiles: pd.DataFrame | None = field(default=None, eq=False)

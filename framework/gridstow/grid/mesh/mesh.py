@@ -110,7 +110,7 @@ class Mesh:
 
     @cached_property
     def anchors(self) -> np.ndarray:
-        """(leg, 1). Where only loads hold a node, as at a floating star point, their admittance is in the matrix.
+        """(leg, 1). Where only loads hold a node, as at a floating star, their admittance is in the matrix.
 
         Elsewhere it would slow the iteration down.
         """

@@ -54,7 +54,7 @@ class _Elements:
             f"The plan '{self._plan.summary['name']}', from gridstow. Redirect to this after the master file."
         )
         yield _remark(f"Its days follow each other: {', '.join(self._plan.data.day_label.values)}.")
-        yield "\n! Storage. Each site is a generator, whose shape holds its P and Q, so the energy is not tracked."
+        yield "\n! Storage. Each site is a generator with a shape of P and Q, so its energy is not tracked."
         for row, phases in schedule.sites(self._plan):
             yield _remark(f"{row['name']}: {row['power_kw']:g} kVA and {row['energy_kwh']:g} kWh")
             whole = self._wiring.connect(row["bus"])
@@ -112,7 +112,8 @@ class _Elements:
             shape, settings = self._shaped(kva / len(wirings))
             yield from shape
             yield (
-                f"New Generator.{self._unique(name)} phases={phases} bus1={bus}.{'.'.join(map(str, conductors))} conn={conn} "
+                f"New Generator.{self._unique(name)} phases={phases} conn={conn} "
+                f"bus1={bus}.{'.'.join(map(str, conductors))} "
                 f"kV={rated_kv:.10g} {settings} model={model} vminpu={low:g} vmaxpu={high:g}"
             )
 
@@ -138,13 +139,13 @@ def _replay(plan: PlanRecord, master: str) -> Iterator[str]:
     yield f'Clear\nRedirect "{master}"\nRedirect plan.dss'
     yield "Set controlmode=off number=1 tolerance=1e-8 maxiterations=500"
     taps, capacitors = (schedule.positions(plan, array) for array in ("tap", "capacitor_steps"))
-    yield from (f"Close Capacitor.{name} 1" for name in capacitors)
     voltage = data.voltage.values[1].reshape(data.sizes["bus"], -1)
     for at, (period, step) in enumerate(np.ndindex(data.sizes["period"], data.sizes["step"])):
         hour, minute = divmod(round(60 * float(data.hour[step])), 60)
         yield "\n" + _remark(
-            f"{data.day_label.values[period]}, {hour:02d}:{minute:02d}: gridstow has {voltage[:, at].min():.5f} to "
-            f"{voltage[:, at].max():.5f} p.u., and {float(data.losses_kw[1, period, step]):.4f} kW of losses"
+            f"{data.day_label.values[period]}, {hour:02d}:{minute:02d}: "
+            f"gridstow has {voltage[:, at].min():.5f} to {voltage[:, at].max():.5f} p.u., "
+            f"and {float(data.losses_kw[1, period, step]):.4f} kW of losses"
         )
         for name, own in taps.items():
             if not at or own[at] != own[at - 1]:
@@ -152,5 +153,7 @@ def _replay(plan: PlanRecord, master: str) -> Iterator[str]:
         for name, own in capacitors.items():
             if not at or own[at] != own[at - 1]:
                 count = int(data.capacitor_size.sel(capacitor=name))
-                yield f"Edit Capacitor.{name} states=[{' '.join(str(int(each < own[at])) for each in range(count))}]"
+                states = " ".join(str(int(each < own[at])) for each in range(count))
+                yield f"Edit Capacitor.{name} states=[{states}]"
+                yield f"{'Close' if own[at] else 'Open'} Capacitor.{name} 1"
         yield "Solve"

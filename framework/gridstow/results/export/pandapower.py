@@ -34,7 +34,7 @@ class _Net:
             raise InputError(f"{self._source} has no table {name}. Save it anew with pandapower.to_json.")
         return self.tables[name]
 
-    def put(self, name: str, index: int, **cells: Any) -> None:
+    def put(self, name: str, index: int, /, **cells: Any) -> None:
         self._changed.add(name)
         for column, value in cells.items():
             self.table(name).loc[index, column] = value

@@ -57,7 +57,7 @@ def taps(plan: PlanRecord, period: int) -> go.Figure:
         traces: list[dict[str, Any]] = []
         for array, word in (("tap", "tap"), ("capacitor_steps", "steps on")):
             z = [own[case] if kind == array else np.full(own.shape[1], np.nan) for kind, _, own in rows]
-            colours = (
+            colours: dict[str, Any] = (
                 {"coloraxis": "coloraxis"} if array == "tap" else {"showscale": False, "zmin": 0, "zmax": 1}
             )
             if array != "tap":

@@ -20,7 +20,8 @@ CLASSES = (
 # These change no steady flow, so leaving them out needs no word.
 NEEDLESS_CLASSES = _set("monitor spectrum priceshape growthshape dynamicexp")
 NEEDLESS_PROPERTIES = _set(
-    "debugtrace eventlog memorymapping spectrum growth duty tduty dynamiceq dynout userdata shaftdata dynadata"
+    "debugtrace eventlog memorymapping spectrum growth duty tduty dynamiceq dynout userdata shaftdata "
+    "dynadata"
     " controlsignal wdgcurrents"
 )
 LIBRARIES = _set("usermodel shaftmodel dynadll")

@@ -30,6 +30,8 @@ class Circuit:
             (bus, int(phase)) for bus, phase in (name.rsplit(".", 1) for name in self.api.AllNodeNames)
         ]
         self.number = {node: number for number, node in enumerate(self.nodes)}
+        in_matrix = (name.lower().rsplit(".", 1) for name in self.api.YNodeOrder)
+        self._by_reference = np.array([GROUND, *(self.number[bus, int(phase)] for bus, phase in in_matrix)])
         self.base_kv = self._base_kv()
         self.base_volts = np.array([1e3 * self.base_kv[bus] for bus, _ in self.nodes])
 
@@ -101,13 +103,7 @@ class Circuit:
     @property
     def conductors(self) -> np.ndarray:
         """(terminal, conductor): the node of each."""
-        phases = np.reshape(self.part.NodeOrder, (self.part.NumTerminals, -1)).tolist()
-        return np.array(
-            [
-                [self.number[bus, phase] if phase else GROUND for phase in own]
-                for bus, own in zip(self.buses, phases, strict=True)
-            ]
-        )
+        return self._by_reference[self.part.NodeRef].reshape(self.part.NumTerminals, -1)
 
     @property
     def siemens(self) -> np.ndarray:

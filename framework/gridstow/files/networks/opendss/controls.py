@@ -147,7 +147,8 @@ def _capacitor(circuit: Circuit, linear: Linear, name: str) -> tuple[Control, Se
         return None
     if watched not in linear.number:
         raise InputError(
-            f"{circuit.script.places['capcontrol', name]}: it watches {watched}. Name a line or a transformer in service."
+            f"{circuit.script.places['capcontrol', name]}: it watches {watched}. "
+            "Name a line or a transformer in service."
         )
     circuit.select(label)
     states, kvar, is_delta = (

@@ -51,7 +51,8 @@ def text_columns(path: Path, count: int, skip: bool = False, only_last: bool = F
                     raise ValueError
             except ValueError:
                 raise InputError(
-                    f"{path.name}, line {number} is '{line.strip()[:40]}', and not {count} numbers. Mend or remove it."
+                    f"{path.name}, line {number} is '{line.strip()[:40]}', and not {count} numbers. "
+                    "Mend or remove it."
                 ) from None
             rows.append([repr(float(cell)) for cell in cells])
     if not rows:

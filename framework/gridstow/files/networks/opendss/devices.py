@@ -132,55 +132,63 @@ def _generator(circuit: Circuit, shapes: Shapes, name: str, place: dict[str, str
 
 
 def _storage(circuit: Circuit, shapes: Shapes, name: str, place: dict[str, str]) -> Device:
-    fed = -phasors(circuit.part.Powers).sum()
+    fed = complex(circuit.value("kw"), circuit.value("kvar"))
     circuit.script.remark(
-        "storage keeps the power of the snapshot. To have it run, disable it and add a site with existing = true",
+        "storage keeps the power of the snapshot. "
+        "To have it run, disable it and add a site with existing = true",
         f"storage.{name}",
     )
     shapes.use(STEADY)
     unit = Injection(name=f"storage.{name}", p_kw=fed.real, q_kvar=fed.imag, profile=STEADY, **place)
-    return "generator", unit, _connection(circuit, _plant_law(circuit, 1))._replace(law=None)
+    return "generator", unit, _connection(circuit, _plant_law(circuit, 1))
 
 
 def _pv(circuit: Circuit, shapes: Shapes, name: str, place: dict[str, str]) -> Device:
     connection = _connection(circuit, _plant_law(circuit, 2 if circuit.text("model") == "2" else 1))
-    own = {
-        key: circuit.value(key)
-        for key in ["irradiance", "pmpp", "%pmpp", "temperature", "pf", "kva", "%cutout"]
-    }
-    curves = {key: circuit.text(key) for key in ("effcurve", "p-tcurve")}
     stated = [key for key in circuit.script.stated["pvsystem", name] if key in ("pf", "kvar")]
-    has_fixed_q = stated[-1:] == ["kvar"]
-    heat = circuit.text("tyearly") or circuit.text("tdaily")
     shape, _ = shapes.of(circuit, 1, 0)
     system = circuit.api.PVSystems
     system.Name = name
-    kw, kvar = system.kW, system.kvar
-    profile = shape
+    snapshot = [system.kW, system.kvar]
+    profiles: list[str | None] = [shape, STEADY if stated[-1:] == ["kvar"] and snapshot[1] else None]
     if shape:
         sun, minutes = shapes.found[shape]
-        temperature = shapes.temperature(heat, len(sun), minutes) if heat else own["temperature"]
-        panel = own["irradiance"] * own["pmpp"] * sun * shapes.curve(curves["p-tcurve"], temperature)
-        fed = (
-            panel
-            * shapes.curve(curves["effcurve"], panel / own["kva"])
-            * (panel >= own["%cutout"] / 100 * own["kva"])
-        )
-        room = math.sqrt(max(own["kva"] ** 2 - kvar**2, 0)) if has_fixed_q else own["kva"] * abs(own["pf"])
-        fed = np.minimum(fed, min(own["%pmpp"] / 100 * own["pmpp"], room))
-        if not kw:  # the snapshot is at night, or below the inverter's cut-in
-            kw = float(fed.max())
-            kvar = (
-                kvar
-                if has_fixed_q
-                else kw * math.tan(math.acos(abs(own["pf"]))) * math.copysign(1, own["pf"])
-            )
-        if kw and not np.allclose(fed, kw * sun, rtol=1e-9, atol=1e-9):
-            profile = shapes.add(f"pvsystem.{name}", fed / kw, minutes)
-    q_profile = STEADY if has_fixed_q and kvar else None
-    shapes.use(profile, q_profile)
-    return (
-        "pv",
-        Injection(name=name, p_kw=kw, q_kvar=kvar, profile=profile, q_profile=q_profile, **place),
-        connection,
+        for side, fed in enumerate(
+            _inverter(circuit, shapes, sun, minutes, has_fixed_q=stated[-1:] == ["kvar"])
+        ):
+            # The snapshot may be at night, or below the inverter's cut-in.
+            base = snapshot[side] = snapshot[side] or float(fed[np.abs(fed).argmax()])
+            like = shapes.found[profiles[side] or profiles[0] or shape].values
+            if base and not np.allclose(fed, base * np.resize(like, len(fed)), rtol=1e-9, atol=1e-9):
+                profiles[side] = shapes.add(f"pvsystem.{name}" + ".q" * side, fed / base, minutes)
+    shapes.use(*profiles)
+    unit = Injection(
+        name=name, p_kw=snapshot[0], q_kvar=snapshot[1], profile=profiles[0], q_profile=profiles[1], **place
     )
+    return "pv", unit, connection
+
+
+def _inverter(
+    circuit: Circuit, shapes: Shapes, sun: np.ndarray, minutes: int, has_fixed_q: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """P and Q of the active PV system at each step of its shape. At its rating Q comes first, unless told."""
+    own = {
+        key: circuit.value(key)
+        for key in ["irradiance", "pmpp", "%pmpp", "temperature", "pf", "kvar", "kva", "%cutout", "kvarmax"]
+    }
+    curves = [circuit.text(key) for key in ("p-tcurve", "effcurve")]
+    keeps_p, keeps_ratio = circuit.flag("wattpriority"), circuit.flag("pfpriority")
+    heat, rating = circuit.text("tyearly") or circuit.text("tdaily"), own["kva"]
+    temperature = shapes.temperature(heat, len(sun), minutes) if heat else own["temperature"]
+    panel = own["irradiance"] * own["pmpp"] * sun * shapes.curve(curves[0], temperature)
+    p = panel * shapes.curve(curves[1], panel / rating) * (panel >= own["%cutout"] / 100 * rating)
+    p = np.minimum(p, own["%pmpp"] / 100 * own["pmpp"])
+    q = np.full(len(p), own["kvar"]) if has_fixed_q else p * math.tan(math.acos(own["pf"]))
+    q = q.clip(-min(own["kvarmax"], rating), min(own["kvarmax"], rating))
+    if keeps_ratio:
+        share = rating / np.maximum(np.hypot(p, q), rating)
+        return share * p, share * q
+    if keeps_p:
+        p = np.minimum(p, rating)
+        return p, np.sign(q) * np.minimum(np.abs(q), np.sqrt(rating**2 - p**2))
+    return np.minimum(p, np.sqrt(rating**2 - q**2)), q

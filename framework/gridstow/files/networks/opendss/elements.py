@@ -27,7 +27,7 @@ class Rated(NamedTuple):
 
 
 class Linear:
-    """All that is linear in a circuit. `joined` holds the nodes that conduct to each other, and the ground."""
+    """All that is linear in a circuit. `joined` holds the nodes that conduct to each other or to ground."""
 
     def __init__(self, circuit: Circuit) -> None:
         self._circuit = circuit

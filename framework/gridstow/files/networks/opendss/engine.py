@@ -27,7 +27,8 @@ def new_engine(source: str) -> Iterator[Any]:
         from dss import DSS
     except ImportError:
         raise InputError(
-            f'{source} is an OpenDSS file, which needs the extra: in gridstow\'s folder, run pip install ".[opendss]".'
+            f"{source} is an OpenDSS file, which needs the extra: "
+            'in gridstow\'s folder, run pip install ".[opendss]".'
         ) from None
     # These are shared by all contexts, the user's own too, and a new one changes the folder unless told.
     before = {flag: getattr(DSS, flag) for flag in _FLAGS}

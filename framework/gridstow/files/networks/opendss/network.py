@@ -116,7 +116,9 @@ def _points(circuit: Circuit, linear: Linear, volts: np.ndarray, supplied: dict[
             continue
         base = 1e3 * circuit.base_kv[bus]
         live = {phase: node for phase, node in sorted(nodes.items()) if size[node] > _LIVE}
-        is_grounded = all(linear.joined.connected(node, GROUND) for node in nodes.values())
+        is_grounded = all(
+            linear.joined.connected(node, GROUND) for phase, node in nodes.items() if phase <= 3
+        )
         # A conductor that carries no phase of its own is the neutral, as in a four-wire cable.
         spare = [
             node

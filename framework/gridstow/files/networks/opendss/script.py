@@ -68,7 +68,8 @@ class Script:
         try:
             self.engine.Text.Command = command
         except engine_error() as error:
-            raise InputError(f"OpenDSS says: {complaint(error)}") from None
+            cure = "" if self.has_circuit else " Name the master file, which starts with `New Circuit`."
+            raise InputError(f"OpenDSS says: {complaint(error).rstrip('.')}.{cure}") from None
 
     def solve(self) -> None:
         """A snapshot with the controls acting, in which protection does not trip."""

@@ -87,7 +87,7 @@ class Shapes:
 
 
 def _evenly(values: np.ndarray, interval: float, hours: np.ndarray | None) -> tuple[np.ndarray, int]:
-    """In steps of whole minutes that divide a day, and repeated as the engine does to fill a day or a year."""
+    """In steps of whole minutes that divide a day, repeated as the engine does to fill a day or a year."""
     span = len(values) * interval if hours is None else 60 * hours[-1]
     whole = (
         _DAY

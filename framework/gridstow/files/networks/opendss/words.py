@@ -46,7 +46,7 @@ def words_of(line: str) -> list[Word]:
             token = token[1:].removesuffix(_CLOSING[token[0]])
         if found["mark"] == "=" and not name:
             name = token
-        elif token or name or found["mark"] == ",":
+        elif token or name or is_quoted or found["mark"] == ",":
             words.append(Word(name, token, is_quoted))
             name = ""
     return words

@@ -93,6 +93,5 @@ def _controllers(elements: Elements) -> Iterator[tuple[str, Row]]:
 def _plain(value: Any) -> Any:
     """pandapower saves numpy's numbers and arrays as objects."""
     if isinstance(value, dict) and value.get("_module") == "numpy":
-        inner = value["_object"]
-        return json.loads(inner) if isinstance(inner, str) else inner
+        return value["_object"]
     return value
