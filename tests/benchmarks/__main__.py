@@ -1,4 +1,4 @@
-"""Runs the benchmarks: python tests/benchmarks [speed] [scale] [search] [workers] [wear]. Run it alone."""
+"""Benchmarks: python tests/benchmarks [speed] [scale] [search] [workers] [wear] [phases]. Run it alone."""
 
 import importlib
 import os
@@ -11,6 +11,6 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
 if __name__ == "__main__":
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
-    for name in sys.argv[1:] or ["speed", "scale", "search", "workers", "wear"]:
+    for name in sys.argv[1:] or ["speed", "scale", "search", "workers", "wear", "phases"]:
         print(f"\n== {name}", flush=True)
         importlib.import_module(name).main()

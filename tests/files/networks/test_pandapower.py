@@ -194,7 +194,7 @@ def test_the_columns_of_pandapower_2_are_understood():
         (edit("load", const_z_p_percent=40), "constant power: load 0"),
         (edit("trafo", tap_changer_type=None), "has no effect: trafo 0"),
         (edit("bus", 7, in_service=False), "bus is out of service: load 1"),
-        (edit("trafo", autoTap=1), "saved position: trafo 0"),
+        (edit("trafo", autoTap=1), "network.tap_changers is set: trafo 0"),
         (lambda net: pp.control.DiscreteTapControl(net, 0, 0.99, 1.01), "as saved: controller 0"),
         (lambda net: net.update(owners=pd.DataFrame({"a": [1]})), "not used: owners"),
         (lambda net: pp.set_user_pf_options(net, trafo_model="pi"), "user_pf_options: trafo_model"),

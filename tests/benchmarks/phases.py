@@ -1,0 +1,106 @@
+"""Multi-phase feeders: one design on IEEE 123 against distopf, and a plan of 12 days on 8,500 nodes.
+
+distopf brings the first feeder. For the second, set IEEE8500 to the path of its Master-unbal.dss.
+"""
+
+import multiprocessing
+import os
+import tempfile
+import time
+
+import numpy as np
+import pandas as pd
+from scale import peak_mb
+from speed import projected
+
+import gridstow
+from gridstow import Design, SiteDesign
+from gridstow.operation.operator import Operator
+
+SCALES = (1.0, 0.6, 0.8, 1.2, 1.4)  # of the batteries in distopf's case
+
+
+def like_distopf(case, master):
+    """Its day, plants and sites, on the feeder's own script with acting regulators."""
+    day = case.schedules
+    plants = {"bus": case.gen_data.name.astype(str), "p_kw": 3e3 * case.gen_data.p_a, "profile": "pv"}
+    profiles = {"hour": day.time, "load": day["default"], "pv": day.PV, "price": day.price / 1e3}
+    return gridstow.make_study(
+        network={"file": str(master), "pv": pd.DataFrame(plants), "voltage_limits": [0.95, 1.05]},
+        time={"profiles": pd.DataFrame(profiles).reset_index(drop=True)},
+        loads={"profile": "load"},
+        tariff={"price": "price"},
+        site=[{"name": bus, "bus": bus} for bus in case.bat_data.name.astype(str)],
+    )
+
+
+def against_distopf():
+    import distopf
+    from distopf.matrix_models.matrix_bess.objectives import cp_obj_energy_cost_min
+
+    case = distopf.create_case(distopf.CASES_DIR / "csv" / "ieee123_30der_bat", n_steps=24)
+    case.gen_data["control_variable"], case.bat_data["control_variable"] = "", "PQ"
+    case.bus_data[["v_min", "v_max"]] = 0.9, 1.1  # its taps stand still, and cannot hold ours
+    prices = case.schedules.price.values
+    study = like_distopf(case, distopf.CASES_DIR / "dss" / "ieee123_dss" / "IEEE123Master.dss")
+    operator, stated, rows = Operator(study, "money", remember=False), case.bat_data.copy(), []
+    for scale in (SCALES[0], *SCALES):
+        sizes = ["s_max", "energy_capacity"]
+        case.bat_data[sizes] = scale * stated[sizes]
+        sites = case.bat_data[["name", *sizes]].itertuples(index=False)
+        design = Design([SiteDesign(str(bus), 1e3 * mw, 1e3 * mwh, 0.5) for bus, mw, mwh in sites], "money")
+        ours, objective = projected(operator, design)
+        started = time.perf_counter()
+        found = case.run_opf(cp_obj_energy_cost_min, wrapper="matrix_bess", cost_curve=prices, raw_result=True)
+        assert found.success and np.isfinite(objective)
+        rows.append((ours, time.perf_counter() - started, found.runtime))
+    ours, whole, solving = np.mean(rows[1:], axis=0)  # the first warms both up
+    print(
+        f"IEEE 123: {ours * 1e3:.0f} ms a design; distopf {whole:.2f} s, {whole / ours:.0f} times, "
+        f"or {solving:.2f} s without building its matrices, {solving / ours:.0f} times",
+        flush=True,
+    )
+
+
+def twelve_days():
+    """Made-up months, from dull and loaded to sunny and light."""
+    hour, month = np.tile(np.arange(24), 12), np.repeat(np.arange(12), 24)
+    summer = np.sin(np.pi * (month + 0.5) / 12)
+    load = 0.35 + 0.3 * np.exp(-(((hour - 9) / 3) ** 2)) + 0.6 * np.exp(-(((hour - 19) / 2.5) ** 2))
+    sun = np.cos((hour - 12) * np.pi / 13).clip(0) ** 1.5
+    weather = np.random.default_rng(0).uniform(0.85, 1, (2, 12))[:, month]
+    load, sun = load * (1 - 0.3 * summer) * weather[0], sun * (0.3 + 0.7 * summer) * weather[1]
+    return pd.DataFrame({"day": month, "hour": hour, "load": 0.7 * load, "pv": sun})
+
+
+def large_plan(master, accounting):
+    started, buses = time.perf_counter(), ["m1027055", "m1026333"]
+    plants = pd.DataFrame({"bus": buses, "p_kw": 1500, "profile": "pv"})
+    study = gridstow.make_study(
+        network={"file": master, "pv": plants, "voltage_limits": [0.93, 1.06], "unrated": ["line.tpx*"]},
+        time={"profiles": twelve_days()},
+        loads={"profile": "load"},
+        tariff={"type": "time_of_use"},
+        economics={"accounting": accounting},
+        storage={"technology": "lfp", "optional": True, "power_kw": {"min": 0, "max": 2000}},
+        site=[{"bus": bus} for bus in buses],
+        search={"strategy": "joint"},
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        plan = gridstow.plan(study, workers=1, out=folder)
+    return (
+        f"8,500 nodes, 12 days, {accounting} accounting: {time.perf_counter() - started:.0f} s, "
+        f"{peak_mb():,.0f} MB, {plan.summary['status']}, {plan.storage.power_kw.sum():,.0f} kW and "
+        f"{plan.storage.energy_kwh.sum():,.0f} kWh; {len(plan.summary['check']['without_storage']['misses'])} "
+        "kinds of limit are missed without storage"
+    )
+
+
+def main():
+    against_distopf()
+    if "IEEE8500" not in os.environ:
+        print("8,500 nodes: not run, as IEEE8500 is not set")
+        return
+    for accounting in ("paper", "lifetime"):
+        with multiprocessing.get_context("spawn").Pool(1) as pool:
+            print(pool.apply(large_plan, [os.environ["IEEE8500"], accounting]), flush=True)
