@@ -26,7 +26,7 @@ def like_distopf(case, master):
     plants = {"bus": case.gen_data.name.astype(str), "p_kw": 3e3 * case.gen_data.p_a, "profile": "pv"}
     profiles = {"hour": day.time, "load": day["default"], "pv": day.PV, "price": day.price / 1e3}
     return gridstow.make_study(
-        network={"file": str(master), "pv": pd.DataFrame(plants), "voltage_limits": [0.95, 1.05]},
+        network={"file": str(master), "pv": pd.DataFrame(plants), "voltage_limits": [0.95, 1.065]},
         time={"profiles": pd.DataFrame(profiles).reset_index(drop=True)},
         loads={"profile": "load"},
         tariff={"price": "price"},
@@ -38,9 +38,10 @@ def against_distopf():
     import distopf
     from distopf.matrix_models.matrix_bess.objectives import cp_obj_energy_cost_min
 
-    case = distopf.create_case(distopf.CASES_DIR / "csv" / "ieee123_30der_bat", n_steps=24)
+    # With the case's regulators its model has no solution. Without them it needs wider limits than ours.
+    case = distopf.create_case(distopf.CASES_DIR / "csv" / "ieee123_30der_bat", n_steps=24, ignore_reg=True)
     case.gen_data["control_variable"], case.bat_data["control_variable"] = "", "PQ"
-    case.bus_data[["v_min", "v_max"]] = 0.9, 1.1  # its taps stand still, and cannot hold ours
+    case.bus_data[["v_min", "v_max"]] = 0.9, 1.1
     prices = case.schedules.price.values
     study = like_distopf(case, distopf.CASES_DIR / "dss" / "ieee123_dss" / "IEEE123Master.dss")
     operator, stated, rows = Operator(study, "money", remember=False), case.bat_data.copy(), []
@@ -51,7 +52,9 @@ def against_distopf():
         design = Design([SiteDesign(str(bus), 1e3 * mw, 1e3 * mwh, 0.5) for bus, mw, mwh in sites], "money")
         ours, objective = projected(operator, design)
         started = time.perf_counter()
-        found = case.run_opf(cp_obj_energy_cost_min, wrapper="matrix_bess", cost_curve=prices, raw_result=True)
+        found = case.run_opf(
+            cp_obj_energy_cost_min, wrapper="matrix_bess", cost_curve=prices, raw_result=True
+        )
         assert found.success and np.isfinite(objective)
         rows.append((ours, time.perf_counter() - started, found.runtime))
     ours, whole, solving = np.mean(rows[1:], axis=0)  # the first warms both up
@@ -75,7 +78,7 @@ def twelve_days():
 
 def large_plan(master, accounting):
     started, buses = time.perf_counter(), ["m1027055", "m1026333"]
-    plants = pd.DataFrame({"bus": buses, "p_kw": 1500, "profile": "pv"})
+    plants = pd.DataFrame({"bus": buses, "p_kw": 900, "profile": "pv"})
     study = gridstow.make_study(
         network={"file": master, "pv": plants, "voltage_limits": [0.93, 1.06], "unrated": ["line.tpx*"]},
         time={"profiles": twelve_days()},
@@ -91,8 +94,8 @@ def large_plan(master, accounting):
     return (
         f"8,500 nodes, 12 days, {accounting} accounting: {time.perf_counter() - started:.0f} s, "
         f"{peak_mb():,.0f} MB, {plan.summary['status']}, {plan.storage.power_kw.sum():,.0f} kW and "
-        f"{plan.storage.energy_kwh.sum():,.0f} kWh; {len(plan.summary['check']['without_storage']['misses'])} "
-        "kinds of limit are missed without storage"
+        f"{plan.storage.energy_kwh.sum():,.0f} kWh; without storage, "
+        f"{[miss['kind'] for miss in plan.summary['check']['without_storage']['misses']]}"
     )
 
 

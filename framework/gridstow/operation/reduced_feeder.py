@@ -22,6 +22,7 @@ from scipy import sparse
 
 from gridstow.grid.feeder import BASE_KVA, Influence
 from gridstow.grid.powerflow import Collapse, PowerFlow, Slopes, uncontrolled_flow
+from gridstow.grid.recomputed import recomputed
 from gridstow.operation.accuracy import EXACT, Accuracy
 from gridstow.operation.compiled import Compiled
 from gridstow.operation.limits import Limits
@@ -37,7 +38,7 @@ class OperatingPoint:
     flow: PowerFlow
     tolerance: float
 
-    @cached_property
+    @recomputed
     def excess(self) -> np.ndarray:
         excess = self.reduced.limits.excess(self.flow)
         excess -= self.reduced.allowance
@@ -83,7 +84,7 @@ class OperatingPoint:
         """The network's share of the objective at each step."""
         return self.reduced.loss_weight * self.flow.losses + self.reduced.penalty_weight * self.penalty
 
-    @cached_property
+    @recomputed
     def slopes(self) -> Slopes:
         return self.flow.sensitivity(self.reduced.nodes, self.reduced.directions, self.tolerance)
 

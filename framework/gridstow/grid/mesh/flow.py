@@ -10,6 +10,7 @@ import numpy as np
 
 from gridstow.grid.mesh.mesh import Mesh
 from gridstow.grid.mesh.settling import Acting, Settled, corrections, respond, settle, wanted_moves
+from gridstow.grid.recomputed import recomputed
 
 # Arrays of this many values stay in the processor's cache.
 _VALUES_AT_ONCE = 120_000
@@ -75,13 +76,13 @@ class MeshFlow:
         impedance = self.feeder.impedance
         return impedance.no_load[:, None] + impedance.at_nodes(np.ascontiguousarray(self._currents[:, steps]))
 
-    @cached_property
+    @recomputed
     def phasor(self) -> np.ndarray:
         """Of each node."""
         spans = _spans(self.power.shape[1], len(self.feeder.wiring.nodes))
         return np.hstack([self._node_voltages(span) for span in spans])
 
-    @cached_property
+    @recomputed
     def squared_voltage(self) -> np.ndarray:
         across = self.feeder.to_points @ self.phasor
         return across.real**2 + across.imag**2
@@ -192,8 +193,10 @@ class MeshSensitivity:
     def __init__(self, flow: MeshFlow, currents: np.ndarray, losses: np.ndarray) -> None:
         self._flow, self._currents, self.losses = flow, currents, losses
         self._kept: np.ndarray | None = None
+        self.nbytes = currents.nbytes
         if len(flow.feeder.wiring.nodes) * losses.size <= _KEPT_VALUES:
             self._kept = self._at_nodes(np.arange(losses.shape[1]))
+            self.nbytes += self._kept.nbytes
 
     def _at_nodes(self, steps: np.ndarray) -> np.ndarray:
         """(node, control, step)."""
@@ -208,7 +211,7 @@ class MeshSensitivity:
     def _by_steps(self, step: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]]:
         """A few steps at a time: those, their changes, which entries of `step` are among them, and where."""
         distinct, at = np.unique(step, return_inverse=True)
-        for span in _spans(len(distinct), len(self._flow.phasor) * len(self.losses) // 4):
+        for span in _spans(len(distinct), len(self._flow.feeder.wiring.nodes) * len(self.losses) // 4):
             among = np.flatnonzero((at >= span.start) & (at < span.stop))
             yield distinct[span], self._at_nodes(distinct[span]), among, at[among] - span.start
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from pathlib import Path
 
@@ -13,7 +14,6 @@ from gridstow.files.tables.text import read_bytes, read_text
 
 _FROM_FILE = re.compile(r"\s*(f|fi|fil|file|s\w*|d\w*)\s*=", re.IGNORECASE)
 _BINARY = {"s": "<f4", "d": "<f8"}
-_SEPARATORS = re.compile(r"[\s,]+")
 
 
 def names_a_file(word: Word) -> bool:
@@ -42,22 +42,23 @@ def binary_columns(path: Path, kind: str, count: int) -> list[list[str]]:
 
 def text_columns(path: Path, count: int, skip: bool = False, only_last: bool = False) -> list[list[str]]:
     """The first `count` columns, or the last of them alone."""
-    rows = []
+    rows, first = [], (count - 1) * only_last
     for number, line in enumerate(read_text(path).split("\n")[skip:], 1 + skip):
         if line.strip():
-            cells = _SEPARATORS.split(line.strip())[(count - 1) * only_last : count]
+            cells = [cell for part in line.split(",") for cell in part.split() or [""]]
             try:
-                if len(cells) < (1 if only_last else count) or not np.isfinite(list(map(float, cells))).all():
-                    raise ValueError
+                row = list(map(float, cells[first:count]))
             except ValueError:
+                row = []
+            if len(row) < count - first or not math.isfinite(sum(row)):
                 raise InputError(
                     f"{path.name}, line {number} is '{line.strip()[:40]}', and not {count} numbers. "
                     "Mend or remove it."
-                ) from None
-            rows.append([repr(float(cell)) for cell in cells])
+                )
+            rows.append(row)
     if not rows:
         raise InputError(f"{path.name} holds no numbers.")
-    return [list(column) for column in zip(*rows, strict=True)]
+    return [list(map(repr, column)) for column in zip(*rows, strict=True)]
 
 
 def coordinates(path: Path, swapped: bool) -> dict[str, tuple[float, float]]:
