@@ -16,6 +16,7 @@ from gridstow.operation.net_cost import SiteAppraisal
 # The first step in the logarithm of the wear price, the power, the energy and the depth.
 _STEPS = np.array([0.1, 0.04, -0.04, -0.04])
 _EFFORT = 12_000  # trials times sites times steps
+_SMALL_MESH = 500  # nodes, past which its flow is most of a trial
 _TRIALS = (4, 100)
 _TRIALS_FOR_SIZES = 30
 _MATTERS = 0.001  # of the life-cycle cost
@@ -25,7 +26,8 @@ def fine_tuned(sizer: Sizer, start: Appraisal) -> Appraisal:
     priced, time = sum(own.wear_price_per_kwh > 0 for own in start.design.sites), sizer.study.timeline
     if not priced:
         return start
-    trials = int(np.clip(_EFFORT // (len(start.sites) * time.periods * time.steps), *_TRIALS))
+    effort = _EFFORT / max(1, len(sizer.study.topology.mesh or ()) / _SMALL_MESH)
+    trials = int(np.clip(effort // (len(start.sites) * time.periods * time.steps), *_TRIALS))
     # A window that suits the typical days would cut off the spikes of the others.
     count = 1 if trials < _TRIALS_FOR_SIZES else 3 if time.stands_for else 4
 

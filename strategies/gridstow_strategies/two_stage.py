@@ -22,6 +22,7 @@ from gridstow import (
 )
 from gridstow.fields import number
 from gridstow.study.sizing import Wear
+from gridstow_strategies.headroom import assessed_with_headroom
 from gridstow_strategies.oversizing import Oversizing
 
 # Smaller cells wear faster than those whose life was measured.
@@ -74,7 +75,11 @@ class TwoStage(SizingStrategy):
         for enlarge in (True, False):
             sites = [_oversized(site, own.sizes, own.schedule, enlarge) for site, own in pairs]
             assessed.append(sizer.assess(Design(sites, self.operation)))
-        return min(assessed, key=lambda own: own.score)
+        best = min(assessed, key=lambda own: own.score)
+        if sizer.study.topology.mesh and found.score.feasible and not best.score.feasible:
+            # A fresh solve may settle the taps otherwise than the sizing did.
+            return assessed_with_headroom(sizer, best.design)
+        return best
 
 
 def _least_schedule(sizer: Sizer, wear: Sequence[Wear], dropped: Collection[str]) -> Appraisal | None:

@@ -195,7 +195,8 @@ def test_refusals(override, message):
         Operator(example(override), "money")
 
 
-@settings(max_examples=4)
+@pytest.mark.deep
+@settings(max_examples=8)
 @given(st.integers(0, 10**6))
 def test_a_balanced_feeder_written_as_three_phases_gives_the_balanced_plan(tmp_path_factory, seed):
     random, count = np.random.default_rng(seed), 6
@@ -263,6 +264,12 @@ def test_workers_and_a_resumed_search_give_the_same_plan(tmp_path):
     with pytest.raises(InputError, match="network"):
         other = evolve(study, network=edited(tmp_path, "Line.upper.length=6").network)
         gridstow.plan(other, workers=1, out=tmp_path / "2", resume=True)
+
+
+@pytest.mark.deep
+def test_two_stage_holds_the_limits_with_taps(tmp_path):
+    plan = gridstow.plan(example("search.strategy=two_stage"), workers=1)
+    assert plan.feasible and opendss_engine.check(plan, tmp_path).max() < 1.05 + 1e-6
 
 
 @pytest.mark.deep

@@ -17,6 +17,7 @@ from gridstow.grid.topology import Topology
 from gridstow.operation.limits import OVERLOAD, OVERLOAD_WEIGHT
 from gridstow.operation.operator import Operator
 from gridstow.operation.reduced_feeder import OperatingPoint, ReducedFeeder
+from gridstow.planning.operated import idle_flow
 from gridstow.study.study import Study
 
 _USUAL_SITES, _MOST_SITES = 3, 8
@@ -41,7 +42,10 @@ def candidates(study: Study) -> tuple[list[Candidate], list[str]]:
     """
     ranked: list[Ranked] = []
     unrated: list[str] = []
-    for reduced in (own for block in Operator(study, "money").blocks for own in block.reduced_feeders):
+    operator, none = Operator(study, "money"), np.zeros(0, int)
+    days = _hardest_days(operator) if study.topology.mesh else np.arange(study.timeline.periods)
+    for number, limits in enumerate(operator.limits):
+        reduced = ReducedFeeder(operator.compiled, number, limits, days, none, none)
         if isinstance(reduced.feeder, Mesh):
             unrated = _beyond_help(study, reduced.feeder, reduced.idle)
             ranked += _on_mesh(study, reduced.feeder, reduced, set(unrated))
@@ -50,6 +54,14 @@ def candidates(study: Study) -> tuple[list[Candidate], list[str]]:
     ranked.sort(key=lambda pair: -pair[0])
     count = min(max(_USUAL_SITES, sum(excess > 0 for excess, _ in ranked)), _MOST_SITES)
     return [candidate for _, candidate in ranked[:count]], unrated
+
+
+def _hardest_days(operator: Operator) -> np.ndarray:
+    """A year of flows on every phase is too large to hold. These days have each extreme and each overload."""
+    flow = idle_flow(operator, 0)
+    overloaded = flow.loading[flow.loading.max(axis=1) > 1]
+    peak = np.abs(flow.supplied_kw).max(axis=1, keepdims=True).T
+    return np.unique(np.vstack([flow.excess, overloaded, peak]).argmax(axis=1))
 
 
 def _worst(idle: OperatingPoint) -> np.ndarray:

@@ -16,6 +16,8 @@ from gridstow.solvers.problem import Squares
 
 Cell = tuple[int, int]  # feeder and period
 
+_IDLE_VALUES = 1_000_000  # nodes times steps
+
 
 class Block:
     """Some columns, the rows that tie them, and the feeders and periods that they move."""
@@ -134,15 +136,20 @@ def members(labels: np.ndarray, among: np.ndarray) -> dict[int, np.ndarray]:
 
 
 def split(compiled: Compiled, limits: Sequence[Limits], fixed: np.ndarray) -> list[Block]:
-    """The blocks that remain when the `fixed` columns are given. What nothing moves is one block."""
+    """The blocks that remain when the `fixed` columns are given.
+
+    What nothing moves is one block, or on a large mesh one for every few days.
+    """
     free = np.ones(compiled.columns.count, bool)
     free[fixed] = False
     of_cell, of_column = compiled.program.components(free, cell_links(compiled))
     columns = members(of_column, np.flatnonzero(free))
     pairs = members(of_column[compiled.pairs[0]], np.arange(compiled.pairs.shape[1]))
-    cells = defaultdict(list)
+    cells, time, mesh = defaultdict(list), compiled.study.timeline, compiled.study.topology.mesh
+    days = max(1, _IDLE_VALUES // (len(mesh) * time.steps)) if mesh else time.periods
     for cell, label in enumerate(of_cell.tolist()):
-        cells[label if label in columns else -1].append(divmod(cell, compiled.study.timeline.periods))
+        number, period = divmod(cell, time.periods)
+        cells[label if label in columns else -1 - period // days].append((number, period))
     none = np.zeros(0, int)
     return [
         Block(compiled, limits, cells.get(label, []), columns.get(label, none), pairs.get(label, none), fixed)

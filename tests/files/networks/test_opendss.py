@@ -133,6 +133,7 @@ def test_limits_hold_between_phases_where_there_is_no_neutral(tmp_path, name, po
     assert all(0.93 < own < 1.05 for own in voltage.values())
 
 
+@pytest.mark.deep
 @pytest.mark.skipif(not PUBLIC.is_dir(), reason="the test feeders are not part of the project")
 def test_the_public_feeders():
     for row in csv.DictReader((PUBLIC / "expected.csv").read_text().splitlines()):
