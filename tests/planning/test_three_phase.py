@@ -284,7 +284,7 @@ def test_a_whole_life_with_growth(tmp_path):
 @pytest.mark.parametrize(
     ("file", "buses", "kw", "limits"),
     [
-        ("ieee13/13Bus/IEEE13Nodeckt.dss", ["611.3", "675"], 900, [0.96, 1.06]),
+        ("ieee13/13Bus/IEEE13Nodeckt.dss", ["611.3", "675"], 900, [0.98, 1.06]),
         ("ieee37/37Bus/ieee37.dss", ["741", "724.1.2"], 1000, [0.96, 1.045]),
         ("ieee123/123Bus/IEEE123Master.dss", ["114", "66"], 600, [0.975, 1.05]),
         ("european_lv/Master.dss", ["899.2", "562"], 40, [1.02, 1.07]),

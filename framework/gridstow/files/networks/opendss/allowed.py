@@ -20,9 +20,8 @@ CLASSES = (
 # These change no steady flow, so leaving them out needs no word.
 NEEDLESS_CLASSES = _set("monitor spectrum priceshape growthshape dynamicexp")
 NEEDLESS_PROPERTIES = _set(
-    "debugtrace eventlog memorymapping spectrum growth duty tduty dynamiceq dynout userdata shaftdata "
-    "dynadata"
-    " controlsignal wdgcurrents"
+    "debugtrace eventlog memorymapping spectrum growth duty tduty dynamiceq dynout userdata shaftdata"
+    " dynadata controlsignal wdgcurrents"
 )
 LIBRARIES = _set("usermodel shaftmodel dynadll")
 DATA_FILES = _set("csvfile sngfile dblfile pqcsvfile")
