@@ -273,7 +273,8 @@ def test_two_stage_holds_the_limits_with_taps(tmp_path):
 
 
 @pytest.mark.deep
-def test_a_whole_life_with_growth(tmp_path):
+def test_a_whole_life_with_growth(tmp_path, monkeypatch):
+    monkeypatch.setattr("gridstow_strategies.fine_tuning._TRIALS", (4, 8))  # most of the time otherwise
     plan = gridstow.plan(example("economics.accounting=lifetime", "economics.pv_growth=0.01"), workers=1)
     assert plan.feasible and plan.summary["lifetime"]["states"] > 2
     opendss_engine.check(plan, tmp_path)
