@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import partial
 
-from gridstow import Site, Study
+from gridstow import Appraisal, Site, Sizer, Study
+
+_FEW_CELLS = 10  # times the step
 
 
 def cost_of_having_cells(study: Study, site: Site, life_years: float, power_kw: float) -> float:
@@ -17,6 +19,16 @@ def cost_of_having_cells(study: Study, site: Site, life_years: float, power_kw: 
     )
     step = 2 * few - more - none
     return step if step > 1e-6 * abs(none) + 0.01 else 0.0
+
+
+def is_worth_a_try_without_cells(sizer: Sizer, best: Appraisal, i: int, life_years: float) -> bool:
+    """Where solves are slow, only a site with few cells is tried as a converter alone."""
+    if not (sizer.round and sizer.round.is_slow):
+        return True
+    study, site, sizes = sizer.study, sizer.study.sites[i], best.design.sites[i]
+    cost = partial(site.yearly_cost, study.economics, life_years, sizes.power_kw)
+    step = cost_of_having_cells(study, site, life_years, sizes.power_kw)
+    return not sizer.round.is_draft and cost(sizes.energy_kwh) - cost(0.0) < _FEW_CELLS * step
 
 
 def site_cost(study: Study, site: Site, life_years: float, with_step: bool) -> Callable[..., float]:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from attrs import evolve
 
-from gridstow import Appraisal, Range, Site, SiteDesign, Sizer
+from gridstow import Appraisal, Design, Range, Site, SiteDesign, Sizer
 
 _SMALL = 0.01  # of the most that the site may have; under 1 kW or 1 kWh is small anywhere
 # What it may cost to do without, as a share of the life-cycle cost or of the cost of the losses.
@@ -19,16 +19,24 @@ def without_dust(sizer: Sizer, best: Appraisal, size: Callable[[Sizer], Appraisa
     swept = list(map(_swept, study.sites, best.design.sites))
     if tuple(swept) == best.design.sites:
         return best
-    found = sizer.assess(evolve(best.design, sites=swept))
-    if not found.score.feasible and any(own.built for own in swept):
-        # The other sites may be able to take over.
+    design, found = evolve(best.design, sites=swept), None
+    if sizer.score(design).feasible:
+        found = sizer.assess(design)
+    elif _is_worth_a_new_plan(sizer, best, design):
         sites = list(map(_barred, study.sites, best.design.sites, swept))
         if again := size(sizer.for_study(evolve(study, sites=sites))):
             found = sizer.assess(
                 evolve(again.design, sites=list(map(_swept, study.sites, again.design.sites)))
             )
     allowed = _WORTH * max(best.life_cycle_cost, abs(best.run.loss_cost))
-    return found if found.score <= (0, best.net_cost + allowed) else best
+    return found if found and found.score <= (0, best.net_cost + allowed) else best
+
+
+def _is_worth_a_new_plan(sizer: Sizer, best: Appraisal, swept: Design) -> bool:
+    """The other sites may be able to take over. Where solves are slow, that is tried only for a trifle."""
+    if sizer.round and sizer.round.is_slow and sizer.study.capital(swept) < (1 - _WORTH) * best.capital:
+        return False
+    return any(own.built for own in swept.sites)
 
 
 def _is_small(size: float, allowed: Range) -> bool:

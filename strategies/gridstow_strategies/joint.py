@@ -25,11 +25,16 @@ class Joint(SizingStrategy):
     operation: ClassVar[Operation] = "money"
 
     rounds: int = number(6, at_least=1)
+    all_days: bool = True
+
+    @property
+    def finishes_on_all_days(self) -> bool:
+        return self.all_days
 
     def size(self, sizer: Sizer) -> None:
         method = size_with_priced_wear if sizer.study.economics.is_lifetime else size_for_rounded_lives
         size = partial(method, rounds=self.rounds)
-        if (best := size(sizer)) is None:
+        if (best := size(sizer)) is None or (sizer.round and sizer.round.is_draft):
             return
         best = _or_nothing_new(sizer, best)
         if best.score.feasible and (swept := without_dust(sizer, best, size)) is not best:
@@ -40,6 +45,7 @@ def _or_nothing_new(sizer: Sizer, best: Appraisal) -> Appraisal:
     """Cells that turn out to wear can be worth less than none, where control alone holds the limits."""
     pairs = list(zip(sizer.study.sites, best.design.sites, strict=True))
     nothing = Design([sizes if site.existing else site.empty for site, sizes in pairs], sizer.operation)
-    if nothing != best.design and all(site.existing or site.may_stay_empty for site, _ in pairs):
+    is_allowed = nothing != best.design and all(site.existing or site.may_stay_empty for site, _ in pairs)
+    if is_allowed and (not best.score.feasible or sizer.score(nothing).feasible):
         return min(best, sizer.assess(nothing), key=lambda own: own.score)
     return best

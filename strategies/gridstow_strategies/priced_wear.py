@@ -16,7 +16,7 @@ from gridstow import Appraisal, Site, Sizer, Study, Terms
 from gridstow.model.ageing import longest_life
 from gridstow.operation.wear import WearCurves
 from gridstow.study.sizing import Wear
-from gridstow_strategies.cell_costs import cost_of_having_cells, site_cost
+from gridstow_strategies.cell_costs import cost_of_having_cells, is_worth_a_try_without_cells, site_cost
 from gridstow_strategies.fine_tuning import fine_tuned
 from gridstow_strategies.headroom import assessed_with_headroom
 
@@ -46,7 +46,10 @@ def size_with_priced_wear(sizer: Sizer, rounds: int) -> Appraisal | None:
     """Returns the best design that it assessed, if it found a feasible one."""
     study = sizer.study
     lives = (min(longest_life(site.battery.ageing), study.economics.project_years) for site in study.sites)
-    best = _settled(sizer, rounds, [_Guess(life) for life in lives])
+    guesses = [_Guess(life) for life in lives]
+    if sizer.round and (start := sizer.round.start):
+        guesses = _corrected(study, _Trial(guesses, start, start))
+    best = _settled(sizer, rounds, guesses)
     if best is None or not best.exact.score.feasible:
         sizer.promise_bound(_terms(study, [_Guess(1)] * len(study.sites)), "new cells", in_windows=False)
         return None
@@ -55,12 +58,15 @@ def size_with_priced_wear(sizer: Sizer, rounds: int) -> Appraisal | None:
         step = cost_of_having_cells(
             study, site, best.guesses[i].life_years, best.exact.design.sites[i].power_kw
         )
-        if site.pcs.reactive and best.guesses[i].has_cells and step > _MATTERS * best.exact.life_cycle_cost:
+        matters = (
+            site.pcs.reactive and best.guesses[i].has_cells and step > _MATTERS * best.exact.life_cycle_cost
+        )
+        if matters and is_worth_a_try_without_cells(sizer, best.exact, i, best.guesses[i].life_years):
             guesses = [own._replace(has_cells=own.has_cells and j != i) for j, own in enumerate(best.guesses)]
             solved = _solved(sizer, guesses)
             if solved is not None and solved.score < best.solved.score:
                 best = _better(best, _settled(sizer, rounds, guesses, solved))
-    return fine_tuned(sizer, best.exact)
+    return best.exact if sizer.round and sizer.round.is_slow else fine_tuned(sizer, best.exact)
 
 
 def _better(trial: _Trial, other: _Trial | None) -> _Trial:
@@ -83,7 +89,8 @@ def _settled(
         exact = assessed_with_headroom(sizer, design) if solved.score.feasible else sizer.assess(design)
         trial, before = _Trial(guesses, solved, exact), best
         best, guesses, solved = _better(trial, before), _corrected(study, trial), None
-        if not _deserves_another_round(study, trial, guesses, before):
+        is_left_to_the_year = sizer.round and sizer.round.is_slow and exact.score.feasible
+        if is_left_to_the_year or not _deserves_another_round(study, trial, guesses, before):
             break
     return best
 

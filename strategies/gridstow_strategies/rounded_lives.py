@@ -10,13 +10,15 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from attrs import evolve
 
 from gridstow import Appraisal, Duty, Site, Sizer, Study, Terms
-from gridstow_strategies.cell_costs import cost_of_having_cells, site_cost
+from gridstow_strategies.cell_costs import cost_of_having_cells, is_worth_a_try_without_cells, site_cost
 from gridstow_strategies.headroom import assessed_with_headroom
 from gridstow_strategies.oversizing import LIFE_MARGIN, LifeTarget, Oversizing
 
 _RELAXATION = "sizes free of their steps, costs linear in the sizes"
+_NEAR, _NEAR_IN_A_DRAFT = 0.04, 0.15  # the share by which a capacity may move without a solve
 
 
 class _Choice(NamedTuple):
@@ -34,18 +36,21 @@ def size_for_rounded_lives(sizer: Sizer, rounds: int) -> Appraisal | None:
     hopeful = [
         _Choice(LifeTarget(_resting_life(study, site), 0.0), site.battery.soc_limits) for site in study.sites
     ]
-    first = sizer.optimise(_terms(study, hopeful))
+    opening = _going_on_from(sizer.round.start, hopeful) if sizer.round and sizer.round.start else hopeful
+    first = sizer.optimise(_terms(study, opening))
+    if opening != hopeful and not (first and first.score.feasible):
+        opening, first = hopeful, sizer.optimise(_terms(study, hopeful))
     if first is None:
         return None
-    best, choices = first, hopeful
+    best, choices = first, opening
     if first.score.feasible:
         # The cheapest capacity for each schedule; then the other end, a full window and a short life.
         options = [_options(first, i) for i in range(len(study.sites))]
         picks = [own[0] if own else None for own in options]
-        tried = _settled(sizer, rounds, first, hopeful, picks)
+        tried = _settled(sizer, rounds, first, opening, picks)
         for i, own in enumerate(options):
             for other in own[1:] if _is_pinned(study, tried[0], i) else ():
-                attempt = _settled(sizer, rounds, first, hopeful, [*picks[:i], other, *picks[i + 1 :]])
+                attempt = _settled(sizer, rounds, first, opening, [*picks[:i], other, *picks[i + 1 :]])
                 if attempt[0].score < tried[0].score:
                     tried, picks[i] = attempt, other
         best, choices = _confirmed(sizer, rounds, *_without_spare_cells(sizer, *tried))
@@ -61,6 +66,16 @@ def size_for_rounded_lives(sizer: Sizer, rounds: int) -> Appraisal | None:
             in_windows=True,
         )
     return best if first.score.feasible else None
+
+
+def _going_on_from(start: Appraisal, hopeful: Sequence[_Choice]) -> list[_Choice]:
+    """The lives and windows that suit the schedule of an earlier design."""
+    choices = list(hopeful)
+    for i, own in enumerate(start.sites):
+        if (oversizing := _oversizing(start, i)) and (options := _options(start, i)):
+            choices[i] = _refitted(own.schedule.site, oversizing, options[0], start, i)
+    _share_with_empty_sites(start.sites[0].schedule.study, start, choices)
+    return choices
 
 
 def _confirmed(
@@ -100,7 +115,8 @@ def _settled(
             if (target := targets[i]) and (oversizing := _oversizing(latest, i)):
                 choices[i] = _refitted(site, oversizing, target, latest, i)
         _share_with_empty_sites(study, latest, choices)
-        solved = latest if choices == before else sizer.optimise(_terms(study, choices))
+        solved = latest if choices == before else _nudged(sizer, latest, before, choices)
+        solved = solved or sizer.optimise(_terms(study, choices))
         if solved is None or not solved.score.feasible:
             break
         found.append((latest := solved, list(choices)))
@@ -109,6 +125,34 @@ def _settled(
         ):
             break
     return min(found, key=lambda pair: pair[0].score, default=(start, choices))
+
+
+def _nudged(
+    sizer: Sizer, latest: Appraisal, before: Sequence[_Choice], choices: Sequence[_Choice]
+) -> Appraisal | None:
+    """In a round of a year, windows that hardly move need no solve: the capacity follows the schedule."""
+    if not sizer.round or sizer.study.economics.budget is not None:
+        return None
+    sites = list(latest.design.sites)
+    for i, (site, old, new) in enumerate(zip(sizer.study.sites, before, choices, strict=True)):
+        if not (oversizing := _oversizing(latest, i)) or old == new:
+            continue
+        (low, high), stored, sizes = new.window, oversizing.schedule.stored_kwh, sites[i]
+        energy_kwh = round(sizes.energy_kwh * float(np.ptp(old.window)) / (high - low), 3)
+        initial_soc = min(max(round(low + float(stored[0, 0] - stored.min()) / energy_kwh, 7), low), high)
+        is_near = abs(energy_kwh / sizes.energy_kwh - 1) < (
+            _NEAR_IN_A_DRAFT if sizer.round.is_draft else _NEAR
+        )
+        fills = oversizing.swing_kwh > 0.999 * (high - low) * energy_kwh
+        allowed = site.within_duration(sizes.power_kw, site.energy_kwh.snap(energy_kwh))
+        is_allowed = (
+            allowed == (sizes.power_kw, energy_kwh) and site.initial_soc.snap(initial_soc) == initial_soc
+        )
+        if not (is_near and fills and is_allowed and old.target.life_years == new.target.life_years):
+            return None
+        sites[i] = evolve(sizes, energy_kwh=energy_kwh, initial_soc=initial_soc, soc_min=low, soc_max=high)
+    nudged = assessed_with_headroom(sizer, evolve(latest.design, sites=sites))
+    return nudged if nudged.score.feasible else None
 
 
 def _terms(study: Study, choices: Sequence[_Choice], at_least: bool = False) -> list[Terms]:
@@ -129,9 +173,9 @@ def _without_spare_cells(
     """A linear cost cannot see that a converter alone is cheaper by a step, so each site is tried as one."""
     study = sizer.study
     for i, site in enumerate(study.sites):
-        if site.pcs.reactive and cost_of_having_cells(
-            study, site, choices[i].target.life_years, site.power_kw.max
-        ):
+        life_years = choices[i].target.life_years
+        has_step = site.pcs.reactive and cost_of_having_cells(study, site, life_years, site.power_kw.max)
+        if has_step and is_worth_a_try_without_cells(sizer, best, i, life_years):
             shut = _Choice(choices[i].target, (site.initial_soc.min,) * 2, has_cells=False)
             others = [*choices[:i], shut, *choices[i + 1 :]]
             solved = sizer.optimise(_terms(study, others))

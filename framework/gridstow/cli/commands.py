@@ -95,9 +95,10 @@ def _parser() -> argparse.ArgumentParser:
             metavar="KEY=VALUE",
             help="override a dotted key of the study",
         )
-    for own in (plan, compare):
+    for own in (plan, dispatch, compare):
         own.add_argument("--workers", metavar="N", type=int, help="local processes (one a core, at most 8)")
         own.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
+    for own in (plan, compare):
         own.add_argument("--resume", action="store_true", help="go on from the checkpoint in DIR")
     for own in (init, inspect):
         own.add_argument("--base-kv", type=float, metavar="KV", help="for a table of lines")
@@ -138,7 +139,11 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _resources(arguments: argparse.Namespace) -> dict[str, Any]:
     return {
         "progress": sys.stderr.isatty(),
-        **{key: getattr(arguments, key) for key in ("out", "workers", "scheduler", "resume")},
+        **{
+            key: own
+            for key, own in vars(arguments).items()
+            if key in ("out", "workers", "scheduler", "resume")
+        },
     }
 
 
@@ -152,7 +157,7 @@ def _plan(arguments: argparse.Namespace) -> int:
 def _dispatch(arguments: argparse.Namespace) -> int:
     from gridstow import dispatch, read_study
 
-    result = dispatch(read_study(arguments.study, arguments.set), arguments.design, out=arguments.out)
+    result = dispatch(read_study(arguments.study, arguments.set), arguments.design, **_resources(arguments))
     return _plan_shown(result, arguments.out)
 
 

@@ -167,10 +167,14 @@ class Feeder:
         np.cumsum(values[order], axis=0, out=left[1:])
         return np.cumsum(values, axis=0) - left[ended]
 
+    @property
+    def is_small(self) -> bool:
+        return len(self) <= _DENSE_NODES
+
     def rise(self, current: np.ndarray) -> np.ndarray:
         """The voltage rise over the source that injected currents (node, any) cause."""
-        if len(self) <= _DENSE_NODES:
-            return self._path_impedance @ current
+        if self.is_small:
+            return self._path_impedance.astype(np.result_type(current, np.complex64), copy=False) @ current
         return self._swept_rise(current)
 
     def _swept_rise(self, current: np.ndarray) -> np.ndarray:

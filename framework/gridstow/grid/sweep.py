@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from attrs import frozen
@@ -11,6 +12,7 @@ from gridstow.errors import named
 from gridstow.grid.feeder import Feeder, collapse
 
 _MAX_SWEEPS = 300
+_COARSE = 2e-3
 
 
 @frozen(eq=False, slots=False)
@@ -115,18 +117,20 @@ class Flow:
 
     def sensitivity(self, nodes: np.ndarray, directions: np.ndarray, tolerance: float) -> Sensitivity:
         """The derivatives by each control: `directions[k]` (1 for P, 1j for Q) injected at `nodes[k]`."""
-        feeder, phasor = self.feeder, self.phasor[:, None]
+        # Single precision is twice as fast, and far finer than a coarse tolerance.
+        kind: Any = np.complex64 if tolerance >= _COARSE and self.feeder.is_small else np.complex128
+        feeder, phasor = self.feeder, self.phasor[:, None].astype(kind)
         shape = (len(feeder), len(nodes), self.phasor.shape[1])
-        direct = np.zeros(shape, complex)
+        direct = np.zeros(shape, kind)
         direct[nodes, np.arange(len(nodes))] = (directions[:, None] / self.phasor[nodes]).conj()
-        feedback = -self.power[:, None] / (phasor * phasor)
-        shunts = feeder.admittance[:, None, None] if feeder.has_shunts else None
+        feedback = -self.power[:, None].astype(kind) / (phasor * phasor)
+        shunts = feeder.admittance[:, None, None].astype(kind) if feeder.has_shunts else None
 
         def rise(current: np.ndarray) -> np.ndarray:
             return feeder.rise(current.reshape(len(feeder), -1)).reshape(shape)
 
         change = rise(direct)
-        size = np.abs(change.view(float)).max()
+        size = np.abs(change.view(change.real.dtype)).max()
         for _ in range(_MAX_SWEEPS):
             injected = np.conjugate(feedback * change)
             injected += direct
@@ -134,14 +138,14 @@ class Flow:
                 injected -= shunts * change
             previous, change = change, rise(injected)
             previous -= change
-            if np.abs(previous.view(float)).max() <= tolerance * size:
+            if np.abs(previous.view(change.real.dtype)).max() <= tolerance * size:
                 break
-        squared_voltage = 2 * (phasor.conj() * change).real
+        squared_voltage = 2 * (phasor.conj() * change).real.astype(float)
         resistive_drop = feeder.along(feeder.impedance.real[:, None] * self.current)
         losses = 2 * np.einsum("nt,nkt->kt", resistive_drop.conj(), injected).real
         if shunts is not None:
             losses += np.einsum("n,nkt->kt", feeder.loss_conductance, squared_voltage)
-        return Sensitivity(feeder, squared_voltage, injected, losses)
+        return Sensitivity(feeder, squared_voltage, injected.astype(complex, copy=False), losses)
 
 
 def _injected(feeder: Feeder, power: np.ndarray, phasor: np.ndarray) -> np.ndarray:

@@ -14,8 +14,9 @@ from gridstow.grid.powerflow import Flow
 from gridstow.operation.compiled import Compiled
 from gridstow.operation.devices import Component
 from gridstow.operation.network_equations import NetworkEquations
-from gridstow.operation.operator import Operator, Run
+from gridstow.operation.operator import Operator
 from gridstow.operation.program import Columns, Program, select_columns
+from gridstow.operation.run import Run
 from gridstow.solvers.problem import AT_MOST, EQUAL, Problem, Rows
 
 # Both in the solver's scale, which is about a site's power, or per unit in the network.

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -46,7 +47,7 @@ class Block:
         periods = defaultdict(list)
         for number, period in cells:
             periods[number].append(period)
-        self.feeders = set(periods)
+        self.feeders, self.periods = set(periods), np.array(sorted({own for _, own in cells}), int)
         self.reduced_feeders = [
             ReducedFeeder(compiled, number, limits[number], np.array(own), columns, fixed)
             for number, own in periods.items()
@@ -73,6 +74,15 @@ class Block:
     def parts(self) -> Sequence[tuple[Block, slice]]:
         """The blocks that this one is made of, each with its place among the columns."""
         return [(self, slice(len(self.columns)))]
+
+    @cached_property
+    def days(self) -> np.ndarray | None:
+        """A number for the day of each column, or -1. None where all are of one day."""
+        days = np.full(len(self.columns), -1)
+        for part, place in self.parts:
+            own = part.compiled.columns.periods[part.columns]
+            days[place] = np.where(own < 0, -1, own + days.max(initial=-1) + 1)
+        return days if len(np.unique(days[days >= 0])) > 1 else None
 
     def wear_cost(self, prices: np.ndarray) -> np.ndarray | float:
         """What a wear price for each site adds to the cost of each column."""

@@ -22,15 +22,37 @@ _FAR = 2  # times the relaxation's miss
 
 def settle(descent: Descent) -> Iterate | None:
     """The best point found that is whole where it must be, and never charges while it discharges."""
-    point = descent.solve()
-    held: list[Rows] = []
-    if point is not None and descent.block.integers.size:
-        point, held = whole_numbers(descent, point)
+    is_paid_to_draw = any(
+        part.compiled.price[part.periods].min(initial=0) < 0 for part, _ in descent.block.parts
+    )
+    if descent.accuracy.hurries and not is_paid_to_draw and (point := _in_a_hurry(descent)):
+        return point
+    point, held = _whole(descent)
     if point is None or not has_overlap(descent, point):
         return point
     if point.violation and not descent.accuracy.is_reported:
         return point
+    if descent.accuracy.relaxes and not is_paid_to_draw:
+        return point
     return _one_direction(descent, point, held)
+
+
+def _whole(descent: Descent) -> tuple[Iterate | None, list[Rows]]:
+    point = descent.solve()
+    return whole_numbers(descent, point) if point and descent.block.integers.size else (point, [])
+
+
+def _in_a_hurry(descent: Descent) -> Iterate | None:
+    """The choices of a rough solve, and then one solve with them held. None where that misses a limit."""
+    rough = copy.copy(descent)
+    rough.accuracy = descent.accuracy._replace(solver=1e-6, objective=1e-2, violation=5e-4)
+    point, held = _whole(rough)
+    if point is None or point.violation:
+        return None
+    first, second = point.x[descent.block.pairs]
+    decided = (np.maximum(first, second) > _noise(rough)) & has_overlap(rough, point)
+    point = _dive(descent, descent.replay(point.x), held, decided, first >= second)
+    return point if point and not point.violation else None
 
 
 def cheapest_miss(descent: Descent, nearest: Iterate) -> Iterate:

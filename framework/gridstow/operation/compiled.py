@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections import defaultdict
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -114,6 +115,17 @@ class Compiled:
         return any(own.kind != "storage" for own in self.controlled) or any(
             own.existing for own in self.sites
         )
+
+    @cached_property
+    def row_periods(self) -> np.ndarray:
+        return self.program.periods(self.columns.periods)
+
+    @cached_property
+    def is_tying(self) -> np.ndarray:
+        """Marks the rows with a variable of the operation that belongs to no one day."""
+        is_shared = self.columns.periods < 0
+        is_shared[self.design_columns] = False
+        return abs(self.program.matrix) @ is_shared.astype(float) > 0
 
     def weighted(self, program: Program) -> np.ndarray:
         """The cost of each column in the operating objective."""

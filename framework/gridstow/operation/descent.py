@@ -89,6 +89,13 @@ class Descent:
         """Start where a descent of the same block ended, watching the same limits."""
         self.projections = other.projections
 
+    def start_under(self, controls: Sequence[np.ndarray]) -> None:
+        """Start about the flow of some controls: for each feeder, (period, step, control)."""
+        for own in self.projections:
+            u = controls[own.reduced.number][own.reduced.periods].reshape(len(own.reduced.hours), -1).T
+            if u.shape == own.state.u.shape:
+                own.move_to(own.reduced.towards(u, self.accuracy, own.state)[0], None)
+
     def tolerating(self, point: Iterate) -> Descent:
         """The same problem, but that limits may be missed where and as far as `point` misses them."""
         loose = copy.copy(self)
@@ -198,7 +205,7 @@ class Descent:
         money = None if relief else self.block.money
         curvatures, squares = self.block.curvature(relief, damping)
         cost = self.cost / money if money else self.relief_cost
-        subproblem = Subproblem(cost + self.cones.pull, [*self.rows, *held], squares)
+        subproblem = Subproblem(cost + self.cones.pull, [*self.rows, *held], squares, self.block.days)
         for own, curvature in zip(self.projections, curvatures, strict=True):
             own.add_to(subproblem, curvature, money)
         return subproblem

@@ -18,7 +18,8 @@ from gridstow.operation.accuracy import SEARCH, Accuracy
 from gridstow.operation.audit import breach_of
 from gridstow.operation.interpolation import Interpolation, Node, end_years
 from gridstow.operation.net_cost import Appraisal, Schedule, SiteAppraisal, appraise
-from gridstow.operation.operator import Operator, Run, Watch
+from gridstow.operation.operator import Operator
+from gridstow.operation.run import Run
 from gridstow.study.design import Design
 from gridstow.study.space import Score
 from gridstow.study.study import Study
@@ -180,15 +181,15 @@ def _for_a_life(operator: Operator, design: Design, run: Runner, is_rough: bool)
     return Course(sites, interpolation, list(numbers), by_node, lost_kwh).appraisal(design)
 
 
-def appraised(operator: Operator, design: Design, accuracy: Accuracy, watch: Watch = iter) -> Appraisal:
-    """A design in the study's own accounting."""
+def appraised(operator: Operator, design: Design, accuracy: Accuracy, may_stop: bool = False) -> Appraisal:
+    """A design in the study's own accounting. With `may_stop`, one that fails has no true money."""
     economics = operator.study.economics
     if economics.is_lifetime and accuracy.branch:
         stake = economics.capital_recovery * operator.study.capital(design)
         accuracy = accuracy._replace(worth=_TOLERANCE * stake / len(operator.blocks))
 
     def run(own: Operator, sizes: Design) -> Run:
-        found, meter = own.run_cells(sizes, accuracy, watch), own.compiled.meter
+        found, meter = own.run_cells(sizes, accuracy, may_stop), own.compiled.meter
         if accuracy.is_reported and (breach := breach_of(own, found)):
             found = found._replace(violation=found.violation + 1, breach=breach)
         if meter.is_checked or not accuracy.is_reported:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-import xarray as xr
 
 from gridstow.errors import InputError
 from gridstow.operation import sizes
@@ -25,7 +24,7 @@ def check_variables(devices: Devices, columns: Columns, program: Program) -> Non
     """Every variable needs a bound or a constraint, and a battery's terminals a constraint of its own."""
     model = devices.model
     is_held = np.zeros(columns.count + 1, bool)
-    is_held[[*np.unique(program.matrix.indices), -1]] = True
+    is_held[program.matrix.indices] = is_held[-1] = True
     for name, variable in model.linopy.variables.items():
         if not name.startswith(f"{sizes.LABEL}-") and not is_held[columns.of(variable)].all():
             where = " at some steps" * bool(is_held[columns.of(variable)].any())
@@ -73,10 +72,7 @@ def _chains(devices: Devices, columns: Columns, program: Program) -> Iterator[st
     model, periods = devices.model.linopy, devices.study.timeline.periods
     if periods == 1:
         return
-    period = np.full(columns.count + 1, -1)
-    for variable in (own for _, own in model.variables.items() if "period" in own.dims):
-        numbers = xr.zeros_like(variable.labels) + variable.labels.period
-        period[columns.of(variable).ravel()] = columns.lower(numbers).constant
+    period = columns.periods
     labels = tuple(f"{own.part.label}-" for own in devices.components)
     for name in (
         name for name in model.constraints if name.startswith(labels) or name in devices.own_constraints

@@ -12,7 +12,6 @@ It knows nothing of the network or of a plug-in's own equations, so it only prop
 from __future__ import annotations
 
 import numpy as np
-from scipy.ndimage import minimum_filter1d
 
 from gridstow.operation.blocks import Block
 
@@ -29,9 +28,7 @@ def planned_directions(block: Block, fixed: np.ndarray, x: np.ndarray) -> np.nda
 
 def _planned(block: Block, fixed: np.ndarray, x: np.ndarray) -> np.ndarray:
     compiled = block.compiled
-    periods = [
-        period for period in sorted({own for _, own in block.cells}) if compiled.price[period].min() < 0
-    ]
+    periods = [period for period in block.periods.tolist() if compiled.price[period].min() < 0]
     if not periods or not compiled.weights.arbitrage:
         return np.zeros(block.pairs.shape[1])
     values = np.zeros(compiled.columns.count)
@@ -57,6 +54,8 @@ def _planned(block: Block, fixed: np.ndarray, x: np.ndarray) -> np.ndarray:
 
 def _turns(price: np.ndarray, start: float, end: float, reach: float, into: float, out: float) -> np.ndarray:
     """The sign of each step's change in stored energy. Levels and `reach` are shares of the window."""
+    from scipy.ndimage import minimum_filter1d  # slow to import, and only negative prices need it
+
     level = np.arange(_LEVELS)
     up, down = (min(round(own * (_LEVELS - 1)), _LEVELS - 1) for own in (reach * into, reach / out))
     now, last = (round(min(max(own, 0), 1) * (_LEVELS - 1)) for own in (start, end))

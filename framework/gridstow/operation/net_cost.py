@@ -11,7 +11,8 @@ from attrs import evolve, frozen
 from gridstow.model.ageing import Duty, Life
 from gridstow.model.economics import Installation, LifeCycleCost
 from gridstow.model.timeline import Timeline
-from gridstow.operation.operator import Operator, Run
+from gridstow.operation.operator import Operator
+from gridstow.operation.run import Run
 from gridstow.operation.year_cycle import on_calendar
 from gridstow.study.design import Design, SiteDesign
 from gridstow.study.site import Site

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import cache, cached_property
-from typing import NamedTuple
 
 import numpy as np
+from attrs import frozen
 from cachetools import LRUCache
 
 from gridstow.errors import InputError, SolverError
@@ -17,9 +17,11 @@ from gridstow.operation.blocks import Block, split
 from gridstow.operation.charge_or_discharge import cheapest_miss, has_overlap, settle
 from gridstow.operation.compiled import Compiled
 from gridstow.operation.cone import MAX_CONE_GAP, ConeModel, Relaxation
+from gridstow.operation.delegate import Delegate, Recipe
 from gridstow.operation.descent import Descent, Iterate, WarmStart
 from gridstow.operation.limits import limits_of
-from gridstow.operation.own_lines import OwnLinesDescent, descent_for
+from gridstow.operation.own_lines import descent_for
+from gridstow.operation.run import Run, day_figures, joined
 from gridstow.solvers.clarabel import Clarabel
 from gridstow.solvers.fallback import Fallback
 from gridstow.solvers.highs import Highs
@@ -32,28 +34,17 @@ _NO_OPERATION = 1e3  # a violation that ranks behind any missed limit
 _RULED_OUT = "the components' equations have no solution, as when storage cannot make up its own losses"
 
 
-Watch = Callable[[list[Block]], Iterable[Block]]
 Key = tuple[int, bytes, Accuracy]  # a block, and the sizes that it depends on
 
 
-class Run(NamedTuple):
-    """The operation of a design. Where `violation` is above zero, it is the one that misses least."""
+@frozen(eq=False)
+class _Operate:
+    fixed: np.ndarray
+    wear_prices: np.ndarray
+    accuracy: Accuracy
 
-    x: np.ndarray
-    violation: float  # p.u. hours in the days solved
-    loss_cost: float
-    penalty: float  # eq. 35 over the year
-    obstacle: str | None = None  # set where the components' own constraints are proven not to be met
-    is_complete: bool = True  # false where a block has no dispatch at all, and is left idle
-    breach: str | None = None  # how the dispatch fails a plug-in's equations; it proves nothing
-    missed: tuple[int, ...] = ()  # the periods of the blocks that have a violation
-
-
-class Proof(NamedTuple):
-    """What the cone model says of a run."""
-
-    excess_cost: float | None  # the run's objective over the bound; None where no dispatch can exist
-    cone_gap: float
+    def __call__(self, operator: Operator, number: int) -> Run:
+        return operator.solve(operator.blocks[number], self.fixed, self.wear_prices, self.accuracy)
 
 
 class Operator:
@@ -66,10 +57,13 @@ class Operator:
         remember: bool = True,
         prices_wear: bool = False,
         compiled: Compiled | None = None,
+        delegate: Delegate | None = None,
     ) -> None:
         prices_wear = prices_wear or (study.economics.is_lifetime and operation == "money")
+        self.recipe, self.delegate = Recipe(study, operation, remember, prices_wear), delegate or Delegate()
+        self.delegate.expect(self.recipe)
         self.compiled = compiled or Compiled(study, operation, prices_wear=prices_wear)
-        self.study, self.year, self._remembers = study, self.compiled.year, remember
+        self.study, self.year = study, self.compiled.year
         self._other_years: dict[float, Operator] = {}
         seconds = study.solver.time_limit_seconds
         self.cone_backend = Fallback(Clarabel(seconds), Highs(seconds))
@@ -108,49 +102,62 @@ class Operator:
         if year == 1 or not self.study.economics.grows:
             return self
         if year not in self._other_years:
-            self._other_years[year] = self.regrown(self.study, year)
+            self._other_years[year] = later = self.regrown(self.study, year)
+            later.recipe, later.delegate = self.recipe, self.delegate
         return self._other_years[year]
 
     def regrown(self, study: Study, year: float) -> Operator:
         """In some year of a study that differs from this one in its growth at most."""
         compiled = self.compiled.in_year(study, year)
-        return Operator(study, compiled.operation, self._remembers, compiled=compiled)
+        return Operator(study, compiled.operation, self.recipe.remember, compiled=compiled)
 
-    def run(self, design: Design, accuracy: Accuracy, watch: Watch = iter) -> Run:
-        """`watch` passes the blocks on as they are solved, for a progress bar."""
-        run = self.run_cells(design, accuracy, watch, may_stop=accuracy.is_rough)
+    def run(self, design: Design, accuracy: Accuracy) -> Run:
+        run = self.run_cells(design, accuracy, may_stop=accuracy.ranks)
         return self.held_to_size_rules(run)
 
     def run_cells(
-        self, design: Design, accuracy: Accuracy, watch: Watch = iter, may_stop: bool = False
+        self, design: Design, accuracy: Accuracy, may_stop: bool = False, periods: Sequence[int] | None = None
     ) -> Run:
-        """As `run`, for sizes that nobody buys: those that the cells have faded to."""
+        """As `run`, for sizes that nobody buys: those that the cells have faded to.
+
+        With `periods`, the blocks without any of those are left idle.
+        """
         compiled, fixed = self.compiled, self.compiled.fixed(design)
         if design.prices_wear and not compiled.prices_wear:
             raise InputError(
                 'a search can price wear only in lifetime accounting, with the operation "money".'
             )
-        prices = compiled.wear_prices(design)
         x = np.zeros(compiled.columns.count)
         x[compiled.design_columns] = fixed
-        runs: dict[Block, Run] = {}
-        failed: set[int] = set()
-        for block, key in zip(watch(self.blocks), self.keys(design, accuracy), strict=True):
+        job, keys = _Operate(fixed, compiled.wear_prices(design), accuracy), self.keys(design, accuracy)
+        runs = {number: self.solved[key] for number, key in enumerate(keys) if key in self.solved}
+        if may_stop or accuracy.ranks:
+            runs = self._in_turn(job, runs, may_stop)
+        else:
+            wanted = (
+                i
+                for i, own in enumerate(self.blocks)
+                if periods is None or np.isin(own.periods, periods).any()
+            )
+            runs.update(self.delegate.each_block(self, job, [i for i in wanted if i not in runs]))
+        numbers = sorted(runs)
+        self.solved.update((keys[number], runs[number]) for number in numbers)
+        return joined([self.blocks[i] for i in numbers], [runs[i] for i in numbers], x)
+
+    def _in_turn(self, job: _Operate, known: Mapping[int, Run], may_stop: bool) -> dict[int, Run]:
+        runs, failed = {}, set[int]()
+        for number, block in enumerate(self.blocks):
             # To be ranked, a design that has failed on a feeder needs no more days there.
             if not (may_stop and block.feeders and block.feeders <= failed):
-                runs[block] = self.solved[key] = self.solved.get(key) or self._solve(
-                    block, fixed, prices, accuracy
-                )
-                failed |= block.feeders if runs[block].violation and len(block.columns) else set()
-        return self.joined(list(runs), list(runs.values()), x)
+                runs[number] = known.get(number) or job(self, number)
+                failed |= block.feeders if runs[number].violation and len(block.columns) else set()
+        return runs
 
     def run_alone(self, block: Block, accuracy: Accuracy) -> Run:
         """Of a block that depends on no size."""
         key, sites = (self.blocks.index(block), b"", accuracy), np.zeros(len(self.study.sites))
         if key not in self.solved:
-            self.solved[key] = self._solve(
-                block, np.zeros(len(self.compiled.design_columns)), sites, accuracy
-            )
+            self.solved[key] = self.solve(block, np.zeros(len(self.compiled.design_columns)), sites, accuracy)
         return self.solved[key]
 
     def held_to_size_rules(self, run: Run) -> Run:
@@ -167,20 +174,6 @@ class Operator:
             keys = [key + prices[own.wearing].tobytes() for key, own in zip(keys, self.blocks, strict=True)]
         return [(i, key, accuracy) for i, key in enumerate(keys)]
 
-    @staticmethod
-    def joined(blocks: Sequence[Block], runs: Sequence[Run], x: np.ndarray) -> Run:
-        """The runs of all blocks as one, written into x."""
-        for block, run in zip(blocks, runs, strict=True):
-            x[block.columns] = run.x
-        _, violation, loss_cost, penalty, obstacles, complete, *_ = zip(*runs, strict=True)
-        obstacle = next(filter(None, obstacles), None)
-        missed = {
-            period for block, own in zip(blocks, violation, strict=True) if own for _, period in block.cells
-        }
-        return Run(
-            x, sum(violation), sum(loss_cost), sum(penalty), obstacle, all(complete), None, tuple(missed)
-        )
-
     def run_of(self, point: Iterate) -> Run:
         return Run(
             point.x,
@@ -189,13 +182,11 @@ class Operator:
             sum(float(state.reduced.hours @ state.penalty) for state in point.states),
         )
 
-    def _solve(self, block: Block, fixed: np.ndarray, wear_prices: np.ndarray, accuracy: Accuracy) -> Run:
+    def solve(self, block: Block, fixed: np.ndarray, wear_prices: np.ndarray, accuracy: Accuracy) -> Run:
         in_cones = (
             self.study.solver.formulation == "cone" and len(block.columns) > 0 and not block.has_network
         )
-        shares = accuracy.is_rough and not (
-            in_cones or block.has_network or self._is_large or wear_prices.any()
-        )
+        shares = accuracy.ranks and not (in_cones or block.has_network or self._is_large or wear_prices.any())
         warm_start = self._warm_start(block, accuracy) if shares else None
         descent = descent_for(block)(
             block, fixed, self.backend, accuracy, block.wear_cost(wear_prices), warm_start=warm_start
@@ -210,6 +201,8 @@ class Operator:
             run = self.run_of(cheapest_miss(descent, point))
         else:
             run = self.run_of(point)
+        if accuracy.by_day and point and run.is_complete:
+            run = run._replace(by_day=day_figures(block, point, descent.cost, accuracy.violation))
         self._release(block)
         return run
 
@@ -238,39 +231,18 @@ class Operator:
         point = descent.replay(relaxed.x)
         holds = relaxed.cone_gap <= MAX_CONE_GAP and not point.violation and not has_overlap(descent, point)
         is_true = holds and not descent.cones.slack(point.x).any()
-        if is_true and point.cost <= relaxed.bound + 10 * descent.tolerance(point):
-            return point
         descent.start_at(point)
+        if is_true and point.cost <= relaxed.bound + 10 * descent.tolerance(point):
+            # The slopes of a day come from the duals of the projected problem.
+            return (
+                point._replace(duals=own.duals)
+                if descent.accuracy.by_day and (own := descent.solve())
+                else point
+            )
         return settle(descent)
 
     def _relaxed_block(self, block: Block) -> Relaxation:
         return self.cone.relaxation(block, self.compiled.design_columns)
-
-    def prove(self, design: Design, run: Run, accuracy: Accuracy) -> Proof:
-        """Solve the design again in the plain cone model, whose optimum no true dispatch can beat."""
-        fixed, excess, gap = self.compiled.fixed(design), 0.0, 0.0
-        for block in self.blocks:
-            wear = block.wear_cost(self.compiled.wear_prices(design))
-            descent = descent_for(block)(block, fixed, self.cone_backend, accuracy, wear)
-            point = descent.replay(run.x[block.columns])
-            if not len(block.columns):
-                if point.violation:
-                    return Proof(None, gap)
-                continue
-            if isinstance(descent, OwnLinesDescent):
-                if (solution := descent.relaxed()) is None:
-                    return Proof(None, gap)
-                excess += point.cost - solution.bound * block.money
-                gap = max(gap, descent.cones.slack(solution.x).max(initial=0))
-                continue
-            if block.has_network:
-                continue  # it moves no flow
-            relaxation = self._relaxed_block(block)
-            relaxed = relaxation.solve(relaxation.problem(fixed, wear), self.cone_backend, accuracy.solver)
-            if relaxed is None:
-                return Proof(None, gap)
-            excess, gap = excess + point.cost - relaxed.bound, max(gap, relaxed.cone_gap)
-        return Proof(excess, gap)
 
 
 def _middling(site: Site) -> SiteDesign:

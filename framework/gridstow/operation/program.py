@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from attrs import frozen
+from attrs import field, frozen
 from linopy import LinearExpression, Variable
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
@@ -53,6 +53,11 @@ class Columns:
         unscaled = {*model.per_unit, *model.linopy.integers, *model.linopy.binaries}
         scales = [1.0 if name in unscaled else scale_kw for name in variables]
         self.scale = np.repeat(scales, [len(own) for own in live])
+        self.periods = np.full(self.count, -1)  # of each column; -1 where it has none
+        for labelled in (variables[name].labels for name in variables if "period" in variables[name].dims):
+            at = self._column[labelled.values]
+            periods = labelled["period"].variable.set_dims(labelled.sizes).transpose(*labelled.dims).values
+            self.periods[at[at >= 0]] = periods[at >= 0]
 
     def of(self, variable: Variable) -> np.ndarray:
         return self._column[_ordered(variable.labels)]
@@ -181,7 +186,13 @@ class Program:
             entries = own[band].tocoo()
             bands.append(Rows(int(kind), entries.row, entries.col, entries.data, self.rhs[rows[band]]))
             equalities.append(np.flatnonzero(self.is_equality[rows[band]]))
-        return Subprogram(columns, tuple(bands), by_fixed, tuple(equalities))
+        return Subprogram(columns, tuple(bands), by_fixed, tuple(equalities), rows)
+
+    def periods(self, of_column: np.ndarray) -> np.ndarray:
+        """The last period that each row, or the cone that it is part of, has a column of. Else -1."""
+        entries, last = self.matrix.tocoo(), np.full(len(self.group), -1)
+        np.maximum.at(last, self.group[entries.row], of_column[entries.col])
+        return last[self.group]
 
     def rows_named(self, wanted: Callable[[str], bool]) -> np.ndarray:
         """Marks the rows of the constraints, cones and bounds whose names are `wanted`."""
@@ -218,6 +229,7 @@ class Subprogram:
     bands: tuple[Rows, ...]
     by_fixed: sparse.csr_array
     equalities: tuple[np.ndarray, ...]  # in each band, the rows of the cones that stand for one
+    numbers: np.ndarray = field(factory=lambda: np.zeros(0, int))  # of its rows, in the whole program
 
     def rows(self, fixed: np.ndarray) -> list[Rows]:
         shift, start, rows = self.by_fixed @ fixed, 0, []

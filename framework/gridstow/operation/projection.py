@@ -30,8 +30,10 @@ _WATCH = 0.006
 class Subproblem:
     """A problem under construction."""
 
-    def __init__(self, cost: np.ndarray, rows: list[Rows], squares: Squares) -> None:
-        self.costs, self.rows, self.squares = [cost], rows, squares
+    def __init__(
+        self, cost: np.ndarray, rows: list[Rows], squares: Squares, days: np.ndarray | None = None
+    ) -> None:
+        self.costs, self.rows, self.squares, self._days = [cost], rows, squares, days
         self.width, self.height = len(cost), sum(len(band.rhs) for band in rows)
 
     def add_rows(self, rows: Rows) -> slice:
@@ -49,7 +51,7 @@ class Subproblem:
         return columns
 
     def problem(self, integers: np.ndarray | None = None) -> Problem:
-        return Problem(np.concatenate(self.costs), self.rows, self.squares, integers)
+        return Problem(np.concatenate(self.costs), self.rows, self.squares, integers, days=self._days)
 
 
 class Projection:
@@ -182,7 +184,7 @@ class Projection:
         if self.accuracy.is_rough:
             # An error in the curvature moves the optimum by its share of it, and the cost by that squared.
             wrong *= np.minimum(1, 2 * wrong / (np.abs(bend) + 1e-100))
-        # HiGHS gives no duals for cones, so a current near its limit is priced as if it bound.
+        # A current near its limit is priced as if it bound.
         currents = (
             np.abs(move[:, self._currents[1]]).max(initial=0) ** 2
             * reduced.unit

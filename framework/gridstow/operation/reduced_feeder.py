@@ -113,7 +113,7 @@ class ReducedFeeder:
         columns: np.ndarray,
         fixed: np.ndarray,
     ) -> None:
-        self.limits, self.periods = limits, periods
+        self.number, self.limits, self.periods = number, limits, periods
         self.feeder = compiled.study.topology.feeders[number]
         self.nodes, self.directions, matrix = compiled.controls[number]
         self._uncontrolled = compiled.uncontrolled[number]

@@ -139,8 +139,6 @@ def add_wear(
         "further_cycles",
         further + top - bottom >= discharged * (time.step_hours / part["discharge_efficiency"]),
     )
-    mean = part.variable("mean_kwh", over=_BY_DAY)
-    part.constrain("mean", mean == stored.sum("step") / time.steps)
 
     cycling = (
         _convex(part, "deepest_cycle", [curve.cycle for curve in own], top - bottom, capacity)
@@ -148,9 +146,13 @@ def add_wear(
         + (bottom - capacity * low) * rise.clip(min=0)
         + (top - capacity * high) * rise.clip(max=0)
     )
-    resting = _convex(part, "rest", [curve.rest for curve in own], mean, capacity)
     days = xr.DataArray(time.weights, time.coords[:1])
-    yearly = (cycling * (days / _DAYS) + resting * (days / days.sum())).sum("period")
+    daily = cycling * (days / _DAYS)
+    if any(np.any(curve.rest) for curve in own):
+        mean = part.variable("mean_kwh", over=_BY_DAY)
+        part.constrain("mean", mean == stored.sum("step") / time.steps)
+        daily += _convex(part, "rest", [curve.rest for curve in own], mean, capacity) * (days / days.sum())
+    yearly = daily.sum("period")
     return {site.name: yearly.sel(name=[site.name]) for site in sites}
 
 

@@ -13,7 +13,6 @@ from gridstow.errors import SolverError
 from gridstow.planning.best_design import best_design
 from gridstow.planning.full_year import Year
 from gridstow.planning.operated import OperatedDesign
-from gridstow.search.run import Resources
 from gridstow.study.design import Operation, SiteDesign
 from gridstow.study.study import Search, Study
 
@@ -53,7 +52,7 @@ class Baseline:
     @cached_property
     def searched(self) -> OperatedDesign:
         """With the window and the charge at midnight that suit each existing site when nothing is added."""
-        return best_design(self._year_for(self._study.search.strategy.operation), Resources()).operated
+        return best_design(self._year_for(self._study.search.strategy.operation)).operated
 
     def settings(self, operation: Operation) -> tuple[SiteDesign, ...]:
         """Those of the search. Its wear prices go with the operation that it found them for."""

@@ -13,9 +13,9 @@ from attrs import evolve
 from gridstow.errors import SolverError
 from gridstow.operation.accuracy import EXACT
 from gridstow.operation.lifetime import appraised
-from gridstow.planning.best_design import SearchRecord
 from gridstow.planning.full_year import Year
 from gridstow.planning.operated import OperatedDesign, replayed
+from gridstow.planning.search_record import SearchRecord
 from gridstow.study.design import Design
 from gridstow.study.space import Score
 

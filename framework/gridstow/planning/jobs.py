@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import closing
 from os import PathLike
 from pathlib import Path
 
@@ -20,7 +21,8 @@ from gridstow.planning.full_year import Year
 from gridstow.planning.summary import summarise
 from gridstow.results.plan import Plan
 from gridstow.search.checkpoint import Checkpoint
-from gridstow.search.run import Resources, planned_evaluations
+from gridstow.search.crew import Crew
+from gridstow.search.run import planned_evaluations
 from gridstow.study.design import Design
 from gridstow.study.study import Study
 
@@ -44,16 +46,14 @@ def plan(
     study = study if isinstance(study, Study) else read_study(study)
     if resume and out is None:
         raise InputError("resume needs `out`, the folder that holds the checkpoint.")
-    if workers is not None and workers < 1:
-        raise InputError(f"workers is {workers}, but must be at least 1.")
     planned_evaluations(study)
     checkpoint = None
     if out is not None:
         prepare_folder(Path(out))
         checkpoint = Checkpoint(Path(out), study, resume)
-    with threadpool_limits(1):
-        year = Year(study, study.search.strategy.operation, progress)
-        operated, record = best_design(year, Resources(workers, scheduler, checkpoint, progress))
+    with threadpool_limits(1), closing(Crew(workers, scheduler, checkpoint, progress)) as crew:
+        year = Year(study, study.search.strategy.operation, crew)
+        operated, record = best_design(year)
         baseline = Baseline(year)
         reference = baseline.of(operated)
         has_rival = record.tried_nothing_new and study.builds_new(operated.design)
@@ -64,10 +64,22 @@ def plan(
             rival = year.operate(evolve(operated.design, sites=sites))
             if rival.holds:  # the limits do, but a rule of a plug-in or of the user may not
                 operated, reference = rival, baseline.of(rival)
-        return _saved(summarise(study, operated, reference, record, front_of(year, operated, record)), out)
+        result = summarise(study, operated, reference, record, front_of(year, operated, record))
+    _saved(result, out)
+    if checkpoint and not record.interrupted:
+        checkpoint.days.discard()
+    return result
 
 
-def dispatch(study: Study | FilePath, design: Design | FilePath, *, out: FilePath | None = None) -> Plan:
+def dispatch(
+    study: Study | FilePath,
+    design: Design | FilePath,
+    *,
+    out: FilePath | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Plan:
     """Operate and cost one design. An existing site that it leaves out is run as without new storage."""
     study = study if isinstance(study, Study) else read_study(study)
     given, source = (
@@ -76,8 +88,8 @@ def dispatch(study: Study | FilePath, design: Design | FilePath, *, out: FilePat
     design, named = study.matched(given, source), {sizes.name for sizes in given.sites}
     if out is not None:
         prepare_folder(Path(out))
-    with threadpool_limits(1):
-        year = Year(study, design.operation, prices_wear=design.prices_wear)
+    with threadpool_limits(1), closing(Crew(workers, scheduler, progress=progress)) as crew:
+        year = Year(study, design.operation, crew, prices_wear=design.prices_wear)
         baseline = Baseline(year)
         if any(site.existing and site.name not in named for site in study.sites):
             others = (sizes for sizes in baseline.settings(design.operation) if sizes.name not in named)

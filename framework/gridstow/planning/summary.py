@@ -15,9 +15,9 @@ from gridstow.operation.lifetime import LifeAppraisal
 from gridstow.operation.net_cost import Appraisal
 from gridstow.planning import financials, taps, verdict
 from gridstow.planning.baseline import Reference
-from gridstow.planning.best_design import SearchRecord
 from gridstow.planning.dataset import dataset, life_arrays
 from gridstow.planning.operated import OperatedDays, OperatedDesign
+from gridstow.planning.search_record import SearchRecord
 from gridstow.planning.sensitivity import sensitivity
 from gridstow.planning.yearly_margins import yearly_margins
 from gridstow.results.plan import Plan

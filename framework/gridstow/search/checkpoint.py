@@ -21,6 +21,7 @@ from gridstow.errors import InputError
 from gridstow.files.atomic import write_text
 from gridstow.model.ageing import Ageing, Hastened
 from gridstow.operation.compiled import Compiled
+from gridstow.search.solved_days import SolvedDays
 from gridstow.study.design import Design, SiteDesign
 from gridstow.study.site import Site
 from gridstow.study.space import Score
@@ -30,7 +31,7 @@ _log = logging.getLogger("gridstow")
 FORMAT_VERSION = 1
 # Scores without this mark may rest on a bill, a disposal cost or a rating that has been corrected since.
 _RULES = 2
-NAME = "checkpoint.jsonl"
+NAME, _DAYS = "checkpoint.jsonl", "checkpoint.days.jsonl"
 _AFRESH = "Run without --resume to start afresh."
 # These say how a study was read or is shown, and cannot change a score.
 _NOT_MATERIAL = {"notes", "currency", "position", "label", "proof_limit", "time_limit_seconds", "constraints"}
@@ -46,9 +47,13 @@ class Checkpoint:
         self._is_open = resume and self.path.exists()
         if self._is_open:
             self._read(study)
+        self.days = SolvedDays(folder / _DAYS, self._is_open, self._begin)
         if resume:
             count = sum(map(len, (*self._scores.values(), *self._unmarked.values())))
-            _log.info(f"Resuming with {count:,} designs scored." if count else "There is nothing to resume.")
+            has = [f"{count:,} designs scored"] * bool(count) + [f"{len(self.days):,} days solved"] * bool(
+                self.days
+            )
+            _log.info(f"Resuming with {' and '.join(has)}." if has else "There is nothing to resume.")
 
     def _read(self, study: Study) -> None:
         # What follows the last newline was cut short by the kill.
@@ -100,12 +105,16 @@ class Checkpoint:
             _log.info(f"{stale:,} of them were scored before a correction, and are solved again.")
         return valid
 
-    def add(self, searched: Compiled, design: Design, score: Score) -> None:
+    def _begin(self) -> None:
         if not self._is_open:
+            self.days.discard()
             if self.path.exists():
                 self.path.replace(self.path.with_suffix(".previous.jsonl"))
             write_text(self.path, json.dumps(self._header) + "\n")
             self._is_open = True
+
+    def add(self, searched: Compiled, design: Design, score: Score) -> None:
+        self._begin()
         sizes = [
             [site.power_kw, site.energy_kwh, site.initial_soc, *site.own_sizes.values()]
             for site in design.sites

@@ -1,11 +1,11 @@
-"""Scores designs on a Dask cluster."""
+"""The workers of a Dask cluster."""
 
 from __future__ import annotations
 
 import logging
-import uuid
-from collections.abc import Iterator, Sequence
-from concurrent.futures import CancelledError
+import time
+from collections.abc import Callable
+from concurrent.futures import CancelledError, Future
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -13,100 +13,56 @@ from typing import Any
 import distributed
 
 from gridstow.errors import InputError
-from gridstow.operation.operator import Operator
-from gridstow.search.scoring import WORKER_DIED, Answer, Delegating, Outcome, Task, Worker
-from gridstow.study.design import Design
+from gridstow.search.workers import Worker
 
 _log = logging.getLogger("gridstow")
 _PATIENCE_SECONDS = 10
+_ASKED_EVERY_SECONDS = 0.5
 
 
-class _Study(distributed.WorkerPlugin):
-    """Hands the study to every worker, also to those that join later."""
+class _Remote:
+    def __init__(self, client: distributed.Client, address: str) -> None:
+        self._executor = client.get_executor(workers=[address], pure=False)
 
-    def __init__(self, packed_study: bytes) -> None:
-        self.packed_study = packed_study
-
-    def setup(self, worker: Any) -> None:
-        self.worker = Worker(self.packed_study)
-
-
-def _answer(name: str, task: Task) -> Answer:
-    plugin: Any = distributed.get_worker().plugins[name]
-    return plugin.worker.answer(task)
+    def submit(self, task: Callable[[], Any]) -> Future[Any]:
+        # Bound by partial, since Dask would search a task's own tuples and dicts for its keys.
+        return self._executor.submit(partial(task))
 
 
-class Cluster(Delegating):
-    """While the cluster has no worker, or if it is lost, the work goes on in this process."""
+class Cluster:
+    """Workers may join and leave at any time. Without any, the work goes on in this process."""
 
-    def __init__(self, operator: Operator, address: str) -> None:
-        super().__init__(operator)
-        self._name, self._warned = f"gridstow-{uuid.uuid4().hex}", False
+    is_local = False
+
+    def __init__(self, address: str) -> None:
         try:
             self._client = distributed.Client(address, timeout=_PATIENCE_SECONDS, set_as_default=False)
         except (OSError, ValueError, RuntimeError) as error:
             raise InputError(
                 f"no Dask scheduler answers at {address} ({error}). Check --scheduler."
             ) from None
-        try:
-            self._client.register_plugin(_Study(self.packed_study), name=self._name)
-        except Exception as error:
-            self._client.close()
-            raise InputError(
-                f"the cluster at {address} cannot take the study ({error}). Install the same gridstow and "
-                "plug-ins on its scheduler and workers."
-            ) from None
+        self._workers: dict[str, Worker] = {}
+        self._asked, self._warned = -float("inf"), False
 
-    def _workers(self) -> int:
+    def present(self, beside_us: bool) -> list[Worker]:
+        if time.monotonic() > self._asked + _ASKED_EVERY_SECONDS:
+            self._workers = {
+                own: self._workers.get(own) or _Remote(self._client, own) for own in self._addresses()
+            }
+            self._asked = time.monotonic()
+        if not (self._workers or self._warned):
+            self._warned = True
+            _log.warning("The cluster has no worker to reach, so the work is done here until it has.")
+        return list(self._workers.values())
+
+    def _addresses(self) -> list[str]:
         with suppress(OSError, RuntimeError, CancelledError, AttributeError):
             if self._client.status == "running":
-                return len(self._client.nthreads())
-        return 0
+                return list(self._client.nthreads())
+        return []
 
-    def score(self, designs: Sequence[Design]) -> Iterator[Outcome]:
-        left, alone = dict.fromkeys(designs), False
-        while left and (workers := self._workers()):
-            tasks = [self.task([design]) for design in left] if alone else self.tasks(list(left), workers)
-            try:
-                # Bound by partial, since Dask would search a task's own tuples and dicts for its keys.
-                pending = {
-                    self._client.submit(partial(_answer, self._name, task), pure=False): task
-                    for task in tasks
-                }
-                for own in self._collect(pending):
-                    del left[own[0]]
-                    yield own
-            except (OSError, RuntimeError, CancelledError, distributed.client.ClosedClientError):
-                break
-            alone = True
-        if left and not self._warned:
-            self._warned = True
-            _log.warning("The cluster has no worker to reach, so designs are solved here until it has.")
-        yield from super().score(list(left))
-
-    def _collect(self, pending: dict[Any, Task]) -> Iterator[Outcome]:
-        while pending:
-            try:
-                with self._client.as_current():
-                    done = distributed.wait(list(pending), _PATIENCE_SECONDS, "FIRST_COMPLETED").done
-            except TimeoutError:
-                if self._workers():
-                    continue
-                return
-            for future in done:
-                task = pending.pop(future)
-                if future.status == "finished":
-                    # A result can be lost with its worker between finishing and being fetched.
-                    with suppress(TimeoutError):
-                        yield from self.received(task, future.result(_PATIENCE_SECONDS))
-                elif future.status == "error" and len(task.designs) == 1:
-                    error = future.exception()
-                    yield (
-                        task.designs[0],
-                        WORKER_DIED if isinstance(error, distributed.KilledWorker) else repr(error),
-                    )
+    def lost(self, worker: Worker) -> None:
+        self._workers = {address: own for address, own in self._workers.items() if own is not worker}
 
     def close(self) -> None:
-        if self._workers():
-            self._client.unregister_worker_plugin(self._name)
         self._client.close()

@@ -29,7 +29,8 @@ from gridstow.operation.descent import Descent, Iterate
 from gridstow.operation.interpolation import end_years
 from gridstow.operation.lifetime import faded, levelised
 from gridstow.operation.net_cost import Appraisal, Schedule, SiteAppraisal, appraise
-from gridstow.operation.operator import Operator, Run
+from gridstow.operation.operator import Operator
+from gridstow.operation.run import Run
 from gridstow.operation.tied import TiedBlock
 from gridstow.operation.wear import Planes
 from gridstow.solvers.problem import AT_MOST, EQUAL, Rows

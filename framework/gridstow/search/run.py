@@ -5,36 +5,24 @@ from __future__ import annotations
 import logging
 import random
 from collections.abc import Sequence
-from contextlib import closing, suppress
+from contextlib import suppress
 from typing import NamedTuple
 
-import loky
 from tqdm import tqdm
 
 from gridstow.errors import InputError, SolverError
 from gridstow.operation.operator import Operator
-from gridstow.search.checkpoint import Checkpoint
+from gridstow.search.crew import Crew
 from gridstow.search.designs import design_at, space_of
 from gridstow.search.ledger import FAILED, Ledger, OutOfEvaluations
-from gridstow.search.scoring import InProcess
-from gridstow.search.sizer import Sizer
-from gridstow.search.workers import Processes
+from gridstow.search.scoring import outcomes
+from gridstow.search.sizer import Round, Sizer
 from gridstow.study.sizing import SizingStrategy
 from gridstow.study.space import Point, Score
 from gridstow.study.strategy import SearchStrategy
 from gridstow.study.study import Study
 
 _log = logging.getLogger("gridstow")
-_DEFAULT_MOST_WORKERS = 8
-
-
-class Resources(NamedTuple):
-    """What a search may use. None of it changes the answer."""
-
-    workers: int | None = None
-    scheduler: str | None = None
-    checkpoint: Checkpoint | None = None
-    progress: bool = False
 
 
 class Searched(NamedTuple):
@@ -57,17 +45,15 @@ def planned_evaluations(study: Study) -> int | None:
     return min(filter(None, (count, study.search.max_evaluations)), default=None)
 
 
-def search(operator: Operator, resources: Resources) -> Searched:
+def search(operator: Operator, crew: Crew, round: Round | None = None) -> Searched:
     """Run the study's strategy until it ends, runs out of evaluations, or is interrupted."""
     study, strategy = operator.study, operator.study.search.strategy
     total, interrupted = planned_evaluations(study), False
     if total:
         _log.info(f"Searching up to {total:,} designs.")
-    with tqdm(
-        total=total, unit=" designs", disable=not resources.progress, mininterval=0.5, leave=False
-    ) as bar:
+    with tqdm(total=total, unit=" designs", disable=not crew.progress, mininterval=0.5, leave=False) as bar:
         ledger = Ledger(study, bar)
-        sizer = Sizer(operator, strategy.operation, ledger)
+        sizer = Sizer(operator, strategy.operation, ledger, round)
         try:
             with suppress(OutOfEvaluations):
                 if not study.sites:
@@ -75,7 +61,7 @@ def search(operator: Operator, resources: Resources) -> Searched:
                 elif isinstance(strategy, SizingStrategy):
                     strategy.size(sizer)
                 elif isinstance(strategy, SearchStrategy):
-                    _search_space(operator, strategy, ledger, resources)
+                    _search_space(operator, strategy, ledger, crew)
         except SolverError as error:
             ledger.fail(str(error))
         except KeyboardInterrupt:
@@ -85,8 +71,8 @@ def search(operator: Operator, resources: Resources) -> Searched:
     return Searched(ledger, sizer, interrupted)
 
 
-def _search_space(operator: Operator, strategy: SearchStrategy, ledger: Ledger, resources: Resources) -> None:
-    study, checkpoint = operator.study, resources.checkpoint
+def _search_space(operator: Operator, strategy: SearchStrategy, ledger: Ledger, crew: Crew) -> None:
+    study, checkpoint = operator.study, crew.checkpoint
     space = space_of(study)
     stored = checkpoint.scores(operator.compiled) if checkpoint else {}
 
@@ -98,22 +84,10 @@ def _search_space(operator: Operator, strategy: SearchStrategy, ledger: Ledger, 
                 ledger.record(design, stored[design])
             else:
                 unsolved.append(design)
-        for design, outcome in pool.score(unsolved):
+        for design, outcome in outcomes(operator, crew, unsolved):
             if checkpoint and isinstance(outcome, Score):
                 checkpoint.add(operator.compiled, design, outcome)
             ledger.record(design, outcome)
         return [ledger.scores.get(design, FAILED) for design in designs]
 
-    with closing(_pool(operator, resources)) as pool:
-        strategy.search(space, score, random.Random(study.search.seed), study.search.max_evaluations)
-
-
-def _pool(operator: Operator, resources: Resources) -> InProcess:
-    if resources.scheduler:
-        try:
-            from gridstow.search.cluster import Cluster
-        except ImportError:
-            raise InputError('--scheduler needs Dask. In the clone, run: pip install ".[cluster]"') from None
-        return Cluster(operator, resources.scheduler)
-    workers = resources.workers or min(loky.cpu_count(), _DEFAULT_MOST_WORKERS)
-    return Processes(operator, workers) if workers > 1 else InProcess(operator)
+    strategy.search(space, score, random.Random(study.search.seed), study.search.max_evaluations)

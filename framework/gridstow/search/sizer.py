@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 from attrs import evolve
 
 from gridstow.errors import SolverError
-from gridstow.operation.accuracy import EXACT, SIZING, TRIAL
+from gridstow.operation.accuracy import DRAFT, EXACT, SIZING, TRIAL
 from gridstow.operation.blocks import Block, split
 from gridstow.operation.charge_or_discharge import settle
 from gridstow.operation.descent import Descent
@@ -18,6 +19,7 @@ from gridstow.operation.lifetime import appraised
 from gridstow.operation.net_cost import Appraisal, appraise
 from gridstow.operation.operator import Operator
 from gridstow.operation.own_lines import descent_for
+from gridstow.operation.run import joined
 from gridstow.search.curved_costs import Blend, Hull, Hulls, cheapest
 from gridstow.search.designs import broken_term
 from gridstow.search.ledger import FAILED, Ledger
@@ -35,18 +37,48 @@ from gridstow.study.study import Study
 _NONE = np.zeros(0, int)
 
 
+class Round(NamedTuple):
+    """One of the searches that size a year, on some days that are weighted to stand for all."""
+
+    is_slow: bool  # whether a solve takes seconds
+    is_draft: bool  # whether rough sizes will do, as the days that set them are still being sought
+    start: Appraisal | None = None  # the latest design, on all days if it has been run on them
+    controls: Sequence[np.ndarray] = ()  # its flows on these days, as `Descent.start_under` takes them
+
+
 class Sizer(SizingModel):
     """Finds sizes for given terms, and scores designs. `bounds` are solved once the search is over."""
 
-    def __init__(self, operator: Operator, operation: Operation, ledger: Ledger | None = None) -> None:
-        self.study, self.operation = operator.study, operation
+    def __init__(
+        self,
+        operator: Operator,
+        operation: Operation,
+        ledger: Ledger | None = None,
+        round: Round | None = None,
+    ) -> None:
+        self.study, self.operation, self.round = operator.study, operation, round
+        self._sizing, self._trial = SIZING, TRIAL
+        # Where cost is continuous in life, what branching gains can wait for the result.
+        self._exact = (
+            EXACT._replace(branch=False, rescues=True) if self.study.economics.is_lifetime else EXACT
+        )
+        if round and round.is_draft:
+            self._sizing, self._trial, self._exact = (
+                DRAFT._replace(margin=2 * DRAFT.violation, violation=3 * DRAFT.violation),
+                DRAFT,
+                DRAFT,
+            )
+        elif round:
+            # The money that is reported is that of all days, so branching on these would change none of it.
+            self._trial = self._exact = TRIAL._replace(solver=SIZING.solver, rescues=not round.is_slow)
+            self._sizing = SIZING._replace(hurries=round.is_slow)
         self.bounds: list[tuple[Sequence[Terms], bool, str]] = []
         self._operator, self._ledger = operator, ledger
         self._latest: dict[Block, Descent] = {}
 
     def for_study(self, study: Study) -> Sizer:
         """A sizer for a variant of the study. What it finds is not entered in the search."""
-        return Sizer(Operator(study, self.operation), self.operation)
+        return Sizer(Operator(study, self.operation), self.operation, round=self.round)
 
     @cached_property
     def _blocks(self) -> list[Block]:
@@ -90,7 +122,7 @@ class Sizer(SizingModel):
             runs.append(operator.run_of(point._replace(x=point.x[: len(block.columns)])))
             objective += point.cost
             weights |= prices.weights(point.x)
-        run = operator.joined(self._blocks, runs, np.zeros(operator.compiled.columns.count))
+        run = joined(self._blocks, runs, np.zeros(operator.compiled.columns.count))
         return Blend(appraise(operator, self._design(terms, run.x), run), objective, weights)
 
     @cached_property
@@ -122,18 +154,18 @@ class Sizer(SizingModel):
         return Blend(appraisal, sum(point.cost for point in points), weights)
 
     def _descent(self, block: Block, cost: np.ndarray, rows: Sequence[Rows]) -> Descent:
-        descent = descent_for(block)(block, _NONE, self._operator.backend, SIZING, cost, rows)
+        descent = descent_for(block)(block, _NONE, self._operator.backend, self._sizing, cost, rows)
         if block in self._latest:
             descent.go_on_from(self._latest[block])
+        elif self.round and self.round.controls:
+            descent.start_under(self.round.controls)
         self._latest[block] = descent
         return descent
 
     def assess(self, design: Design) -> Appraisal:
         """Run one design just as the result will be. A feasible one outranks all that `optimise` found."""
         design = self._completed(design)
-        # Where cost is continuous in life, what branching gains can wait for the result.
-        accuracy = EXACT._replace(branch=False, rescues=True) if self.study.economics.is_lifetime else EXACT
-        appraisal = self._entered(appraised(self._operator, design, accuracy))
+        appraisal = self._entered(appraised(self._operator, design, self._exact))
         if self._ledger and design in self._ledger.order:
             self._ledger.confirm(design, appraisal.score)
         return appraisal
@@ -144,12 +176,12 @@ class Sizer(SizingModel):
             self._ledger.prefer(design)
 
     def score(self, design: Design) -> Score:
-        """Quicker than `assess`, and not entered in the search."""
+        """Quicker than `assess`, and not entered in the search. It stops at the first day that fails."""
         design = self._completed(design)
         if broken_term(self.study, design):
             return FAILED
         try:
-            return appraised(self._operator, design, TRIAL).score
+            return appraised(self._operator, design, self._trial, may_stop=True).score
         except SolverError:
             return FAILED
 

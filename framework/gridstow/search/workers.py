@@ -1,81 +1,77 @@
-"""Scores designs in local worker processes."""
+"""Workers as local processes."""
 
 from __future__ import annotations
 
-import logging
 import os
 import signal
 import threading
 import time
-from collections.abc import Iterator, Sequence
-from concurrent.futures import BrokenExecutor, as_completed
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
 from contextlib import contextmanager
+from typing import Any, Protocol
 
-import loky
-
-from gridstow.operation.operator import Operator
-from gridstow.search.scoring import WORKER_DIED, Answer, Delegating, Outcome, Task, Worker, outcome
-from gridstow.study.design import Design
-
-_log = logging.getLogger("gridstow")
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# Or loky takes a large model for a leak, and starts the worker again without it.
+_ENVIRONMENT = _ONE_THREAD | {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"}
+_DEFAULT_MOST = 8
 
 
-class Processes(Delegating):
-    """This process does the work until the first worker is ready, so that a short search never waits."""
+class Worker(Protocol):
+    """It does its tasks one after another."""
 
-    def __init__(self, operator: Operator, workers: int) -> None:
-        super().__init__(operator)
-        self.workers, self._warned = workers, False
-        self._start()
+    def submit(self, task: Callable[[], Any]) -> Future[Any]: ...
 
-    def _start(self) -> None:
-        self._pool = loky.ProcessPoolExecutor(
-            self.workers, initializer=_serve, initargs=(self.packed_study, os.getpid()), env=_ONE_THREAD
+
+class Workers(Protocol):
+    is_local: bool
+
+    def present(self, beside_us: bool) -> list[Worker]:
+        """With `beside_us`, this process works too."""
+
+    def lost(self, worker: Worker) -> None: ...
+
+    def close(self) -> None: ...
+
+
+class _Process:
+    def __init__(self) -> None:
+        import loky  # a short job starts no process
+
+        self.executor = loky.ProcessPoolExecutor(
+            1, initializer=_serve, initargs=(os.getpid(),), env=_ENVIRONMENT
         )
+
+    def submit(self, task: Callable[[], Any]) -> Future[Any]:
         with _deaf_to_interrupts():
-            self.ready = [self._pool.submit(os.getpid) for _ in range(self.workers)]
+            return self.executor.submit(task)
 
-    def _restart(self) -> None:
-        self.close()
-        self._start()
 
-    def _is_ready(self) -> bool:
-        started = [future.exception() is None for future in self.ready if future.done()]
-        if started and not any(started) and not self._warned:
-            self._warned = True
-            _log.warning("The workers could not start, so all designs are solved in this process.")
-        return any(started)
+class Processes:
+    """`count` processes work at once, by default one a core. Each starts when it is first needed."""
 
-    def score(self, designs: Sequence[Design]) -> Iterator[Outcome]:
-        left = dict.fromkeys(designs)
-        while left and not self._is_ready():
-            yield outcome(self.operator, left.popitem()[0])
-        while left:
-            try:
-                sent = {
-                    self._pool.submit(_answer, task): task for task in self.tasks(list(left), self.workers)
-                }
-                for future in as_completed(sent):
-                    for own in self.received(sent[future], future.result()):
-                        del left[own[0]]
-                        yield own
-            except BrokenExecutor:
-                self._restart()
-                yield from self._find_killer(left)
+    is_local = True
 
-    def _find_killer(self, left: dict[Design, None]) -> Iterator[Outcome]:
-        """Solve what was under way one design at a time, so that only one which kills again is given up."""
-        for design in list(left)[: 2 * self.workers]:
-            del left[design]
-            try:
-                yield design, self._pool.submit(_answer, self.task([design])).result().scores[0]
-            except BrokenExecutor:
-                self._restart()
-                yield design, WORKER_DIED
+    def __init__(self, count: int | None) -> None:
+        self._count, self._started = count, list[_Process]()
+
+    def present(self, beside_us: bool) -> list[Worker]:
+        if self._count is None:
+            import loky
+
+            self._count = min(loky.cpu_count(), _DEFAULT_MOST)
+        wanted = self._count - (beside_us or self._count == 1)
+        self._started += [_Process() for _ in range(wanted - len(self._started))]
+        return [*self._started[:wanted]]
+
+    def lost(self, worker: Worker) -> None:
+        for own in [own for own in self._started if own is worker]:
+            self._started.remove(own)
+            own.executor.shutdown(wait=True, kill_workers=True)
 
     def close(self) -> None:
-        self._pool.shutdown(wait=True, kill_workers=True)
+        for own in [*self._started]:
+            self.lost(own)
 
 
 @contextmanager
@@ -91,22 +87,12 @@ def _deaf_to_interrupts() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-_worker: Worker
-
-
-def _serve(packed_study: bytes, parent: int) -> None:
-    global _worker
+def _serve(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
-    _worker = Worker(packed_study)
-    _worker.answer(Task([], {}))
 
 
 def _exit_with(parent: int) -> None:
     while os.name != "posix" or os.getppid() == parent:
         time.sleep(0.5)
     os._exit(1)
-
-
-def _answer(task: Task) -> Answer:
-    return _worker.answer(task)

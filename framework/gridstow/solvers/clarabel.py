@@ -13,6 +13,7 @@ import numpy as np
 
 from gridstow.errors import SolverError
 from gridstow.solvers.problem import AT_MOST, EQUAL, Backend, OutOfTime, Problem, Solution
+from gridstow.solvers.shared_columns import with_copies
 
 # From this tolerance up, a first try without rescaling or refinement is accurate enough.
 _QUICK_TOLERANCE = 1e-7
@@ -37,14 +38,15 @@ class Clarabel(Backend):
         if problem.integers is not None:
             raise SolverError("Clarabel takes no integer variables.")
         deadline = time.monotonic() + self.time_limit
-        for solver in self._attempts(problem, tolerance):
+        width, height = len(problem.cost), sum(len(band.rhs) for band in problem.rows)
+        for solver in self._attempts(with_copies(problem), tolerance):
             found = solver.solve()
             status = found.status
             if status == clarabel.SolverStatus.PrimalInfeasible:
                 return None
             if status in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved):
                 bound = min(found.obj_val, found.obj_val_dual)
-                return Solution(np.array(found.x), np.array(found.z), found.obj_val, bound)
+                return Solution(np.array(found.x)[:width], np.array(found.z)[:height], found.obj_val, bound)
             if status == clarabel.SolverStatus.MaxTime or time.monotonic() > deadline:
                 raise OutOfTime(self.time_limit)
         raise SolverError(f"Clarabel stopped with the status {status}.")

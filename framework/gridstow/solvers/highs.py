@@ -61,43 +61,45 @@ class _OuterApproximation:
         self.highs.addVars(len(lower), lower, np.full(len(lower), np.inf))
         cost = np.concatenate([problem.cost, np.ones(squares)])
         self.highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
-        self.cones = []
+        self.cones: list[tuple[int, sparse.csr_array, np.ndarray]] = []
+        self._tangents: list[
+            tuple[int, int, sparse.csr_array]
+        ] = []  # cones' band, first row, and how it is mixed
         for band in problem.rows:
             matrix = band.matrix(self.size)
             if band.kind in (EQUAL, AT_MOST):
                 self._add(matrix, band.rhs, equal=band.kind == EQUAL)
             else:
                 self.cones.append((band.kind, matrix, band.rhs))
-        for size, matrix, rhs in self.cones:
+        for number, (size, _, rhs) in enumerate(self.cones):
             every = np.arange(len(rhs) // size)
             for axis in np.vstack([np.eye(size - 1), -np.eye(size - 1)]):
-                self._cut_cones(matrix, rhs, every, np.tile(axis, (len(every), 1)))
+                self._cut_cones(number, every, np.tile(axis, (len(every), 1)))
 
     def _add(self, matrix: sparse.csr_array, rhs: np.ndarray, equal: bool = False) -> None:
         lower = rhs if equal else np.full(len(rhs), -np.inf)
         starts, columns = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)
         self.highs.addRows(len(rhs), lower, rhs, matrix.nnz, starts, columns, matrix.data)
 
-    def _cut_cones(
-        self, matrix: sparse.csr_array, rhs: np.ndarray, which: np.ndarray, directions: np.ndarray
-    ) -> None:
+    def _cut_cones(self, number: int, which: np.ndarray, directions: np.ndarray) -> None:
         """Each cone's bound is at least its terms' length along a unit direction."""
-        size = directions.shape[1] + 1
+        size, matrix, rhs = self.cones[number]
         weights = np.column_stack([np.ones(len(which)), -directions]).ravel()
         rows = (size * which[:, None] + np.arange(size)).ravel()
         starts = size * np.arange(len(which) + 1)
         combine = sparse.csr_array((weights, rows, starts), shape=(len(which), len(rhs)))
+        self._tangents.append((number, self.highs.getNumRow(), combine))
         self._add(combine @ matrix, combine @ rhs)
 
     def _cut(self, point: np.ndarray) -> bool:
         """Cut off `point` wherever it lies outside a cone or under a square."""
         x, epigraph = point[: self.size], point[self.size :]
         before = self.highs.getNumRow()
-        for size, matrix, rhs in self.cones:
+        for number, (size, matrix, rhs) in enumerate(self.cones):
             slack = (rhs - matrix @ x).reshape(-1, size)
             length = np.linalg.norm(slack[:, 1:], axis=1)
             outside = np.flatnonzero(length - np.maximum(slack[:, 0], 0) > self.tolerance)
-            self._cut_cones(matrix, rhs, outside, slack[outside, 1:] / length[outside, None])
+            self._cut_cones(number, outside, slack[outside, 1:] / length[outside, None])
         root = self.factor @ x
         under = np.flatnonzero(root**2 / 2 - epigraph > self.tolerance)
         tangents = sparse.diags_array(root[under]) @ self.factor[under]
@@ -140,6 +142,10 @@ class _OuterApproximation:
         kinds = np.concatenate([np.full(len(band.rhs), band.kind) for band in self.problem.rows])
         duals, linear = np.zeros(len(kinds)), kinds <= AT_MOST
         duals[linear] = -row_duals[: linear.sum()]
+        of_cones = [np.zeros(len(rhs)) for _, _, rhs in self.cones]
+        for number, first, combine in self._tangents:
+            of_cones[number] -= row_duals[first : first + combine.shape[0]] @ combine
+        duals[~linear] = np.concatenate([np.zeros(0), *of_cones])
         return duals
 
     def branch(self, integers: np.ndarray, relaxed: Solution) -> Solution | None:

@@ -71,6 +71,7 @@ class Problem:
     squares: Squares | None = None
     integers: np.ndarray | None = None
     like: Problem | None = None
+    days: np.ndarray | None = None  # where it spans several: that of each leading column, or -1
 
 
 @frozen(eq=False)

@@ -65,6 +65,11 @@ Handed = TypeVar("Handed", bound=SizingModel)
 class SizingStrategy(Strategy, ABC, Generic[Handed]):
     """A strategy that frees the sizes in the operating model."""
 
+    @property
+    def finishes_on_all_days(self) -> bool:
+        """Whether a year is sized in rounds, on days that are weighted to cost what all days do."""
+        return False
+
     @abstractmethod
     def size(self, sizer: Handed) -> None:
         """Pass the designs worth a look to `sizer.assess`."""

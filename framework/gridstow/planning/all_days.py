@@ -1,0 +1,151 @@
+"""Sizes for the whole year, in rounds.
+
+Each round sizes on a few days, runs its design on all, and then chooses and weights the days again so that
+they have the year's cost and slopes at that design. It ends when the few days foretell the year's cost, or
+promise no gain on the best design that the year has borne out.
+"""
+
+from __future__ import annotations
+
+import logging
+import time
+
+import numpy as np
+from attrs import evolve
+
+from gridstow.model.ageing import greatest_age
+from gridstow.model.timeline import Timeline
+from gridstow.operation.accuracy import DRAFT, YEAR
+from gridstow.operation.interpolation import end_years
+from gridstow.operation.lifetime import appraised, faded
+from gridstow.operation.net_cost import Appraisal, appraise
+from gridstow.operation.operator import Operator
+from gridstow.operation.year_cycle import own_days
+from gridstow.planning.full_year import Year
+from gridstow.planning.search_record import Found, SearchRecord, searched, winner
+from gridstow.planning.sizing_days import SizingDays, stake
+from gridstow.search.sizer import Round
+from gridstow.study.design import Design
+
+_log = logging.getLogger("gridstow")
+_MOST_ROUNDS = 12
+_TOLERANCE, _TOLERANCE_IF_SLOW = 5e-4, 1e-3  # of the life-cycle cost
+# A day that only the rounding of eq. 2 fails joins the next round, which is quicker than branching on it.
+_CHECK = YEAR._replace(rescues=False, by_day=True)
+_SURVEY = DRAFT._replace(by_day=True)
+
+
+class _Rounds:
+    """`best` is the cheapest design that holds on all days, with the record of the search that found it."""
+
+    def __init__(self, year: Year, record: SearchRecord) -> None:
+        self._year, self.record = year, record
+        self.days = SizingDays(year.whole.compiled, year.idle)
+        self.best: tuple[Appraisal, SearchRecord] | None = None
+        self.latest: Design | None = None
+        self.promised = 0.0  # by the latest design, over the best
+        self._start: Appraisal | None = None  # the latest run on all days
+        self._checked: set[Design] = set()
+
+    def goes_on(self) -> bool:
+        """Run one round, and say whether another is needed."""
+        year, is_slow = self._year, self.days.is_slow
+        operator, round = year.whole, Round(is_slow=False, is_draft=False)
+        if chosen := None if year.is_tied else self.days.chosen():
+            operator = year.on_days(chosen.timeline, chosen.wear)
+            round = Round(is_slow, is_slow and not self._start, self._start, self._controls(chosen.timeline))
+        if (sized := self._sized(operator, round)) is None:
+            return False
+        design, foretold = sized[0], sized[1] + (chosen.missing_cost if chosen else 0)
+        self.promised = self.best[0].net_cost - foretold if self.best else 0.0
+        if design in self._checked or (self.best and self.promised <= self._close(self.best[0])):
+            return False
+        counts = (own.study.timeline.periods for own in (operator, year))
+        _log.info("Sized on {} days. Operating the design on all {}.".format(*counts))
+        if round.is_draft:
+            return self._learnt_from(self._surveyed(design))
+        if round.is_slow and self._fails_on_another_day(design):
+            return True
+        self._checked.add(design)
+        found = appraised(year.whole, design, _CHECK)
+        _log.debug(
+            f"{foretold} {found.net_cost} {found.score.violation} {len(found.run.missed)} {[(own.sizes.power_kw, own.sizes.energy_kwh, own.sizes.initial_soc, own.sizes.wear_price_per_kwh, own.life.unrounded_years) for own in found.sites]}"
+        )
+        if found.score.feasible and not (self.best and self.best[0].net_cost <= found.net_cost):
+            self.best = found, self.record
+        is_foretold = found.score.feasible and abs(found.net_cost - foretold) <= self._close(found)
+        return bool(chosen) and not (is_foretold and self._start) and self._learnt_from(found)
+
+    def _sized(self, operator: Operator, round: Round) -> tuple[Design, float] | None:
+        """A design and its net cost on the round's days. None where the search ends without one that holds."""
+        ledger, self.record = searched(operator, self._year.crew, self.record, round)
+        design = next(iter(ledger.ranked()), None)
+        if design and (ledger.scores[design].feasible or round.is_draft):
+            self.latest = design
+            return None if self.record.interrupted else (design, ledger.scores[design].cost)
+        if not self.best:
+            nearest, self.record = winner(operator, ledger, self._year.exact, self.record)
+            self.latest = nearest.design
+        return None
+
+    def _learnt_from(self, found: Appraisal) -> bool:
+        self._start = found
+        self.days.learn(found)
+        return True
+
+    def _close(self, year: Appraisal) -> float:
+        return (_TOLERANCE_IF_SLOW if self.days.is_slow else _TOLERANCE) * stake(year)
+
+    def _controls(self, timeline: Timeline) -> list[np.ndarray]:
+        if self._start is None:
+            return []
+        year, x = self._year.study.timeline, self._start.run.x
+        shape, days = (year.periods, year.steps), own_days(timeline)
+        return [
+            (own.matrix @ x).reshape(*shape, len(own.nodes))[days]
+            for own in self._year.whole.compiled.controls
+        ]
+
+    def _surveyed(self, design: Design) -> Appraisal:
+        """Roughly, and of a whole life only its middle."""
+        whole = self._year.whole
+        if whole.study.economics.is_lifetime:
+            design = faded(whole.study, design, [0.5] * len(design.sites))
+        return appraise(whole, design, whole.run_cells(design, _SURVEY))
+
+    def _fails_on_another_day(self, design: Design) -> bool:
+        """Begin a run on all days where it is likeliest to fail: on the suspects, and with worn cells."""
+        whole, hard, economics = self._year.whole, self.days.hard, self._year.study.economics
+        states, spans = [(whole, design)], [sorted(hard.suspects)] * bool(hard.suspects)
+        if economics.is_lifetime and self._start:
+            ages = [greatest_age(own.life.years, economics.project_years) for own in self._start.sites]
+            states = [(whole.in_year(own), faded(whole.study, design, ages)) for own in end_years(economics)]
+            spans += [list(range(whole.study.timeline.periods))] * (min(ages) == 1)
+        for days in spans:
+            runs = [own.run_cells(sizes, _CHECK, periods=days) for own, sizes in states]
+            if hard.learn(np.max([hard.by_day(run) for run in runs], axis=0)):
+                _log.debug(f"failed {hard.days}")
+                return True
+        return False
+
+
+def sized_on_all_days(year: Year, record: SearchRecord) -> Found:
+    """The cheapest design that holds on every day; or else the last."""
+    rounds, started = _Rounds(year, record), time.perf_counter()
+    try:
+        is_settled = not all(rounds.goes_on() for _ in range(_MOST_ROUNDS))
+        record = evolve(rounds.record, unsettled=0.0 if is_settled else rounds.promised)
+    except KeyboardInterrupt:
+        if rounds.latest is None:
+            raise
+        record = evolve(rounds.record, interrupted=True)
+    record = evolve(record, seconds=time.perf_counter() - started, is_for_all_days=True)
+    added = [year.study.timeline.labels[day] for day in rounds.days.hard.days]
+    if rounds.best is None:
+        assert rounds.latest
+        return Found(year.operate(evolve(rounds.latest, added_days=added), not record.interrupted), record)
+    best, own = rounds.best
+    best = evolve(best, design=evolve(best.design, added_days=added))
+    operated = year.operate(best.design, all_days=False)._replace(year=year.replayed(best))
+    # A bound would be of the last round's days, and not of the year.
+    return Found(operated, evolve(record, costs=own.costs, scores=own.scores, sizer=None))
