@@ -40,6 +40,15 @@ class Known:
     def __contains__(self, point: Point) -> bool:
         return point in self._scores
 
+    @property
+    def best(self) -> Point:
+        return min(self._scores, key=self.get)
+
+    def tried(self, points: Sequence[Point]) -> None:
+        """Score those that are new, as far as the budget reaches."""
+        new = [point for point in dict.fromkeys(points) if point not in self._scores]
+        self.scored(new[: int(min(len(new), self.left))])
+
     def first(self, count: int) -> list[Point]:
         """The largest design is the likeliest to be feasible, and the smallest the cheapest."""
         space = self.space

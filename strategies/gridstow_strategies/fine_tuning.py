@@ -28,6 +28,8 @@ def fine_tuned(sizer: Sizer, start: Appraisal) -> Appraisal:
         return start
     effort = _EFFORT / max(1, len(sizer.study.topology.mesh or ()) / _SMALL_MESH)
     trials = int(np.clip(effort // (len(start.sites) * time.periods * time.steps), *_TRIALS))
+    if sizer.round and trials == _TRIALS[0]:
+        return start  # the run on all days corrects the wear
     # A window that suits the typical days would cut off the spikes of the others.
     count = 1 if trials < _TRIALS_FOR_SIZES else 3 if time.stands_for else 4
 

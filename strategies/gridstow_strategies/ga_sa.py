@@ -13,6 +13,9 @@ from deap import algorithms, base, tools
 from gridstow import Point, Score, Scorer, SearchStrategy, Space
 from gridstow.fields import number
 from gridstow_strategies.breeding import Known, seeded
+from gridstow_strategies.local_search import polish
+
+_LEAST_FOR_A_GROUP = 300  # designs, for a local search to see all that is near
 
 
 class _Fitness(base.Fitness):
@@ -33,6 +36,7 @@ class GeneticAnnealing(SearchStrategy):
 
     A worse neighbour is taken with the chance exp(-Δ / T) (eq. 26), where T falls by `cooling` each
     generation, and Δ is the rise in cost in percent of the first generation's standard deviation.
+    A local search ends it, with up to `local_search` times as many designs again, if those are enough.
     """
 
     population: int = number(30, at_least=2)
@@ -41,10 +45,15 @@ class GeneticAnnealing(SearchStrategy):
     mutation_rate: float = number(0.05, at_least=0, at_most=1)
     initial_temperature: float = number(100.0, at_least=0)
     cooling: float = number(0.9, above=0, at_most=1)
+    local_search: float = number(1.0, at_least=0)
 
     def evaluations(self, space: Space) -> int:
-        most = 2 * self.population * self.generations
+        most = 2 * self.population * self.generations + self._for_the_local_search(space)
         return min(most, space.count or most)
+
+    def _for_the_local_search(self, space: Space) -> int:
+        designs = int(self.local_search * 2 * self.population * self.generations)
+        return designs if designs >= _LEAST_FOR_A_GROUP * len(space.groups) else 0
 
     def search(self, space: Space, score: Scorer, rng: random.Random, budget: int | None) -> None:
         known = Known(space, score, rng, budget)
@@ -59,6 +68,8 @@ class GeneticAnnealing(SearchStrategy):
                 members = sorted(dict.fromkeys([*members, *children]), key=known.get)[: self.population]
             temperature = self.initial_temperature * self.cooling**generation * percent
             members = _annealed(members, known, temperature, rng)
+        known.left = min(known.left, self._for_the_local_search(space))
+        polish(known)
 
     def _bred(self, members: Sequence[Point], known: Known, rng: random.Random) -> list[Point]:
         space = known.space

@@ -66,7 +66,7 @@ def size_with_priced_wear(sizer: Sizer, rounds: int) -> Appraisal | None:
             solved = _solved(sizer, guesses)
             if solved is not None and solved.score < best.solved.score:
                 best = _better(best, _settled(sizer, rounds, guesses, solved))
-    return best.exact if sizer.round and sizer.round.is_slow else fine_tuned(sizer, best.exact)
+    return fine_tuned(sizer, best.exact)
 
 
 def _better(trial: _Trial, other: _Trial | None) -> _Trial:

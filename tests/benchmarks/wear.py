@@ -11,7 +11,8 @@ from gridstow.operation.accuracy import EXACT
 from gridstow.operation.lifetime import appraised, rough_score
 from gridstow.operation.operator import Operator
 from gridstow.operation.wear import Planes, WearCurves
-from gridstow.search.run import Resources, search
+from gridstow.search.crew import Crew
+from gridstow.search.run import search
 from gridstow_strategies import priced_wear
 from studies import HOURS, for_a_life, hump
 
@@ -74,7 +75,7 @@ def by_throughput(battery):
 
 
 def joint(study):
-    ledger = search(Operator(study, "money"), Resources(1)).ledger
+    ledger = search(Operator(study, "money"), Crew()).ledger
     return ledger.scores[ledger.ranked()[0]].cost
 
 

@@ -7,6 +7,7 @@ from gridstow import Design, Duty, SiteDesign, plugins
 from gridstow.operation.accuracy import EXACT
 from gridstow.operation.net_cost import appraise
 from gridstow.operation.operator import Operator
+from gridstow.operation.proof import proof_of
 from gridstow.operation.wear import WearCurves
 from gridstow_components.import_export import ImportExportTariff
 from studies import HOURS, for_a_life, hump
@@ -63,4 +64,4 @@ def test_a_later_year_is_the_same_whether_equations_are_reused_or_not(tariff):
         reused.income == approx(own.income)
         and later.compiled.meter.idle_bill == afresh.compiled.meter.idle_bill
     )
-    assert later.prove(design, reused.run, EXACT).excess_cost == approx(0, abs=1e-4 * own.income)
+    assert proof_of(later, design, reused.run).excess_cost == approx(0, abs=1e-4 * own.income)

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 import time
+from concurrent.futures import wait
 from contextlib import contextmanager
 
 import cloudpickle
@@ -18,7 +19,8 @@ from attrs import evolve, frozen
 import gridstow
 from gridstow import InputError, SolverError
 from gridstow.model.equations import Model
-from gridstow.search import cluster, scoring, workers
+from gridstow.operation.delegate import Recipe
+from gridstow.search import cluster, handing_out, scoring, tasks
 from gridstow.solvers.fallback import Fallback
 from gridstow_components.lam_bauer import LamBauer
 from studies import NO_PROOF, SMALL_SEARCH, XU, sizes, xu, xu_design
@@ -37,10 +39,14 @@ def unbroken():
 @pytest.fixture
 def patient(monkeypatch):
     """Have a search wait for its workers, where it would get on without them."""
-    start = workers.Processes._start
-    monkeypatch.setattr(
-        workers.Processes, "_start", lambda self: (start(self), [own.exception() for own in self.ready])
-    )
+    states = handing_out.Preparation.states
+
+    def once_ready(self, beside_us):
+        while pending := (found := states(self, beside_us))[1]:
+            wait(pending)
+        return found
+
+    monkeypatch.setattr(handing_out.Preparation, "states", once_ready)
 
 
 def assert_same_plan(plan, other):
@@ -125,7 +131,7 @@ def test_a_design_that_kills_every_worker_is_counted_as_failed(patient):
 
 @pytest.mark.deep
 def test_workers_that_cannot_start_leave_the_work_here(unbroken, patient, monkeypatch, caplog):
-    monkeypatch.setattr(scoring.cloudpickle, "dumps", lambda study: b"not a study")
+    monkeypatch.setattr(handing_out.cloudpickle, "dumps", lambda study: b"not a study")
     assert_same_plan(gridstow.plan(xu(*SEARCH), workers=2), unbroken)
     assert "could not start" in caplog.text
 
@@ -133,9 +139,11 @@ def test_workers_that_cannot_start_leave_the_work_here(unbroken, patient, monkey
 def test_a_worker_builds_its_model_once(monkeypatch):
     built, build = [], Model.__init__
     monkeypatch.setattr(Model, "__init__", lambda *args: (built.append(1), build(*args))[1])
-    worker = scoring.Worker(cloudpickle.dumps(xu()))
+    tasks.Prepare("xu", cloudpickle.dumps(Recipe(xu(), "weighted", True, False)))()
     for name in ("small", "table3"):
-        assert worker.answer(scoring.Task([xu_design(name)], {})).scores[0].feasible
+        ((score, _),) = tasks.Task("xu", 1, scoring._scored, [(xu_design(name), {})])().answers
+        assert score.feasible
+    assert tasks.Task("forgotten", 1, scoring._scored, [])() is None
     assert built == [1]
 
 

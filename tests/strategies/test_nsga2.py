@@ -10,7 +10,8 @@ from gridstow.operation.accuracy import EXACT
 from gridstow.operation.lifetime import appraised
 from gridstow.operation.operator import Operator
 from gridstow.report import plan_page
-from gridstow.search.run import Resources, search
+from gridstow.search.crew import Crew
+from gridstow.search.run import search
 from gridstow_components.lfp import LFP
 from gridstow_strategies.nsga2 import NSGA2
 from studies import hump, two_buses
@@ -31,7 +32,7 @@ def small(strategy):
 @pytest.mark.parametrize("against", ["capital", "voltage_penalty"])
 def test_the_front_is_that_of_the_whole_grid(against, tmp_path):
     operator = Operator(small("grid"), "weighted")
-    every = [own for own in search(operator, Resources(1)).ledger.scores.values() if own.feasible]
+    every = [own for own in search(operator, Crew()).ledger.scores.values() if own.feasible]
     plan = gridstow.plan(small(NSGA2(against=against, population=20, generations=5)), out=tmp_path, workers=1)
     front = Plan.load(tmp_path).front
     assert plan.summary["search"]["evaluations"] == 100 < 12 * 13 and len(front) > 5

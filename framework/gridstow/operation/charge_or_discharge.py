@@ -22,17 +22,15 @@ _FAR = 2  # times the relaxation's miss
 
 def settle(descent: Descent) -> Iterate | None:
     """The best point found that is whole where it must be, and never charges while it discharges."""
-    is_paid_to_draw = any(
-        part.compiled.price[part.periods].min(initial=0) < 0 for part, _ in descent.block.parts
-    )
-    if descent.accuracy.hurries and not is_paid_to_draw and (point := _in_a_hurry(descent)):
+    if descent.accuracy.hurries and (point := _in_a_hurry(descent)):
         return point
     point, held = _whole(descent)
     if point is None or not has_overlap(descent, point):
         return point
     if point.violation and not descent.accuracy.is_reported:
         return point
-    if descent.accuracy.relaxes and not is_paid_to_draw:
+    prices = (part.compiled.price[part.periods] for part, _ in descent.block.parts)
+    if descent.accuracy.relaxes and all((own >= 0).all() for own in prices):
         return point
     return _one_direction(descent, point, held)
 
@@ -51,7 +49,16 @@ def _in_a_hurry(descent: Descent) -> Iterate | None:
         return None
     first, second = point.x[descent.block.pairs]
     decided = (np.maximum(first, second) > _noise(rough)) & has_overlap(rough, point)
-    point = _dive(descent, descent.replay(point.x), held, decided, first >= second)
+    keeps_first = first >= second
+    if decided.any() and (plan := planned_directions(descent.block, descent.fixed, point.x)) is not None:
+        decided, keeps_first = decided | (plan != 0), np.where(plan != 0, plan > 0, keeps_first)
+        # What the plan does at a negative price changes the best direction in the other hours of that day.
+        if (days := descent.block.days) is not None:
+            day = days[descent.block.pairs[0]]
+            decided &= (plan != 0) | (
+                np.isin(day, day[_overlap(rough, point)]) & ~np.isin(day, day[plan != 0])
+            )
+    point = _dive(descent, descent.replay(point.x), held, decided, keeps_first)
     return point if point and not point.violation else None
 
 

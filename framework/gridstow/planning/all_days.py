@@ -30,6 +30,8 @@ from gridstow.study.design import Design
 _log = logging.getLogger("gridstow")
 _MOST_ROUNDS = 12
 _TOLERANCE, _TOLERANCE_IF_SLOW = 5e-4, 1e-3  # of the life-cycle cost
+# The share of the life-cycle cost by which a slope, times its size, may be off.
+_SLOPES, _SLOPES_IF_CALIBRATED = 0.004, 0.01
 # A day that only the rounding of eq. 2 fails joins the next round, which is quicker than branching on it.
 _CHECK = YEAR._replace(rescues=False, by_day=True)
 _SURVEY = DRAFT._replace(by_day=True)
@@ -63,7 +65,8 @@ class _Rounds:
         counts = (own.study.timeline.periods for own in (operator, year))
         _log.info("Sized on {} days. Operating the design on all {}.".format(*counts))
         if round.is_draft:
-            return self._learnt_from(self._surveyed(design))
+            self._learn_from(self._surveyed(design))
+            return True
         if round.is_slow and self._fails_on_another_day(design):
             return True
         self._checked.add(design)
@@ -74,7 +77,15 @@ class _Rounds:
         if found.score.feasible and not (self.best and self.best[0].net_cost <= found.net_cost):
             self.best = found, self.record
         is_foretold = found.score.feasible and abs(found.net_cost - foretold) <= self._close(found)
-        return bool(chosen) and not (is_foretold and self._start) and self._learnt_from(found)
+        if not chosen:
+            return False
+        was_calibrated, error = bool(self._start), self._learn_from(found)
+        _log.debug(f"error {error}")
+        if is_foretold and error <= (_SLOPES_IF_CALIBRATED if was_calibrated else _SLOPES):
+            return False
+        if found.score.feasible:
+            self.days.widen()
+        return True
 
     def _sized(self, operator: Operator, round: Round) -> tuple[Design, float] | None:
         """A design and its net cost on the round's days. None where the search ends without one that holds."""
@@ -88,10 +99,9 @@ class _Rounds:
             self.latest = nearest.design
         return None
 
-    def _learnt_from(self, found: Appraisal) -> bool:
+    def _learn_from(self, found: Appraisal) -> float:
         self._start = found
-        self.days.learn(found)
-        return True
+        return self.days.learn(found)
 
     def _close(self, year: Appraisal) -> float:
         return (_TOLERANCE_IF_SLOW if self.days.is_slow else _TOLERANCE) * stake(year)

@@ -27,7 +27,7 @@ from gridstow.operation.run import COST, MISS, SLOPES, TIE
 from gridstow.planning.hard_days import HardDays
 
 # The columns of the days that are kept, and the fewest and the most days that this may come to.
-_COLUMNS, _FEWEST, _MOST = 12_000, 8, 60
+_COLUMNS, _FEWEST, _MOST = 12_000, 8, 24
 _RIDGE = 1e-5
 _LEAST_WEIGHT = 0.1  # of the cluster's
 # What a figure counts, where 1 is an error of the whole life-cycle cost in a slope times its size.
@@ -57,6 +57,7 @@ class SizingDays:
         self._proxies = _OF_PROXIES * _relative(
             np.column_stack(list(self._proxy_figures())), self._year.weights
         )
+        self._weights = self._year.weights  # as last chosen
         self._figures: list[np.ndarray] = []
         self._cost, self._wear = np.zeros(self._year.periods), dict[str, np.ndarray]()
 
@@ -76,8 +77,8 @@ class SizingDays:
         yield (self._idle.losses_kw * self._compiled.loss_price).sum(axis=1)
         yield self._idle.excess.max(axis=0).clip(min=0)
 
-    def learn(self, year: Appraisal) -> None:
-        """From a design's run on all days."""
+    def learn(self, year: Appraisal) -> float:
+        """From a design's run on all days. Returns how far off the slopes of the last chosen days were."""
         states, shares = [year], np.ones(1)
         if isinstance(year, LifeAppraisal):
             states, shares = [own.appraisal for own in year.course.states], year.course.weights()
@@ -98,6 +99,11 @@ class SizingDays:
         fails = runs[:, :, MISS].any(axis=0)
         figures[fails] = 0 if fails.all() else np.median(figures[~fails], axis=0)
         self._figures = [figures, *(_OF_THE_RUN_BEFORE * own for own in self._figures[:1])]
+        return float(np.abs((weights - self._weights) @ figures[:, 1 : money.shape[1]]).max(initial=0))
+
+    def widen(self) -> None:
+        if not self.is_slow:
+            self._count += self._count // 2
 
     def _money_figures(self, year: Appraisal, by_day: np.ndarray) -> Iterator[np.ndarray]:
         compiled = self._compiled
@@ -133,7 +139,7 @@ class SizingDays:
         kept = np.unique(stands_for[others])
         figures = np.column_stack([figures, np.full(year.periods, _OF_DAYS / year.weights.sum())])
         weights[kept] = _calibrated(figures[kept], weights[kept], year.weights[others] @ figures[others])
-        days = np.unique(stands_for)
+        days, self._weights = np.unique(stands_for), weights
         timeline = evolve(
             year.select(days.tolist(), weights[days].tolist()),
             stands_for=evolve(year, profiles={}),

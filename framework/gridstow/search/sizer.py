@@ -71,7 +71,7 @@ class Sizer(SizingModel):
         elif round:
             # The money that is reported is that of all days, so branching on these would change none of it.
             self._trial = self._exact = TRIAL._replace(solver=SIZING.solver, rescues=not round.is_slow)
-            self._sizing = SIZING._replace(hurries=round.is_slow)
+            self._sizing = SIZING._replace(hurries=True)
         self.bounds: list[tuple[Sequence[Terms], bool, str]] = []
         self._operator, self._ledger = operator, ledger
         self._latest: dict[Block, Descent] = {}

@@ -1,0 +1,134 @@
+"""A local search about the best point, in neighbourhoods that widen whenever the last one gains nothing.
+
+Cost is rugged in the sizes, as lives are rounded, and sites on one feeder can stand in for each other. So a
+neighbour is not only a step away. A group's first free coordinate is its lead, and the second follows it
+when the group is scaled: for a site these are its power and its energy.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Iterator, Mapping
+
+from gridstow import Point, Space
+from gridstow_strategies.breeding import Known
+
+Gene = tuple[float, ...]  # the coordinates of one group
+
+# For a range with many steps or none: the first stride as a share of it, and the last as a share of that.
+_STRIDE, _FINEST = 1 / 40, 1 / 64
+_ALONG, _ACROSS = 12, 150  # points on a line, and on a plane
+
+
+def polish(known: Known) -> None:
+    """Until the budget of `known` is spent, or no neighbour is better."""
+    stride = 1.0
+    while known.left:
+        around = _Around(known, stride)
+        for neighbourhood in (around.near, around.across, around.made_up_for, around.across_the_next):
+            neighbourhood()
+            if known.best != around.centre:
+                break
+        else:
+            if stride <= _FINEST:
+                return
+            stride /= 4
+
+
+class _Group:
+    def __init__(self, space: Space, group: range, centre: Point, stride: float) -> None:
+        self.place, self.gene = slice(group.start, group.stop), centre[group.start : group.stop]
+        self._sizes, self._stride = [space.ranges[i] for i in group], stride
+        self.is_optional = group in space.optional
+        is_on = not self.is_optional or self.gene[0]
+        self._axes = [
+            i for i, size in enumerate(self._sizes) if is_on and size.count != 1 and i >= self.is_optional
+        ]
+
+    def _changed(self, gene: Gene, values: Mapping[int, float]) -> Gene:
+        return tuple(self._sizes[i].snap(values[i]) if i in values else own for i, own in enumerate(gene))
+
+    def _stepped(self, axis: int, steps: int) -> float:
+        size = self._sizes[axis]
+        step = max(size.step or 0, self._stride * _STRIDE * (size.max - size.min))
+        return size.snap(self.gene[axis] + steps * step)
+
+    def _line(self, axis: int, most: int = _ALONG) -> list[float]:
+        size = self._sizes[axis]
+        count = min(size.count or most, most)
+        return [size.min + (size.max - size.min) * i / (count - 1) for i in range(count)]
+
+    def scaled(self, steps: int) -> Gene:
+        lead = self._axes[:1]
+        values = {axis: self._stepped(axis, steps) for axis in lead}
+        values |= {i: self.gene[i] * values[lead[0]] / (self.gene[lead[0]] or 1) for i in self._axes[1:2]}
+        return self._changed(self.gene, values)
+
+    def near(self) -> Iterator[Gene]:
+        if self.is_optional:
+            yield (0 if self.gene[0] else 2, *self.gene[1:])  # at 2, another switch gives way under a cap
+        yield from map(self.scaled, (-1, 1))
+        for axis in self._axes:
+            yield from (self._changed(self.gene, {axis: value}) for value in self._line(axis))
+        for axes in itertools.combinations(self._axes, min(len(self._axes), 3)):
+            for steps in itertools.product((-1, 0, 1), repeat=len(axes)):
+                yield self._changed(
+                    self.gene, {i: self._stepped(i, n) for i, n in zip(axes, steps, strict=True)}
+                )
+
+    def plane(self, steps: int) -> Iterator[Gene]:
+        """All of the other coordinates, with the lead some steps on."""
+        start, others = self.scaled(steps), self._axes[1:]
+        most = min(max(int(_ACROSS ** (1 / max(len(others), 1))), 2), _ALONG)
+        for values in itertools.product(*(self._line(axis, most) for axis in others)):
+            yield self._changed(start, dict(zip(others, values, strict=True)))
+
+
+class _Around:
+    def __init__(self, known: Known, stride: float) -> None:
+        self._known, self.centre, self._is_first = known, known.best, stride == 1
+        self._groups = [_Group(known.space, group, self.centre, stride) for group in known.space.groups]
+
+    def _with(self, genes: Mapping[_Group, Gene]) -> Point:
+        values = list(self.centre)
+        for group, gene in genes.items():
+            values[group.place] = gene
+        return self._known.space.snap(values)
+
+    def _each_alone(self, moves: Mapping[_Group, Iterable[Gene]]) -> None:
+        """And then the best move of every group at once."""
+        known = self._known
+        points = {group: [self._with({group: gene}) for gene in genes] for group, genes in moves.items()}
+        known.tried([point for turn in itertools.zip_longest(*points.values()) for point in turn if point])
+        best = {
+            group: min([self.centre, *filter(known.__contains__, own)], key=known.get)
+            for group, own in points.items()
+        }
+        known.tried([self._with({group: point[group.place] for group, point in best.items()})])
+
+    def near(self) -> None:
+        alike = [(a, b) for a, b in itertools.permutations(self._groups, 2) if len(a.gene) == len(b.gene)]
+        self._each_alone(
+            {own: [*own.near(), *(b.gene for a, b in alike if a is own)] for own in self._groups}
+        )
+        self._known.tried([self._with({a: b.gene, b: a.gene}) for a, b in alike])
+
+    def across(self) -> None:
+        if self._is_first:
+            self._each_alone({own: own.plane(0) for own in self._groups})
+
+    def across_the_next(self) -> None:
+        if self._is_first:
+            self._each_alone({own: [*own.plane(-1), *own.plane(1)] for own in self._groups})
+
+    def made_up_for(self) -> None:
+        """One group shrinks until it fails, and another that is seen to bear on that takes any shape."""
+        known = self._known
+        for less, more in itertools.permutations(self._groups if self._is_first else (), 2):
+            shrunk = {less: less.scaled(-1)}
+            alone, helped = self._with(shrunk), self._with(shrunk | {more: more.scaled(1)})
+            known.tried([alone, helped])
+            if known.best != self.centre or not known.left:
+                return
+            if known[helped].violation != known[alone].violation:
+                known.tried([self._with(shrunk | {more: gene}) for gene in (*more.plane(0), *more.plane(1))])
