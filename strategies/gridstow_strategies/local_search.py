@@ -8,6 +8,7 @@ when the group is scaled: for a site these are its power and its energy.
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterable, Iterator, Mapping
 
 from gridstow import Point, Space
@@ -122,13 +123,18 @@ class _Around:
             self._each_alone({own: [*own.plane(-1), *own.plane(1)] for own in self._groups})
 
     def made_up_for(self) -> None:
-        """One group shrinks until it fails, and another that is seen to bear on that takes any shape."""
+        """One group shrinks, and another takes any shape, unless the two are seen not to interact."""
         known = self._known
         for less, more in itertools.permutations(self._groups if self._is_first else (), 2):
             shrunk = {less: less.scaled(-1)}
-            alone, helped = self._with(shrunk), self._with(shrunk | {more: more.scaled(1)})
-            known.tried([alone, helped])
+            grown = {more: more.scaled(1)}
+            points = [self.centre, *map(self._with, (shrunk, grown, shrunk | grown))]
+            known.tried(points)
             if known.best != self.centre or not known.left:
                 return
-            if known[helped].violation != known[alone].violation:
+            neither, first, second, both = map(known.get, points)
+            apart = first.cost + second.cost - neither.cost
+            if not math.isclose(both.violation, first.violation + second.violation) or not math.isclose(
+                both.cost, apart
+            ):
                 known.tried([self._with(shrunk | {more: gene}) for gene in (*more.plane(0), *more.plane(1))])

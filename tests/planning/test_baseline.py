@@ -119,7 +119,9 @@ def test_a_baseline_that_cannot_be_solved_leaves_the_return_out(monkeypatch):
 
 
 def test_nothing_is_built_where_only_the_typical_days_make_storage_pay():
-    study = two_buses([0], ohm=0, site=IDEAL, search=Search(strategy=plugins.load("strategies", "joint")()))
+    study = two_buses(
+        [0], ohm=0, site=IDEAL, search=Search(strategy=plugins.load("strategies", "joint")(all_days=False))
+    )
     # The central day has a spread that pays, and the mean day has not.
     spread = np.array([0.01] * 9 + [0.14] * 11)[:, None]
     time = Timeline(steps=2, weights=[365 / 20] * 20, profiles={"price": 0.1 + spread * [0, 1]})

@@ -113,6 +113,10 @@ def _parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
+    if argv is None:
+        from gridstow.cli.start_up import hurry
+
+        hurry(needs_dask=bool(getattr(arguments, "scheduler", None)))
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
     handler, level = logging.StreamHandler(), _log.level

@@ -8,9 +8,9 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 from attrs import frozen
-from scipy.cluster.hierarchy import DisjointSet
 
 from gridstow.errors import InputError, listed
+from gridstow.grid.disjoint_set import DisjointSet
 from gridstow.grid.feeder import BASE_KVA, Circuit, Feeder
 from gridstow.grid.network import Branch, Bus, Network
 

@@ -67,6 +67,9 @@ class SizingDays:
         spreads = _ROUND_TRIP * ordered[:, ::-1] - ordered
         for hours in _HOURS:
             yield spreads[:, : max(1, hours * steps // 24)].clip(min=0).sum(axis=1)
+        # A day that starts empty earns from a rise, and one that starts full from a fall.
+        for own in (price, price[:, ::-1]):
+            yield (_ROUND_TRIP * own - np.minimum.accumulate(own, axis=1)).clip(min=0).max(axis=1)
         yield np.diff(price).clip(min=0).sum(axis=1)
         yield price.clip(max=0).sum(axis=1)
         for part in np.array_split(np.arange(steps), min(4, steps)):
@@ -127,10 +130,10 @@ class SizingDays:
             yield power * by_day[:, TIE] * steps.any(axis=1)
 
     def chosen(self) -> Chosen | None:
-        """None where all days are hardly more."""
+        """None where all days are hardly more, or are quick to size on."""
         year, count = self._year, self._count
         others = np.setdiff1d(np.arange(year.periods), self.hard.days)
-        if len(others) <= 1.5 * count:
+        if len(others) <= 1.5 * count or self._compiled.columns.count <= _COLUMNS:
             return None
         figures = np.column_stack([self._proxies * (1 if self._figures else 1 / _OF_PROXIES), *self._figures])
         stands_for = np.arange(year.periods)

@@ -42,7 +42,8 @@ class Crew(Delegate):
         self._has_killed = False
 
     def expect(self, recipe: Recipe) -> None:
-        if recipe.study.timeline.periods >= _MANY_DAYS and recipe.study.sites:
+        study = recipe.study
+        if study.timeline.periods >= _MANY_DAYS and {site.cycle for site in study.sites} == {"day"}:
             self._preparation(recipe).states(beside_us=True)
 
     def _preparation(self, recipe: Recipe) -> Preparation:

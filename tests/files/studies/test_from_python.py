@@ -11,6 +11,7 @@ import gridstow
 from gridstow import Design, InputError, Site, SiteDesign
 from gridstow.testing.companions import companions
 from gridstow_components.lfp import LFP
+from gridstow_strategies.joint import Joint
 from studies import XU, xu
 
 STAMPS = pd.date_range("2025-03-01", periods=48, freq="h", tz="Europe/Berlin")
@@ -166,6 +167,8 @@ def test_a_day_that_breaks_a_constraint_joins_the_typical_ones():
     study = made(
         series=series, loads={"profile": "load"}, time={"typical_days": 1}, search="joint", constraints=capped
     )
-    plan = gridstow.plan(study)
+    whole = gridstow.plan(study)
+    plan = gridstow.plan(evolve(study, search=gridstow.Search(strategy=Joint(all_days=False))))
     assert plan.feasible and plan.design.added_days == ("2025-03-08",)
+    assert whole.feasible and whole.net_cost == approx(plan.net_cost, rel=1e-4)
     assert plan.data.day_metered_kw.sel(case="after").max() == approx(120, abs=0.01)

@@ -12,9 +12,7 @@ from pathlib import Path
 from attrs import evolve
 
 from gridstow.errors import InputError, listed
-from gridstow.files.networks.matpower.case import parse_case
 from gridstow.files.networks.network_file import NetworkFile
-from gridstow.files.networks.opendss.network import read_opendss
 from gridstow.files.networks.pandapower.decoding import decode_net
 from gridstow.files.networks.pandapower.net import from_pandapower
 from gridstow.files.networks.pandapower.simbench import PREFIX, read_simbench
@@ -67,6 +65,8 @@ def read_network(
     elif refusal := _other_format(path):
         raise InputError(f"{path.name} {refusal}")
     elif _is_script(path, options):
+        from gridstow.files.networks.opendss.network import read_opendss
+
         found = read_opendss(path, options.encoding)
     elif sheets := sheet_names(path):
         if {"bus", "line", "ext_grid"} <= set(sheets):
@@ -78,6 +78,8 @@ def read_network(
         found = from_pandapower(decode_net(text, path.name), source=path.name)
         found = evolve(found, network=evolve(found.network, origin=Origin("pandapower", str(path.resolve()))))
     elif _is_case(path, text):
+        from gridstow.files.networks.matpower.case import parse_case
+
         found = NetworkFile(parse_case(text, path.name, base_kv))
     else:
         return _tables(path, [("lines", path)], tables)

@@ -10,10 +10,10 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.cluster.hierarchy import DisjointSet
 
 from gridstow.errors import InputError, listed
 from gridstow.grid.controls import Band, Regulator
+from gridstow.grid.disjoint_set import DisjointSet
 from gridstow.grid.network import Branch, Network
 from gridstow.grid.wiring import GROUND, Element, Point, Wiring
 

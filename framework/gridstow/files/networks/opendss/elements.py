@@ -7,11 +7,11 @@ import math
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy.cluster.hierarchy import DisjointSet
 
 from gridstow.errors import InputError
 from gridstow.files.networks.opendss.allowed import BRANCHES
 from gridstow.files.networks.opendss.circuit import Circuit
+from gridstow.grid.disjoint_set import DisjointSet
 from gridstow.grid.network import Branch
 from gridstow.grid.wiring import GROUND, Element
 

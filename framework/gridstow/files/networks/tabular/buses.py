@@ -5,10 +5,9 @@ from __future__ import annotations
 import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 
-from scipy.cluster.hierarchy import DisjointSet
-
 from gridstow.errors import InputError, listed, suggestion
 from gridstow.files.networks.row import Row
+from gridstow.grid.disjoint_set import DisjointSet
 from gridstow.grid.network import Bus
 
 
