@@ -1,4 +1,4 @@
-"""Benchmarks: python tests/benchmarks [speed] [scale] [search] [workers] [wear] [phases]. Run it alone."""
+"""Benchmarks: python tests/benchmarks [PART ...]. Run it alone."""
 
 import importlib
 import os
@@ -8,9 +8,10 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+PARTS = ["release", "year", "workers", "search", "speed", "scale", "wear", "phases"]
 
 if __name__ == "__main__":
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
-    for name in sys.argv[1:] or ["speed", "scale", "search", "workers", "wear", "phases"]:
+    for name in sys.argv[1:] or PARTS:
         print(f"\n== {name}", flush=True)
         importlib.import_module(name).main()

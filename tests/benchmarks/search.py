@@ -1,4 +1,6 @@
-"""The full GA+SA search for five seeds against the best known net costs, and `joint` beside it."""
+"""The full GA+SA search for twenty seeds against the best known net costs, and `joint` beside it."""
+
+import multiprocessing
 
 import numpy as np
 from attrs import evolve
@@ -7,7 +9,8 @@ import gridstow
 from gridstow import Objective, Range, Search, plugins
 from studies import CONTINUOUS, NO_PROOF, sizes, two_buses, xu
 
-BEST_KNOWN = {"true": 40_655, "false": 117_491}
+BEST_KNOWN = {"true": 21_427, "false": 106_993}
+SEEDS = range(101, 121)
 
 
 def shown(label, plan):
@@ -17,7 +20,11 @@ def shown(label, plan):
         f"{search['seconds']:.2f} s, {sizes(plan)}",
         flush=True,
     )
-    return search["seconds"]
+
+
+def searched(reactive, seed):
+    plan = gridstow.plan(xu(f"storage.pcs.reactive={reactive}", f"search.seed={seed}", NO_PROOF), workers=1)
+    return plan.net_cost, plan.summary["search"]["evaluations"]
 
 
 def grid_against_joint():
@@ -46,16 +53,14 @@ def grid_against_joint():
 
 def main():
     grid_against_joint()
-    seconds = {}
-    for reactive, best in BEST_KNOWN.items():
-        for seed in range(1, 6):
-            plan = gridstow.plan(
-                xu(f"storage.pcs.reactive={reactive}", f"search.seed={seed}", NO_PROOF), workers=1
-            )
-            label = (
-                f"ga_sa, reactive {reactive}, seed {seed}, {plan.net_cost / best - 1:+.1%} on the best known"
-            )
-            seconds.setdefault(reactive, []).append(shown(label, plan))
+    shown("ga_sa, seed 1", gridstow.plan(xu(NO_PROOF), workers=1))
     for label, ranges in (("continuous", CONTINUOUS), ("in steps", ())):
-        own = shown(f"joint, {label}", gridstow.plan(xu("search.strategy=joint", *ranges, NO_PROOF)))
-        print(f"  {own / np.mean(seconds['true']):.3f} of GA+SA's time")
+        shown(f"joint, {label}", gridstow.plan(xu("search.strategy=joint", *ranges, NO_PROOF)))
+    with multiprocessing.get_context("spawn").Pool(2) as pool:
+        for reactive, best in BEST_KNOWN.items():
+            costs, designs = np.transpose(pool.starmap(searched, [(reactive, seed) for seed in SEEDS], 1))
+            print(
+                f"ga_sa, reactive {reactive}: {(costs <= 1.01 * best).sum()} of {len(costs)} seeds within 1 %, "
+                f"{costs.min():,.0f} to {costs.max():,.0f}, in {designs.min():,.0f} to {designs.max():,.0f} designs",
+                flush=True,
+            )

@@ -80,8 +80,8 @@ def against_pypsa():
     theirs, ours = np.median([[own[0] for own in turn] for turn in turns], axis=0)
     (_, objective), (_, plan) = turns[0]
     print(
-        f"8,760 hours: PyPSA {theirs:.1f} s for {objective:,.1f}; gridstow {ours:.1f} s for {plan.net_cost:,.1f}, "
-        f"of which {plan.summary['search']['seconds']:.1f} s to size",
+        f"8,760 hours: PyPSA {theirs:.1f} s for {objective:,.1f}; gridstow {ours:.1f} s for "
+        f"{plan.net_cost:,.1f}, of which {plan.summary['search']['seconds']:.1f} s to size",
         flush=True,
     )
 

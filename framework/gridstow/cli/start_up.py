@@ -1,4 +1,4 @@
-"""What makes a command start and end sooner. It changes the whole process, so Python callers do not get it."""
+"""What makes a command start and end sooner. It changes the process, so Python callers do not get it."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""SciPy's union-find, without the clustering package that exports it, which takes a tenth of a start-up."""
+"""SciPy's union-find, without the clustering package that exports it, which is slow to import."""
 
 try:
     from scipy._lib._disjoint_set import DisjointSet

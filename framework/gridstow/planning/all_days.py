@@ -45,7 +45,6 @@ class _Rounds:
         self.days = SizingDays(year.whole.compiled, year.idle)
         self.best: tuple[Appraisal, SearchRecord] | None = None
         self.latest: Design | None = None
-        self.promised = 0.0  # by the latest design, over the best
         self._start: Appraisal | None = None  # the latest run on all days
         self._checked: set[Design] = set()
 
@@ -59,8 +58,8 @@ class _Rounds:
         if (sized := self._sized(operator, round)) is None:
             return False
         design, foretold = sized[0], sized[1] + (chosen.missing_cost if chosen else 0)
-        self.promised = self.best[0].net_cost - foretold if self.best else 0.0
-        if design in self._checked or (self.best and self.promised <= self._close(self.best[0])):
+        is_no_better = self.best and foretold >= self.best[0].net_cost - self._close(self.best[0])
+        if is_no_better or design in self._checked:
             return False
         counts = (own.study.timeline.periods for own in (operator, year))
         _log.info("Sized on {} days. Operating the design on all {}.".format(*counts))
@@ -71,16 +70,12 @@ class _Rounds:
             return True
         self._checked.add(design)
         found = appraised(year.whole, design, _CHECK)
-        _log.debug(
-            f"{foretold} {found.net_cost} {found.score.violation} {len(found.run.missed)} {[(own.sizes.power_kw, own.sizes.energy_kwh, own.sizes.initial_soc, own.sizes.wear_price_per_kwh, own.life.unrounded_years) for own in found.sites]}"
-        )
         if found.score.feasible and not (self.best and self.best[0].net_cost <= found.net_cost):
             self.best = found, self.record
         is_foretold = found.score.feasible and abs(found.net_cost - foretold) <= self._close(found)
         if not chosen:
             return False
         was_calibrated, error = bool(self._start), self._learn_from(found)
-        _log.debug(f"error {error}")
         if is_foretold and error <= (_SLOPES_IF_CALIBRATED if was_calibrated else _SLOPES):
             return False
         if found.score.feasible:
@@ -88,7 +83,7 @@ class _Rounds:
         return True
 
     def _sized(self, operator: Operator, round: Round) -> tuple[Design, float] | None:
-        """A design and its net cost on the round's days. None where the search ends without one that holds."""
+        """A design and its net cost on the round's days. None where none holds, or after Ctrl-C."""
         ledger, self.record = searched(operator, self._year.crew, self.record, round)
         design = next(iter(ledger.ranked()), None)
         if design and (ledger.scores[design].feasible or round.is_draft):
@@ -134,28 +129,30 @@ class _Rounds:
         for days in spans:
             runs = [own.run_cells(sizes, _CHECK, periods=days) for own, sizes in states]
             if hard.learn(np.max([hard.by_day(run) for run in runs], axis=0)):
-                _log.debug(f"failed {hard.days}")
                 return True
         return False
 
 
 def sized_on_all_days(year: Year, record: SearchRecord) -> Found:
     """The cheapest design that holds on every day; or else the last."""
-    rounds, started = _Rounds(year, record), time.perf_counter()
+    rounds, started, labels = _Rounds(year, record), time.perf_counter(), year.study.timeline.labels
     try:
-        is_settled = not all(rounds.goes_on() for _ in range(_MOST_ROUNDS))
-        record = evolve(rounds.record, unsettled=0.0 if is_settled else rounds.promised)
+        is_unsettled = all(rounds.goes_on() for _ in range(_MOST_ROUNDS))
+        record = evolve(rounds.record, is_unsettled=is_unsettled)
     except KeyboardInterrupt:
         if rounds.latest is None:
             raise
         record = evolve(rounds.record, interrupted=True)
     record = evolve(record, seconds=time.perf_counter() - started, is_for_all_days=True)
-    added = [year.study.timeline.labels[day] for day in rounds.days.hard.days]
+    added = [labels[day] for day in sorted(rounds.days.hard.days)]
     if rounds.best is None:
         assert rounds.latest
         return Found(year.operate(evolve(rounds.latest, added_days=added), not record.interrupted), record)
     best, own = rounds.best
-    best = evolve(best, design=evolve(best.design, added_days=added))
-    operated = year.operate(best.design, all_days=False)._replace(year=year.replayed(best))
+    operated = year.operate(evolve(best.design, added_days=added), all_days=False)
+    if year.is_tied and not operated.holds:
+        # All days of a cluster have to carry the same on, which can rule out what the real days allow.
+        operated = year.operate(evolve(best.design, added_days=labels), all_days=False)
+    operated = operated._replace(year=year.replayed(evolve(best, design=operated.design)))
     # A bound would be of the last round's days, and not of the year.
     return Found(operated, evolve(record, costs=own.costs, scores=own.scores, sizer=None))

@@ -44,7 +44,7 @@ def _energy_over(demand_kw: np.ndarray, level_kw: float) -> np.ndarray:
 
 
 class HardDays:
-    """`days` are those that a round sizes on. `suspects` are the likeliest to fail a design that holds on them."""
+    """A round sizes on the `days`. The `suspects` are the likeliest to fail a design that holds on them."""
 
     def __init__(self, compiled: Compiled, idle: Replay, is_slow: bool) -> None:
         self._compiled, self._idle, self._is_slow = compiled, idle, is_slow
@@ -67,7 +67,7 @@ class HardDays:
         return by_day
 
     def learn(self, by_day: np.ndarray) -> bool:
-        """Take in the days that a design fails on, or sets a peak on. Returns whether it fails on a new one."""
+        """Take in the days that a design fails on or sets a peak on. True if it fails on a new one."""
         missed = by_day[:, MISS].copy()
         self.suspects |= {*np.flatnonzero(missed).tolist(), *self.days}
         missed[self.days] = 0

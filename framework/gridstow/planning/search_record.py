@@ -45,7 +45,7 @@ class SearchRecord:
     tried_nothing_new: bool = False  # whether a design with no new storage was among the feasible ones
     scores: Mapping[Design, Score] = Factory(dict)
     is_for_all_days: bool = False  # whether the sizes were sought for all days, and not for typical ones
-    unsettled: float = 0.0  # what the last round still promised to gain a year, where the rounds ran out
+    is_unsettled: bool = False  # whether the rounds for that ran out
 
 
 class Found(NamedTuple):

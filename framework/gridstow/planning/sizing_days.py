@@ -31,8 +31,8 @@ _COLUMNS, _FEWEST, _MOST = 12_000, 8, 24
 _RIDGE = 1e-5
 _LEAST_WEIGHT = 0.1  # of the cluster's
 # What a figure counts, where 1 is an error of the whole life-cycle cost in a slope times its size.
-_OF_PROXIES, _OF_DAYS, _OF_THE_RUN_BEFORE = 0.1, 10.0, 0.3
-_HOURS = (1, 2, 4, 8)
+_OF_PROXIES, _OF_DAYS, _OF_THE_RUN_BEFORE = 0.02, 10.0, 0.3
+_HOURS, _USUAL_HOURS = (1, 2, 4, 8), 4
 _ROUND_TRIP = 0.85
 _ON_EDGE = 1e-3
 
@@ -121,7 +121,9 @@ class SizingDays:
             if span > 0:
                 # Where the day starts on an edge of the window, only the two together have a slope.
                 place = (initial - floor) / span
-                yield span * (by_ceiling + place * by_initial) + fixed[at[1]] * by_energy
+                # A site with few cells may come to have many.
+                reach = max(span, _USUAL_HOURS * power)
+                yield reach * (by_ceiling + place * by_initial + fixed[at[1]] / span * by_energy)
                 yield span * by_initial * (_ON_EDGE < place < 1 - _ON_EDGE) / 2
             for own in np.searchsorted(compiled.design_columns, compiled.bought_columns(i)[2:]):
                 yield fixed[own] * by_day[:, SLOPES + own]

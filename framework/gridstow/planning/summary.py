@@ -80,7 +80,7 @@ def summarise(
             },
             "sensitivity": _sensitivity(operated, life, notes) if is_final else [],
         }
-    notes += _doubts_on_typical_days(operated) if search else []
+    notes += _doubts_on_typical_days(operated) if search and not search.is_for_all_days else []
     notes += _doubts_on_the_bill(study, widest, against)
     notes += [*taps.hunting(widest), *taps.cure_by_taps(searched)]
     summary |= {
@@ -186,6 +186,11 @@ def _search(study: Study, operated: OperatedDesign, record: SearchRecord, notes:
             notes.append(f"{record.strategy} dropped the site {site.name}, although it is not optional.")
     if days == "typical" and not operated.year:
         notes.append("The search was interrupted, so the design is checked on the typical days alone.")
+    if record.is_unsettled:
+        notes.append(
+            f"The sizes had not settled after {record.searches} rounds, so others may cost less over "
+            "the year. Set time.typical_days = 0 to size on all days at once."
+        )
     if record.failures:
         notes.append(
             f"The solver failed on {len(record.failures)} designs, which were left out. "
@@ -202,6 +207,7 @@ def _search(study: Study, operated: OperatedDesign, record: SearchRecord, notes:
         "evaluations": record.evaluations,
         "seconds": record.seconds,
         "searches": record.searches,
+        "sized_on": "all" if record.is_for_all_days else days,
         "failures": len(record.failures) + len(finalists),
         "failed_finalists": len(finalists),
         "interrupted": record.interrupted,

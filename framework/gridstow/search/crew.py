@@ -20,7 +20,7 @@ from gridstow.search.workers import Processes, Workers
 # From this many days on, workers build their model while this process builds its own.
 _MANY_DAYS = 150
 # With fewer, they are called once this much work is seen to be left.
-_WORTH_SECONDS = 5.0
+_WORTH_SECONDS = 2.5
 
 
 class Crew(Delegate):
