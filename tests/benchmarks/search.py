@@ -60,7 +60,7 @@ def main():
         for reactive, best in BEST_KNOWN.items():
             costs, designs = np.transpose(pool.starmap(searched, [(reactive, seed) for seed in SEEDS], 1))
             print(
-                f"ga_sa, reactive {reactive}: {(costs <= 1.01 * best).sum()} of {len(costs)} seeds within 1 %, "
-                f"{costs.min():,.0f} to {costs.max():,.0f}, in {designs.min():,.0f} to {designs.max():,.0f} designs",
+                f"ga_sa, reactive {reactive}: {(costs <= 1.01 * best).sum()} of {len(costs)} within 1 %, "
+                f"{np.unique(costs.round())}, in {designs.min():,.0f} to {designs.max():,.0f} designs",
                 flush=True,
             )

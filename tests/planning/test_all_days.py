@@ -48,7 +48,7 @@ def test_the_plan_is_the_optimum_of_a_linear_program_over_all_days(charge, typic
 
 
 def test_without_all_days_the_typical_ones_mislead():
-    study = market_year(60, 12, seed=1, per_kwh=300, typical_days=1, ohm=4)
+    study = market_year(60, 12, seed=1, per_kwh=150, typical_days=1, ohm=4)
     least = gridstow.plan(evolve(study, typical_days=0)).net_cost
     typical = gridstow.plan(evolve(study, search=Search(strategy=Joint(all_days=False))), workers=1)
     assert typical.summary["search"]["sized_on"] == "typical" and typical.net_cost > least + 500
@@ -91,7 +91,12 @@ def test_rounds_that_run_out_say_so(slow, monkeypatch):
 def test_energy_that_is_carried_on_is_sized_on_all_days_though_the_typical_ones_would_fail():
     """Sunny days alike in all but their place: a spell of four, and three alone."""
     sun = np.where(np.isin(np.arange(16), [1, 3, 5, 8, 9, 10, 11])[:, None], 1350.0, 300.0) * np.ones(4)
-    site = {"energy_kwh": Range(0, 20_000), "pcs": FourQuadrantPCS(reactive=False), "cycle": "year"}
+    site = {
+        "power_kw": 100,
+        "energy_kwh": Range(0, 20_000),
+        "pcs": FourQuadrantPCS(reactive=False),
+        "cycle": "year",
+    }
     study = two_buses([0.1] * 4, ohm=4, sun=sun[0], site=site, search=Search(strategy="joint"))
     time = Timeline(steps=4, weights=[365 / 16] * 16, profiles={"price": 0 * sun + 0.1, "sun": sun})
     plan, whole = (gridstow.plan(evolve(study, timeline=time, typical_days=own)) for own in (1, 0))
