@@ -55,6 +55,21 @@ def test_without_all_days_the_typical_ones_mislead():
     assert abs(excess(gridstow.plan(study, workers=1), least)) < 1e-4
 
 
+def test_cells_are_found_to_pay_where_the_first_days_say_that_they_do_not(slow, monkeypatch):
+    study = market_year(80, 12, seed=4, per_kwh=330)
+    least, chosen = least_net_cost(study), sizing_days.SizingDays.chosen
+
+    def dull_at_first(self):
+        own = chosen(self)
+        if not self._figures:
+            return own._replace(timeline=evolve(own.timeline, weights=own.timeline.weights / 2))
+        return own
+
+    monkeypatch.setattr(sizing_days.SizingDays, "chosen", dull_at_first)
+    plan = gridstow.plan(study)
+    assert least < -1000 and excess(plan, least) < NEAR
+
+
 def sunny_year(days=80, seed=3, **fields):
     """The voltage needs the battery on the sunniest days."""
     study = market_year(days, 12, seed, ohm=4, per_kwh=200, ageing=LamBauer(), **fields)
@@ -99,7 +114,7 @@ def test_energy_that_is_carried_on_is_sized_on_all_days_though_the_typical_ones_
     }
     study = two_buses([0.1] * 4, ohm=4, sun=sun[0], site=site, search=Search(strategy="joint"))
     time = Timeline(steps=4, weights=[365 / 16] * 16, profiles={"price": 0 * sun + 0.1, "sun": sun})
-    plan, whole = (gridstow.plan(evolve(study, timeline=time, typical_days=own)) for own in (1, 0))
+    plan, whole = (gridstow.plan(evolve(study, timeline=time, typical_days=own)) for own in (2, 0))
     assert len(plan.design.added_days) == 16
     assert plan.feasible and abs(excess(plan, whole.net_cost)) < NEAR
     assert not any("typical_days = 0" in note for note in plan.summary["notes"])

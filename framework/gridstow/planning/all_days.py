@@ -25,13 +25,18 @@ from gridstow.planning.full_year import Year
 from gridstow.planning.search_record import Found, SearchRecord, searched, winner
 from gridstow.planning.sizing_days import SizingDays, stake
 from gridstow.search.sizer import Round
-from gridstow.study.design import Design
+from gridstow.study.design import Design, SiteDesign
+from gridstow.study.study import Study
 
 _log = logging.getLogger("gridstow")
 _MOST_ROUNDS = 12
 _TOLERANCE, _TOLERANCE_IF_SLOW = 5e-4, 1e-3  # of the life-cycle cost
 # The share of the life-cycle cost by which a slope, times its size, may be off.
 _SLOPES, _SLOPES_IF_CALIBRATED = 0.004, 0.01
+_PROBE, _PROBE_HOURS = 0.1, 4  # a share of the most that a site may have, and its duration
+# A life that the year finds just short of its rounding edge costs another round. Where those are slow, cells
+# are sized for this much more wear, which adds about 0.1 % to their cost.
+_SPARE_LIFE = 1.004
 # A day that only the rounding of eq. 2 fails joins the next round, which is quicker than branching on it.
 _CHECK = YEAR._replace(rescues=False, by_day=True)
 _SURVEY = DRAFT._replace(by_day=True)
@@ -46,6 +51,7 @@ class _Rounds:
         self.best: tuple[Appraisal, SearchRecord] | None = None
         self.latest: Design | None = None
         self._start: Appraisal | None = None  # the latest run on all days
+        self._knows_cells = False
         self._checked: set[Design] = set()
 
     def goes_on(self) -> bool:
@@ -53,7 +59,8 @@ class _Rounds:
         year, is_slow = self._year, self.days.is_slow
         operator, round = year.whole, Round(is_slow=False, is_draft=False)
         if chosen := None if year.is_tied else self.days.chosen():
-            operator = year.on_days(chosen.timeline, chosen.wear)
+            spare = _SPARE_LIFE if is_slow and not year.study.economics.is_lifetime else 1
+            operator = year.on_days(chosen.timeline, {name: spare * own for name, own in chosen.wear.items()})
             round = Round(is_slow, is_slow and not self._start, self._start, self._controls(chosen.timeline))
         if (sized := self._sized(operator, round)) is None:
             return False
@@ -65,6 +72,7 @@ class _Rounds:
         _log.info("Sized on {} days. Operating the design on all {}.".format(*counts))
         if round.is_draft:
             self._learn_from(self._surveyed(design))
+            self._has_probed(design)
             return True
         if round.is_slow and self._fails_on_another_day(design):
             return True
@@ -76,6 +84,8 @@ class _Rounds:
         if not chosen:
             return False
         was_calibrated, error = bool(self._start), self._learn_from(found)
+        if self._has_probed(design):
+            return True
         if is_foretold and error <= (_SLOPES_IF_CALIBRATED if was_calibrated else _SLOPES):
             return False
         if found.score.feasible:
@@ -97,6 +107,16 @@ class _Rounds:
     def _learn_from(self, found: Appraisal) -> float:
         self._start = found
         return self.days.learn(found)
+
+    def _has_probed(self, design: Design) -> bool:
+        """A design without cells has no slopes that tell what cells would earn. So some are tried, once."""
+        if self._knows_cells or any(own.energy_kwh for own in design.sites):
+            self._knows_cells = True
+            return False
+        self._knows_cells, probes = True, _with_some_cells(self._year.study, design)
+        for probe in probes[-1:] if self.days.is_slow else probes:
+            self.days.learn(self._surveyed(probe))
+        return bool(probes)
 
     def _close(self, year: Appraisal) -> float:
         return (_TOLERANCE_IF_SLOW if self.days.is_slow else _TOLERANCE) * stake(year)
@@ -131,6 +151,21 @@ class _Rounds:
             if hard.learn(np.max([hard.by_day(run) for run in runs], axis=0)):
                 return True
         return False
+
+
+def _with_some_cells(study: Study, design: Design) -> list[Design]:
+    """At the first site with room for them: half full at midnight, and as empty as they may be."""
+    for i, site in enumerate(study.sites):
+        if site.energy_kwh.max and site.power_kw.max:
+            energy_kwh = max(site.energy_kwh.min, _PROBE * site.energy_kwh.max)
+            power_kw = max(design.sites[i].power_kw, min(energy_kwh / _PROBE_HOURS, site.power_kw.max))
+            own = {name: max(size.min, _PROBE * size.max) for name, size in site.own_ranges.items()}
+            probes = (
+                SiteDesign(site.name, power_kw, energy_kwh, soc, own_sizes=own)
+                for soc in sorted({site.initial_soc.snap(0.5), site.initial_soc.min}, reverse=True)
+            )
+            return [evolve(design, sites=[*design.sites[:i], new, *design.sites[i + 1 :]]) for new in probes]
+    return []
 
 
 def sized_on_all_days(year: Year, record: SearchRecord) -> Found:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import time
 from collections.abc import Callable
-from concurrent.futures import CancelledError, Future
+from concurrent.futures import CancelledError, Future, wait
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -13,6 +13,7 @@ from typing import Any
 import distributed
 
 from gridstow.errors import InputError
+from gridstow.search.tasks import forget_models
 from gridstow.search.workers import Worker
 
 _log = logging.getLogger("gridstow")
@@ -65,4 +66,7 @@ class Cluster:
         self._workers = {address: own for address, own in self._workers.items() if own is not worker}
 
     def close(self) -> None:
+        with suppress(OSError, RuntimeError, CancelledError, distributed.client.ClosedClientError):
+            present = [own for address, own in self._workers.items() if address in self._addresses()]
+            wait([own.submit(forget_models) for own in present], _PATIENCE_SECONDS)
         self._client.close()

@@ -61,3 +61,9 @@ class Task:
                 except Exception:  # not every error can be sent, so the sender meets it for itself
                     break
             return Done(answers, time.perf_counter() - started)
+
+
+def forget_models() -> None:
+    """For a worker that outlives the plan. Another plan that is using it prepares again."""
+    with _lock:
+        _operators.clear()
