@@ -72,11 +72,9 @@ def in_pypsa(study):
 
 
 def against_pypsa():
-    logging.disable(logging.WARNING)
     study = market_year(seed=200, typical_days=0, site={"cycle": "year"})
     # By turns, after a turn that only imports.
     turns = [(timed(in_pypsa, study), timed(gridstow.plan, study)) for _ in range(4)][1:]
-    logging.disable(logging.NOTSET)
     theirs, ours = np.median([[own[0] for own in turn] for turn in turns], axis=0)
     (_, objective), (_, plan) = turns[0]
     print(
@@ -92,6 +90,7 @@ def more_days():
 
 
 def main():
+    logging.disable(logging.WARNING)  # PyPSA turns all logs on
     against_pypsa()
     against_all_days()
     more_days()

@@ -104,8 +104,9 @@ def test_rounds_that_run_out_say_so(slow, monkeypatch):
 
 
 def test_energy_that_is_carried_on_is_sized_on_all_days_though_the_typical_ones_would_fail():
-    """Sunny days alike in all but their place: a spell of four, and three alone."""
-    sun = np.where(np.isin(np.arange(16), [1, 3, 5, 8, 9, 10, 11])[:, None], 1350.0, 300.0) * np.ones(4)
+    """Four very sunny days stand alone, and one of them for a spell of three that are less so."""
+    sun = np.full((16, 4), 300.0)
+    sun[[1, 3, 5, 7]], sun[[10, 11, 12]] = 1400, 1380
     site = {
         "power_kw": 100,
         "energy_kwh": Range(0, 20_000),
