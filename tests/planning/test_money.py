@@ -64,7 +64,9 @@ def test_days_that_set_the_demand_charge_join_the_typical_ones():
     plan = gridstow.plan(study("demand_typical_days_90"))
     assert plan.summary["added_days"] and plan.net_cost == approx(-14_047, abs=2)
     assert plan.storage.energy_kwh["S"] == approx(442, rel=0.02)
-    assert [bound["days"] for bound in plan.summary["search"]["lower_bounds"]] == ["typical"]
+    (bound,) = plan.summary["search"]["lower_bounds"]
+    assert bound["days"] == "all" and bound["net_cost"] == approx(plan.net_cost, abs=2)
+    assert "On all days, no design is cheaper" in repr(plan)
 
 
 def test_levelised_cost_prices_charging_at_what_it_adds_to_the_bill():

@@ -189,5 +189,6 @@ def sized_on_all_days(year: Year, record: SearchRecord) -> Found:
         # All days of a cluster have to carry the same on, which can rule out what the real days allow.
         operated = year.operate(evolve(best.design, added_days=labels), all_days=False)
     operated = operated._replace(year=year.replayed(evolve(best, design=operated.design)))
-    # A bound would be of the last round's days, and not of the year.
-    return Found(operated, evolve(record, costs=own.costs, scores=own.scores, sizer=None))
+    # A bound on a round's few days says nothing of the year.
+    sizer = own.sizer if own.sizer and own.sizer.study is year.study else None
+    return Found(operated, evolve(record, costs=own.costs, scores=own.scores, sizer=sizer))

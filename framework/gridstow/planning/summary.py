@@ -176,11 +176,10 @@ def _bounds(sizer: Sizer, plan: Appraisal, days: str, notes: list[str]) -> list[
 def _search(study: Study, operated: OperatedDesign, record: SearchRecord, notes: list[str]) -> dict[str, Any]:
     days = verdict.which_days(operated.searched)
     notes += filter(None, [study.search.strategy.caveat])
-    bounds = (
-        _bounds(record.sizer, operated.searched.appraisal, days, notes)
-        if record.sizer and not record.interrupted
-        else []
-    )
+    bounds = []
+    if record.sizer and not record.interrupted:
+        on = operated.searched if record.sizer.study.timeline.stands_for else operated.widest
+        bounds = _bounds(record.sizer, on.appraisal, verdict.which_days(on), notes)
     for site, sizes in zip(study.sites, operated.design.sites, strict=True):
         if not (sizes.built or site.may_stay_empty):
             notes.append(f"{record.strategy} dropped the site {site.name}, although it is not optional.")

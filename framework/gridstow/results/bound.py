@@ -17,10 +17,11 @@ class Gap(NamedTuple):
 
 def telling_gap(summary: Mapping[str, Any]) -> Gap | None:
     """Of the first bound that tells something: strategies state the one that assumes least first."""
-    annual = summary.get("estimate", summary)["annual"]
-    feasible, size = summary["status"] in ("optimal", "feasible"), max(annual["life_cycle_cost"], 10)
+    feasible = summary["status"] in ("optimal", "feasible")
     for bound in summary.get("search", {}).get("lower_bounds", []):
         is_typical = bound.get("days", "typical" if "full_year" in summary else "all") == "typical"
+        annual = (summary.get("estimate", summary) if is_typical else summary)["annual"]
+        size = max(annual["life_cycle_cost"], 10)
         days = f"On the {summary['assumptions']['days']} typical days" if is_typical else "On all days"
         least, assuming = bound["net_cost"], f"assuming {bound['assumes']}."
         if least is None:
