@@ -81,6 +81,11 @@ def two_buses(price, *, ohm=0.5, load=None, sun=None, site=None, max_current_a=n
     return Study(network=network, timeline=timeline, **(defaults | fields))
 
 
+def on_typical_days(study):
+    """With `joint` sizing on them, as the other strategies do."""
+    return evolve(study, search=evolve(study.search, strategy=evolve(study.search.strategy, all_days=False)))
+
+
 def one_site(power_kw, energy_kwh, initial_soc=0.5, operation="money"):
     return Design([SiteDesign("A", power_kw, energy_kwh, initial_soc)], operation)
 

@@ -18,7 +18,7 @@ from gridstow_components.fixed_life import FixedLife
 from gridstow_components.import_export import ImportExportTariff
 from gridstow_components.lfp import LFP
 from gridstow_components.li_ion import LiIon
-from studies import for_a_life, hump, one_site, two_buses, with_profile
+from studies import for_a_life, hump, on_typical_days, one_site, two_buses, with_profile
 
 FLAT = [np.full(12, 0.001)]
 SUN, LOAD = 1300 * hump(12, 3)[::2], 300 + 500 * hump(19, 3)[::2]
@@ -179,7 +179,9 @@ def test_cells_that_wear_faster_on_all_days_are_sized_for_that():
     price = 0.05 + rng.choice([0, 0.12], (20, 1), p=[0.6, 0.4]) * hump(19, 3)[::2]
     sun = SUN * np.array([1.3, *rng.uniform(0.5, 0.9, 19)])[:, None]
     time = Timeline(steps=12, weights=np.full(20, 365 / 20), profiles={"price": price, "sun": sun})
-    plan = gridstow.plan(evolve(study, timeline=time, typical_days=1))
+    study = evolve(study, timeline=time, typical_days=1)
+    plan, on_all = gridstow.plan(on_typical_days(study)), gridstow.plan(study)
+    assert on_all.feasible and on_all.net_cost <= plan.net_cost + 0.002 * plan.annual.life_cycle_cost
     whole, typical = (own["storage"][0]["life_years"] for own in (plan.summary, plan.summary["estimate"]))
     assert plan.feasible and 8 < whole < 0.9 * typical and plan.summary["search"]["searches"] > 1
 

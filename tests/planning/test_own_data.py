@@ -15,7 +15,7 @@ from gridstow import Design, InputError, Range, Search, SiteDesign, Timeline, Vo
 from gridstow.cli import main
 from gridstow_components.lfp import LFP
 from gridstow_components.pcs import FourQuadrantPCS
-from studies import ROOT, XU, assert_physical, two_buses, xu, xu_design
+from studies import ROOT, XU, assert_physical, on_typical_days, two_buses, xu, xu_design
 
 STUDY = """
 [network]
@@ -108,7 +108,8 @@ def year_with_a_long_evening(most_kwh):
 @pytest.mark.deep
 def test_a_failing_day_is_added_and_the_search_repeated(tmp_path):
     study = year_with_a_long_evening(6000)
-    plan = gridstow.plan(study, out=tmp_path)
+    plan, on_all = gridstow.plan(on_typical_days(study), out=tmp_path), gridstow.plan(study)
+    assert on_all.feasible and on_all.net_cost <= plan.net_cost + 0.002 * plan.annual.life_cycle_cost
     summary = plan.summary
     assert plan.feasible and summary["search"]["searches"] == 2 and summary["added_days"] == ["day 21"]
     assert "day 11" in plan.data.day_label.values
@@ -127,7 +128,7 @@ def test_cells_that_wear_faster_over_the_whole_year_are_sized_again():
     settings = ["economics.accounting=paper", "pv.type=flexible", "pv.curtailment_cost_per_kwh=0.08"]
     study = gridstow.read_study(ROOT / "examples/tutorial/study.toml", settings)
     cheap = [evolve(site, battery=LFP(), pcs=FourQuadrantPCS()) for site in study.sites]
-    summary = gridstow.plan(evolve(study, sites=cheap)).summary
+    summary = gridstow.plan(on_typical_days(evolve(study, sites=cheap))).summary
     assert summary["search"]["searches"] == 2 and not summary["added_days"]
     assert summary["estimate"]["storage"][0]["life_years"] == summary["storage"][0]["life_years"]
 
