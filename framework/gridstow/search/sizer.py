@@ -72,6 +72,9 @@ class Sizer(SizingModel):
             # The money that is reported is that of all days, so branching on these would change none of it.
             self._trial = self._exact = TRIAL._replace(solver=SIZING.solver, rescues=not round.is_slow)
             self._sizing = SIZING._replace(hurries=True)
+        if any(operator.compiled.carries):
+            # The solver's tolerance goes by the largest value, and a season's energy dwarfs any power.
+            self._sizing = self._sizing._replace(solver=self._sizing.solver / 10)
         self.bounds: list[tuple[Sequence[Terms], bool, str]] = []
         self._operator, self._ledger = operator, ledger
         self._latest: dict[Block, Descent] = {}
