@@ -16,15 +16,13 @@ GROUPS = ("batteries", "ageing", "pcs", "pv", "loads", "lines", "tariffs", "stra
 @cache
 def installed(group: str) -> dict[str, EntryPoint]:
     """The entry points of one group by name, none of them imported yet."""
-    return {point.name: point for point in _entry_points() if point.group == f"gridstow.{group}"}
+    return {point.name: point for point in sorted(_entry_points().select(group=f"gridstow.{group}"))}
 
 
 @cache
-def _entry_points() -> list[EntryPoint]:
+def _entry_points() -> Any:
     """Of every group at once, as each look reads the metadata of all installed packages."""
-    found = entry_points()
-    groups = (f"gridstow.{group}" for group in GROUPS)
-    return [point for group in groups for point in sorted(found.select(group=group))]
+    return entry_points()
 
 
 def load(group: str, name: str) -> Any:

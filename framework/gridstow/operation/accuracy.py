@@ -33,3 +33,5 @@ SIZING = Accuracy(solver=1e-7, objective=1e-5, violation=2e-7, margin=1e-6, bran
 # As strict on the limits as EXACT, so that a design which passes a trial is not refuted later.
 TRIAL = Accuracy(solver=1e-8, objective=1e-5, violation=5e-8, margin=5e-8, branch=False, rescues=True)
 EXACT = Accuracy(solver=1e-9, objective=1e-6, violation=5e-8, margin=5e-8, branch=True, is_reported=True)
+# Where what branching could gain is not reported.
+UNBRANCHED = EXACT._replace(branch=False, rescues=True)

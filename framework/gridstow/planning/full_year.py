@@ -12,7 +12,7 @@ from attrs import evolve
 from gridstow.model.ageing import Hastened, longest_life
 from gridstow.model.economics import Economics
 from gridstow.model.timeline import Timeline
-from gridstow.operation.accuracy import EXACT, YEAR
+from gridstow.operation.accuracy import EXACT, UNBRANCHED, YEAR
 from gridstow.operation.lifetime import appraised
 from gridstow.operation.net_cost import Appraisal
 from gridstow.operation.operator import Operator
@@ -52,7 +52,7 @@ class Year:
         self.whole = self._new_operator(study, operation)
         self._typical = None
         # Of typical days the money is only an estimate, which is not worth branching for.
-        self.exact = EXACT._replace(branch=False, rescues=True) if is_reduced else EXACT
+        self.exact = UNBRANCHED if is_reduced else EXACT
         if is_reduced:
             self.idle = idle_flow(self.whole, _MISSED)
             self._typical = TypicalDays(self.whole.compiled, self.idle)

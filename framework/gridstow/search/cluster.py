@@ -67,6 +67,6 @@ class Cluster:
 
     def close(self) -> None:
         with suppress(OSError, RuntimeError, CancelledError, distributed.client.ClosedClientError):
-            present = [own for address, own in self._workers.items() if address in self._addresses()]
+            present = [self._workers[own] for own in self._addresses() if own in self._workers]
             wait([own.submit(forget_models) for own in present], _PATIENCE_SECONDS)
         self._client.close()

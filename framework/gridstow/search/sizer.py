@@ -11,7 +11,7 @@ import numpy as np
 from attrs import evolve
 
 from gridstow.errors import SolverError
-from gridstow.operation.accuracy import DRAFT, EXACT, SIZING, TRIAL
+from gridstow.operation.accuracy import DRAFT, EXACT, SIZING, TRIAL, UNBRANCHED
 from gridstow.operation.blocks import Block, split
 from gridstow.operation.charge_or_discharge import settle
 from gridstow.operation.descent import Descent
@@ -42,7 +42,7 @@ class Round(NamedTuple):
 
     is_slow: bool  # whether a solve takes seconds
     is_draft: bool  # whether rough sizes will do, as the days that set them are still being sought
-    start: Appraisal | None = None  # the latest design, on all days if it has been run on them
+    start: Appraisal | None = None  # the latest run on all days
     controls: Sequence[np.ndarray] = ()  # its flows on these days, as `Descent.start_under` takes them
 
 
@@ -59,9 +59,7 @@ class Sizer(SizingModel):
         self.study, self.operation, self.round = operator.study, operation, round
         self._sizing, self._trial = SIZING, TRIAL
         # Where cost is continuous in life, what branching gains can wait for the result.
-        self._exact = (
-            EXACT._replace(branch=False, rescues=True) if self.study.economics.is_lifetime else EXACT
-        )
+        self._exact = UNBRANCHED if self.study.economics.is_lifetime else EXACT
         if round and round.is_draft:
             self._sizing, self._trial, self._exact = (
                 DRAFT._replace(margin=2 * DRAFT.violation, violation=3 * DRAFT.violation),
