@@ -8,6 +8,7 @@ from xarray import DataArray
 
 from gridstow import PV, Part, Power
 from gridstow.fields import number
+from gridstow.model.converter_loss import coefficients_field, reactive_loss_kw
 
 
 @frozen(kw_only=True)
@@ -28,6 +29,9 @@ class FlexiblePV(PV):
     (available - curtailed)² + q² <= (inverter_ratio rated)²
 
     Without a `curtailment_cost_per_kwh`, lost energy costs what it does to the bill.
+
+    Its profile holds what the inverter loses at unity power factor. Of `loss_coefficients`, which are as a
+    converter's, reactive power adds k1 (|S| - |P|) + k2 q² / rating to that.
     """
 
     max_curtailment: float = number(1.0, at_least=0, at_most=1)
@@ -35,6 +39,7 @@ class FlexiblePV(PV):
     reactive: bool = False
     min_power_factor: float = number(0.9, above=0, at_most=1)
     inverter_ratio: float = number(1.0, at_least=1)
+    loss_coefficients: tuple[float, float, float] = coefficients_field()
 
     @classmethod
     def build(cls, part: Part, available: Power, rated_kw: DataArray, price: DataArray) -> Power:
@@ -47,5 +52,7 @@ class FlexiblePV(PV):
             return Power(fed, stated_q)
         most = rated_kw * np.tan(np.arccos(part["min_power_factor"])) * part["reactive"]
         q = part.variable("q_kvar", -most, most)
-        part.cone("circle", [fed, q], at_most=rated_kw * part["inverter_ratio"])
-        return Power(fed, q + stated_q)
+        rating = rated_kw * part["inverter_ratio"]
+        part.cone("circle", [fed, q], at_most=rating)
+        loss = reactive_loss_kw(part, fed, abs(offered) - curtailed, q, rating)
+        return Power(fed - loss, q + stated_q)

@@ -15,6 +15,7 @@ from attrs import frozen
 
 from gridstow.fields import efficiency, interval, number
 from gridstow.model.ageing import Ageing
+from gridstow.model.converter_loss import coefficients_field
 from gridstow.model.economics import Asset
 from gridstow.plugins import Plugin
 
@@ -102,7 +103,11 @@ class Battery(Plugin, ABC):
 
 @frozen(kw_only=True)
 class PCS(Plugin, ABC):
-    """The power conversion system between a battery and its bus. Defaults are the paper's Table 1."""
+    """The power conversion system between a battery and its bus. Defaults are the paper's Table 1.
+
+    With the rating R and s = |S| / R at its terminals, it loses R (k0 + k1 s + k2 s²) on top of what
+    `efficiency` takes. `loss_coefficients` are k0, k1 and k2.
+    """
 
     group: ClassVar[str] = "pcs"
 
@@ -110,6 +115,7 @@ class PCS(Plugin, ABC):
     cost_per_kw: float = number(154.0, at_least=0)
     life_years: int = number(10, at_least=1)
     reactive: bool = True
+    loss_coefficients: tuple[float, float, float] = coefficients_field()
 
     @classmethod
     @abstractmethod
@@ -117,6 +123,7 @@ class PCS(Plugin, ABC):
         """Add the converter's limits, and return what it feeds into the grid.
 
         That goes in equal shares to the phases of its site, unless it has a dimension "phase" of 1, 2 and 3.
+        The framework takes the loss of `loss_coefficients` off it.
         """
 
     def assets(self, power_kw: float) -> list[Asset]:

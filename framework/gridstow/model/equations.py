@@ -76,6 +76,7 @@ class Part:
         self.names = pd.Index(names, name="name")
         self.instances = instances
         self.booked: list[LinearExpression] = []  # its costs
+        self.loss_kw: LinearExpression | None = None  # of its converters, by `loss_coefficients`
         self._model = model
         self.label = label
 

@@ -115,10 +115,13 @@ def _needlessly_lost(
     storage = [
         own for own in compiled.controlled if own.kind == "storage" and own.name in component.part.names
     ]
-    # What is handed on, has a cost or is whole, is there for a reason.
+    # What is handed on, has a cost, is whole or follows `loss_coefficients`, is there for a reason.
     meant = [charge, discharge, stored, np.flatnonzero(program.integer)]
     meant += [device.q_kvar.matrix.indices for device in storage]
     meant += [compiled.columns.lower(money).matrix.indices for money in component.part.booked]
+    if component.part.loss_kw is not None:
+        lost = (name for name in model.variables if name.startswith(f"{prefix}converter_"))
+        meant += [compiled.columns.of(model[name]) for name in lost]
     is_meant = np.zeros(compiled.columns.count + 1, bool)
     is_meant[np.concatenate([own.ravel() for own in meant])] = True
     own = (compiled.columns.of(model[name]).ravel() for name in model.variables if name.startswith(prefix))

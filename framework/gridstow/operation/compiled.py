@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections import defaultdict
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -222,6 +223,7 @@ class Compiled:
         self.size_columns, self.built_columns = self.site_columns[:_BUILT], self.site_columns[_BUILT]
         storage = {device.name: device for device in self.controlled if device.kind == "storage"}
         self.storage_kw = Affine.stack([storage[site.name].p_kw for site in self.sites], columns.count)
+        self.storage_loss_kw = self.converter_loss_kw("pcs", [site.name for site in self.sites])
         pairs = model.exclusive.values()
         self.pairs = np.array(
             [
@@ -237,6 +239,19 @@ class Compiled:
         self.operating_rows = np.bincount(program.group, abs(program.matrix) @ operating)[program.group] > 0
         ours = program.rows_named(lambda name: name.startswith(f"{sizes.LABEL}-"))
         self._size_rules = np.flatnonzero(~self.operating_rows & ~ours)
+
+    def converter_loss_kw(self, kind: str, names: Sequence[str]) -> Affine:
+        """Of some sites ("pcs") or plants ("pv"); rows in the order name, period, step."""
+        length = self.study.timeline.periods * self.study.timeline.steps
+        losses = dict.fromkeys(
+            names, Affine(sparse.csr_array((length, self.columns.count)), np.zeros(length))
+        )
+        for part in (own.part for own in self.devices.components if own.kind == kind):
+            if (loss := part.loss_kw) is not None:
+                rows = self.columns.lower(loss.sum("phase") if "phase" in loss.dims else loss)
+                for i, name in enumerate(part.names):
+                    losses[name] = rows.take(np.arange(i * length, (i + 1) * length))
+        return Affine.stack([losses[name] for name in names], self.columns.count)
 
     def bought_columns(self, site: int) -> np.ndarray:
         """Of one site's sizes, in the order of its ranges."""

@@ -15,6 +15,7 @@ import xarray as xr
 from gridstow.errors import InputError
 from gridstow.grid.network import Injection
 from gridstow.model.components import Power, Sizes, Terminals
+from gridstow.model.converter_loss import full_loss_kw, has_losses
 from gridstow.model.economics import Growth
 from gridstow.model.equations import Model, Part
 from gridstow.operation import mistakes, year_cycle
@@ -165,10 +166,11 @@ class Devices:
     def _add_converters(self, sites: Sequence[Site]) -> None:
         for units, instances in _by_class(sites, [site.pcs for site in sites]):
             with self._site_part("pcs", units, instances) as part:
-                fed = instances[0].build(
-                    part, _select(self.design.sizes, part), _select(self.terminals, part)
-                )
+                sizes = _select(self.design.sizes, part)
+                fed = instances[0].build(part, sizes, _select(self.terminals, part))
                 whole, *phases = (part.if_built(mistakes.power(part, own)) for own in _with_phases(fed))
+                if part.loss_kw is None and any(map(has_losses, instances)):
+                    whole, *phases = _less_losses(part, sizes.power_kw, whole, phases)
                 self._feed("storage", units, whole, phases)
 
 
@@ -190,6 +192,18 @@ def _with_phases(fed: Any) -> list[Any]:
     by_phase = [own if isinstance(own, xr.DataArray) else 1 * own for own in fed]
     whole = Power(*(own.sum("phase") for own in by_phase))
     return [whole, *(Power(*(own.sel(phase=phase, drop=True) for own in by_phase)) for phase in (1, 2, 3))]
+
+
+def _less_losses(part: Part, rating_kva: linopy.Variable, whole: Power, phases: list[Power]) -> list[Power]:
+    """As `_with_phases`, for a converter whose own equations leave `loss_coefficients` out."""
+    if not phases:
+        return [whole._replace(p_kw=whole.p_kw - full_loss_kw(part, *whole, rating_kva))]
+    zero = 0 * whole.p_kw
+    p, q = (
+        linopy.merge([zero + own for own in legs], dim="phase").assign_coords(phase=[1, 2, 3])
+        for legs in zip(*phases, strict=True)
+    )
+    return _with_phases(Power(p - full_loss_kw(part, p, q, rating_kva / 3), q))
 
 
 def _cells(part: Part, sizes: Sizes) -> Terminals:

@@ -13,6 +13,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from gridstow.model.converter_loss import has_losses
 from gridstow.operation.blocks import Block
 
 _LEVELS = 2001
@@ -36,8 +37,8 @@ def _planned(block: Block, fixed: np.ndarray, x: np.ndarray) -> np.ndarray:
     wanted = np.zeros(compiled.columns.count)
     for number, site in enumerate(compiled.sites):
         power, _, _, floor, ceiling = values[compiled.size_columns[:, number]]
-        into = site.pcs.efficiency * site.battery.charge_efficiency
-        out = site.pcs.efficiency * site.battery.discharge_efficiency
+        kept = site.pcs.efficiency * (1 - sum(site.pcs.loss_coefficients[1:]) if has_losses(site.pcs) else 1)
+        into, out = kept * site.battery.charge_efficiency, kept * site.battery.discharge_efficiency
         for period in periods if power > 0 and ceiling > floor else ():
             charge, discharge, stored = compiled.terminal_columns[:, number, period]
             if np.isin(charge[0], block.columns):

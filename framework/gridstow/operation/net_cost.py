@@ -31,7 +31,7 @@ class Schedule:
 
     site: Site
     study: Study
-    p_kw: np.ndarray  # (period, step), grid side
+    p_kw: np.ndarray  # (period, step), grid side, before the converter's loss
     stored_kwh: np.ndarray  # (period, step + 1), from midnight
     shares: tuple[float, ...] = (1.0,)
     carries: bool = False
@@ -153,7 +153,7 @@ def stored_kwh(operator: Operator, x: np.ndarray) -> np.ndarray:
 
 def schedules(operator: Operator, x: np.ndarray) -> list[Schedule]:
     compiled, time, found = operator.compiled, operator.study.timeline, []
-    p_kw = compiled.storage_kw(x).reshape(compiled.terminal_columns.shape[1:])
+    p_kw = (compiled.storage_kw(x) + compiled.storage_loss_kw(x)).reshape(compiled.terminal_columns.shape[1:])
     for i, (site, fed, stored) in enumerate(zip(compiled.sites, p_kw, stored_kwh(operator, x), strict=True)):
         if compiled.carries[i] and time.stands_for:
             initial, kept = (

@@ -210,6 +210,9 @@ def _devices(operator: Operator, appraisal: Appraisal) -> dict[str, Any]:
     # An empty site's variables hold only the solver's tolerance.
     sites = [(storage[own.sizes.name], own, float(own.sizes.built)) for own in appraisal.sites]
     soc = _soc(operator, appraisal)
+    built = np.reshape([built for *_, built in sites], (-1, 1, 1))
+    inverter_loss = operator.compiled.converter_loss_kw("pv", [device.name for device in others])(x)
+    is_plant = np.reshape([device.kind == "pv" for device in others], (-1, 1, 1))
     return {
         "name": _text(own.sizes.name for own in appraisal.sites),
         "p_kw": (
@@ -220,6 +223,11 @@ def _devices(operator: Operator, appraisal: Appraisal) -> dict[str, Any]:
             ("name", *_TIME),
             np.reshape([device.q_kvar(x) * built + 0.0 for device, _, built in sites], shape),
         ),
+        "converter_loss_kw": (
+            ("name", *_TIME),
+            operator.compiled.storage_loss_kw(x).reshape(shape) * built + 0.0,
+        ),
+        "device_converter_loss_kw": (("device", *_TIME), inverter_loss.reshape(shape) * is_plant),
         "soc": (("name", *_TIME), soc[..., 1:]),
         "midnight_soc": (("name", "period"), soc[..., 0]),
         "device": _text(device.name for device in others),

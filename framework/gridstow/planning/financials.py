@@ -30,7 +30,12 @@ def figures(plan: OperatedDays, baseline: OperatedDays | None, is_measured: bool
     if not is_measured:
         measures |= dict.fromkeys(("baseline", "npv", "irr", "payback_years", "levelised_cost_per_kwh"))
         measures["irr_roots"] = []
-    return {"annual": annual(plan), "investment": measures, "storage": storage(plan.appraisal)}
+    return {
+        "annual": annual(plan),
+        "investment": measures,
+        "storage": storage(plan.appraisal),
+        "converter_losses": converter_losses(plan),
+    }
 
 
 def annual(days: OperatedDays) -> dict[str, Any]:
@@ -207,5 +212,32 @@ def _charging_cost(baseline: OperatedDays | None, days: OperatedDays) -> float:
 def _shed_kw(days: OperatedDays) -> np.ndarray:
     """What the controlled plants could feed in, and do not."""
     compiled = days.operator.compiled
-    shed = (-own.p_kw.matrix @ days.appraisal.run.x for own in compiled.controlled if own.kind == "pv")
-    return sum(shed, np.zeros(compiled.hours.size)).reshape(compiled.hours.shape)
+    plants, x = [own for own in compiled.controlled if own.kind == "pv"], days.appraisal.run.x
+    less = sum((-own.p_kw.matrix @ x for own in plants), np.zeros(compiled.hours.size))
+    return less.reshape(compiled.hours.shape) - _inverter_loss_kw(days)
+
+
+def _inverter_loss_kw(days: OperatedDays) -> np.ndarray:
+    """(period, step): what reactive power makes the plants' inverters lose."""
+    compiled = days.operator.compiled
+    lost = compiled.converter_loss_kw("pv", [own.name for own in compiled.controlled if own.kind == "pv"])
+    return lost(days.appraisal.run.x).reshape(-1, *compiled.hours.shape).sum(axis=0)
+
+
+def converter_losses(days: OperatedDays) -> dict[str, Any]:
+    """The energy that `loss_coefficients` take in a year, and what it adds to the bill."""
+
+    def lost_kw(state: OperatedDays) -> np.ndarray:
+        compiled = state.operator.compiled
+        at_sites = compiled.storage_loss_kw(state.appraisal.run.x).reshape(-1, *compiled.hours.shape)
+        built = [own.sizes.built for own in state.appraisal.sites]
+        return at_sites[built].sum(axis=0) + _inverter_loss_kw(state)
+
+    def kwh(state: OperatedDays) -> float:
+        return float((lost_kw(state) * state.operator.compiled.hours).sum())
+
+    def cost(state: OperatedDays) -> float:
+        return state.operator.compiled.meter.cost_of(lost_kw(state), state.after.metered_kw)
+
+    energy = days.levelised(kwh, in_money=False)
+    return {"kwh_per_year": energy, "cost_per_year": days.levelised(cost) if energy else 0.0}

@@ -74,8 +74,15 @@ class PlanRecord:
 
     @property
     def dispatch(self) -> pd.DataFrame:
-        """Grid side, discharge positive, with the state of charge at each step's end."""
-        return self.data[["p_kw", "q_kvar", "soc"]].to_dataframe(["period", "step", "name"])
+        """Grid side, discharge positive, with the state of charge at each step's end.
+
+        `p_kw` has the converter's loss taken off already.
+        """
+        # Results that were stored without it are of converters that lose nothing.
+        data = self.data.assign(
+            converter_loss_kw=self.data.get("converter_loss_kw", 0.0 * abs(self.data.p_kw))
+        )
+        return data[["p_kw", "q_kvar", "soc", "converter_loss_kw"]].to_dataframe(["period", "step", "name"])
 
     @property
     def taps(self) -> pd.DataFrame:
