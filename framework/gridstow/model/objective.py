@@ -23,7 +23,8 @@ class Weights(NamedTuple):
     other: float
 
     def of(self, account: str) -> float:
-        return getattr(self, account) if account in self._fields else self.other
+        """Of an account that a component books, whatever it is called. The network's are not among them."""
+        return self.arbitrage if account == "arbitrage" else self.other
 
 
 @frozen(kw_only=True)

@@ -43,6 +43,7 @@ class Block:
         self.wear = select_columns(compiled.wear, columns)
         self.wearing = np.flatnonzero(np.diff(self.wear.indptr))  # the sites whose wear it moves
         self.integers = np.flatnonzero(compiled.program.integer[columns])
+        self.is_size = np.isin(columns, compiled.design_columns)
         self.built = np.flatnonzero(np.isin(columns, compiled.built_columns))
         periods = defaultdict(list)
         for number, period in cells:
@@ -55,9 +56,10 @@ class Block:
         self.pair_numbers = pairs
         self.pairs = np.searchsorted(columns, compiled.pairs[:, pairs])
         limit = compiled.pair_limit.take(pairs)
+        free_sizes = select_columns(limit.matrix, columns[self.is_size]).maximum(0)
         self._pair_limit = (
             select_columns(limit.matrix, fixed),
-            limit.constant,
+            limit.constant + free_sizes @ compiled.largest_sizes[columns[self.is_size]],
             compiled.columns.scale[columns],
         )
         used = [self.program.by_fixed, *(reduced.by_fixed for reduced in self.reduced_feeders)]
@@ -89,7 +91,7 @@ class Block:
         return prices @ self.wear if prices.any() else 0.0
 
     def pair_limit(self, fixed: np.ndarray) -> np.ndarray:
-        """The most that either column of each pair can be."""
+        """The most that either column of each pair can be, with any free sizes at their largest."""
         matrix, constant, scale = self._pair_limit
         return (matrix @ fixed + constant) / scale[self.pairs[0]]
 

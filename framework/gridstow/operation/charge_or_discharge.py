@@ -10,9 +10,11 @@ import numpy as np
 from gridstow.errors import SolverError
 from gridstow.operation.descent import Descent, Iterate, better
 from gridstow.operation.negative_prices import planned_directions
+from gridstow.operation.one_way import add_switches, directions, dive, overlap
+from gridstow.operation.whole_operation import whole_operation
 from gridstow.operation.whole_sizes import whole_numbers
 from gridstow.solvers.highs import Highs
-from gridstow.solvers.problem import AT_MOST, Rows
+from gridstow.solvers.problem import Rows
 
 # Past this many binaries in one block, branching takes minutes and rounding is left to stand.
 _MAX_BINARIES = 120
@@ -22,10 +24,12 @@ _FAR = 2  # times the relaxation's miss
 
 def settle(descent: Descent) -> Iterate | None:
     """The best point found that is whole where it must be, and never charges while it discharges."""
+    if not descent.block.is_size[descent.block.integers].all():
+        return whole_operation(descent)
     if descent.accuracy.hurries and (point := _in_a_hurry(descent)):
         return point
     point, held = _whole(descent)
-    if point is None or not has_overlap(descent, point):
+    if point is None or not overlap(descent, point.x).any():
         return point
     if point.violation and not descent.accuracy.is_reported:
         return point
@@ -47,18 +51,17 @@ def _in_a_hurry(descent: Descent) -> Iterate | None:
     point, held = _whole(rough)
     if point is None or point.violation:
         return None
-    first, second = point.x[descent.block.pairs]
-    decided = (np.maximum(first, second) > _noise(rough)) & has_overlap(rough, point)
-    keeps_first = first >= second
+    active, keeps_first = directions(rough, point.x)
+    decided = active & overlap(rough, point.x).any()
     if decided.any() and (plan := planned_directions(descent.block, descent.fixed, point.x)) is not None:
         decided, keeps_first = decided | (plan != 0), np.where(plan != 0, plan > 0, keeps_first)
         # What the plan does at a negative price changes the best direction in the other hours of that day.
         if (days := descent.block.days) is not None:
             day = days[descent.block.pairs[0]]
             decided &= (plan != 0) | (
-                np.isin(day, day[_overlap(rough, point)]) & ~np.isin(day, day[plan != 0])
+                np.isin(day, day[overlap(rough, point.x)]) & ~np.isin(day, day[plan != 0])
             )
-    point = _dive(descent, descent.replay(point.x), held, decided, keeps_first)
+    point = dive(descent, descent.replay(point.x), held, decided, keeps_first)
     return point if point and not point.violation else None
 
 
@@ -70,10 +73,8 @@ def cheapest_miss(descent: Descent, nearest: Iterate) -> Iterate:
     try:
         point = settle(loose)
         if point is None or point.violation:
-            first, second = nearest.x[descent.block.pairs]
-            active = np.maximum(first, second) > _noise(descent)
             whole = Rows.holding(descent.block.integers, np.round(nearest.x[descent.block.integers]))
-            point = _dive(loose, loose.replay(nearest.x), [whole], active, first >= second)
+            point = dive(loose, loose.replay(nearest.x), [whole], *directions(descent, nearest.x))
     except SolverError:
         return nearest
     if point is None or point.violation or descent.cones.slack(point.x).any():
@@ -81,35 +82,22 @@ def cheapest_miss(descent: Descent, nearest: Iterate) -> Iterate:
     return descent.replay(point.x)
 
 
-def has_overlap(descent: Descent, point: Iterate) -> bool:
-    return bool(_overlap(descent, point).any())
-
-
-def _overlap(descent: Descent, point: Iterate) -> np.ndarray:
-    """Marks the pairs with both sides above what the solver's tolerance leaves in a zero."""
-    return point.x[descent.block.pairs].min(axis=0) > _noise(descent)
-
-
-def _noise(descent: Descent) -> float:
-    return 200 * descent.accuracy.solver
-
-
 def _one_direction(descent: Descent, relaxed: Iterate, held: Sequence[Rows]) -> Iterate | None:
     first, second = relaxed.x[descent.block.pairs]
     accuracy = descent.accuracy
-    both, active = _overlap(descent, relaxed), np.maximum(first, second) > _noise(descent)
-    best = _dive(descent, relaxed, held, active, first >= second)
+    both, (active, _) = overlap(descent, relaxed.x), directions(descent, relaxed.x)
+    best = dive(descent, relaxed, held, active, first >= second)
     if relaxed.violation and (best is None or best.violation > _FAR * relaxed.violation):
         return better(best, _from_least_throughput(descent, relaxed, held))
     if relaxed.violation or _as_good(descent, best, relaxed):
         return best
     if (plan := planned_directions(descent.block, descent.fixed, relaxed.x)) is not None:
-        best = better(best, _dive(descent, relaxed, held, plan != 0, plan > 0))
+        best = better(best, dive(descent, relaxed, held, plan != 0, plan > 0))
     if best is None or not best.violation or accuracy.is_reported or accuracy.rescues:
         # Where burning energy pays, charging and discharging by turns comes nearest to it.
         turns = np.round(np.cumsum(np.where(both, first / np.maximum(first + second, 1e-12), 0)))
         keeps_first = np.where(both, np.diff(turns, prepend=0) > 0, first >= second)
-        best = better(best, _dive(descent, relaxed, held, active, keeps_first))
+        best = better(best, dive(descent, relaxed, held, active, keeps_first))
     if (best is None or best.violation) and not accuracy.is_rough:
         best = better(best, _from_least_throughput(descent, relaxed, held))
     for _ in range(_BRANCH_ROUNDS if len(descent.fixed) else 0):
@@ -119,7 +107,7 @@ def _one_direction(descent: Descent, relaxed: Iterate, held: Sequence[Rows]) -> 
             break
         # The model that is branched on holds only near its flow, so a better point earns another round.
         start = best if best and not best.violation else relaxed
-        before, best = best, better(best, _branch(descent, start, both))
+        before, best = best, better(best, _branch(descent, start, held, both))
         if best is None or best.violation or (before and _as_good(descent, before, best)):
             break
     return best
@@ -133,8 +121,7 @@ def _from_least_throughput(descent: Descent, relaxed: Iterate, held: Sequence[Ro
     frugal.start_at(relaxed)
     if (point := frugal.solve(held)) is None:
         return None
-    first, second = point.x[pairs]
-    return _dive(descent, point, held, np.maximum(first, second) > _noise(descent), first >= second)
+    return dive(descent, point, held, *directions(descent, point.x))
 
 
 def _as_good(descent: Descent, point: Iterate | None, relaxed: Iterate) -> bool:
@@ -145,31 +132,13 @@ def _as_good(descent: Descent, point: Iterate | None, relaxed: Iterate) -> bool:
     )
 
 
-def _dive(
-    descent: Descent, start: Iterate, held: Sequence[Rows], decided: np.ndarray, keeps_first: np.ndarray
-) -> Iterate | None:
-    """Shut one side of the `decided` pairs, then of any others that come to overlap."""
-    pairs = descent.block.pairs
-    descent.start_at(start)
-    while True:
-        point = descent.solve([*held, Rows.holding(np.where(keeps_first, pairs[1], pairs[0])[decided], 0)])
-        if point is None or not (more := _overlap(descent, point) & ~decided).any():
-            return point
-        keeps_first = np.where(more, point.x[pairs[0]] >= point.x[pairs[1]], keeps_first)
-        decided = decided | more
-
-
-def _branch(descent: Descent, start: Iterate, binary: np.ndarray) -> Iterate | None:
+def _branch(descent: Descent, start: Iterate, held: Sequence[Rows], binary: np.ndarray) -> Iterate | None:
     """Give the overlapping pairs the binaries of eq. 2, and let HiGHS choose their directions."""
     if binary.sum() > _MAX_BINARIES:
         return None
     descent.start_at(start)
-    pairs, limit = descent.block.pairs, descent.block.pair_limit(descent.fixed)[binary]
-    subproblem = descent.subproblem([])
-    switches, ones = subproblem.add_columns(np.zeros(len(limit))), np.ones(len(limit))
-    for side, rate, rhs in ((0, -limit, 0 * limit), (1, limit, limit)):
-        columns = np.column_stack([pairs[side, binary], switches])
-        subproblem.add_rows(Rows.dense(AT_MOST, columns, np.column_stack([ones, rate]), rhs))
+    subproblem = descent.subproblem(held)
+    switches = add_switches(descent, subproblem, binary)
     try:
         solution = Highs(descent.backend.time_limit).solve(subproblem.problem(switches), 1e-6)
     except SolverError:
@@ -179,4 +148,4 @@ def _branch(descent: Descent, start: Iterate, binary: np.ndarray) -> Iterate | N
         return None
     keeps_first = np.zeros(len(binary), bool)
     keeps_first[binary] = solution.x[switches] > 0.5
-    return _dive(descent, start, [], binary, keeps_first)
+    return dive(descent, start, held, binary, keeps_first)

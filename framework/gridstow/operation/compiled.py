@@ -118,6 +118,13 @@ class Compiled:
         )
 
     @cached_property
+    def largest_sizes(self) -> np.ndarray:
+        """An x in which every size is at the end of its range."""
+        x = np.zeros(self.columns.count)
+        x[self.site_columns] = sizes.largest_values(self.sites) / self.columns.scale[self.site_columns]
+        return x
+
+    @cached_property
     def row_periods(self) -> np.ndarray:
         return self.program.periods(self.columns.periods)
 
@@ -138,7 +145,9 @@ class Compiled:
     def cost_of(self, network: NetworkEquations | None, columns: Columns) -> np.ndarray:
         """The same for the losses and the band, where the network has equations."""
         accounts = columns.accounts(network.costs if network else []).items()
-        return sum((rates * self.weights.of(name) for name, (rates, _) in accounts), np.zeros(columns.count))
+        return sum(
+            (rates * getattr(self.weights, name) for name, (rates, _) in accounts), np.zeros(columns.count)
+        )
 
     def _lower_feeds(self) -> None:
         """Split what the devices feed in into the part that is known and the part that x moves."""

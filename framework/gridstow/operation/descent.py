@@ -137,7 +137,7 @@ class Descent:
         for _ in range(_MAX_PULLS):
             if not self.cones.slack(point.x).any():
                 before, best = best, better(best, point)
-                if before and not self._gains(point, before):
+                if before and not self.gains(point, before):
                     break
                 step = self._relieve if point.violation else self._within_limits
             elif self.cones.is_stuck(point.x):
@@ -152,7 +152,8 @@ class Descent:
             point = following
         return best or point._replace(violation=point.violation + float(self.cones.slack(point.x).sum()))
 
-    def _gains(self, point: Iterate, before: Iterate) -> bool:
+    def gains(self, point: Iterate, before: Iterate) -> bool:
+        """Whether `point` is better by more than the tolerances."""
         if before.violation:
             return point.violation < 0.99 * before.violation
         return not point.violation and point.cost < before.cost - 10 * self.tolerance(before)

@@ -170,8 +170,9 @@ def appraise(operator: Operator, design: Design, run: Run) -> Appraisal:
     compiled = operator.compiled
     sites = tuple(map(SiteAppraisal.of, design.sites, schedules(operator, run.x)))
     accounts = compiled.meter.accounts(run.x)
-    costs = [*accounts.items(), ("losses", run.loss_cost), ("voltage", run.penalty)]
-    objective = sum(compiled.weights.of(name) * cost for name, cost in costs)
+    weights = compiled.weights
+    objective = sum(weights.of(name) * cost for name, cost in accounts.items())
+    objective += weights.losses * run.loss_cost + weights.voltage * run.penalty
     if design.prices_wear:
         objective += float(compiled.wear_prices(design) @ (compiled.wear @ run.x))
     return Appraisal(design, run, sites, accounts, operator.idle_loss_cost - run.loss_cost, objective)

@@ -14,14 +14,16 @@ from gridstow.errors import InputError, SolverError
 from gridstow.grid.powerflow import Collapse
 from gridstow.operation.accuracy import Accuracy
 from gridstow.operation.blocks import Block, split
-from gridstow.operation.charge_or_discharge import cheapest_miss, has_overlap, settle
+from gridstow.operation.charge_or_discharge import cheapest_miss, settle
 from gridstow.operation.compiled import Compiled
 from gridstow.operation.cone import MAX_CONE_GAP, ConeModel, Relaxation
 from gridstow.operation.delegate import Delegate, Recipe
 from gridstow.operation.descent import Descent, Iterate, WarmStart
 from gridstow.operation.limits import limits_of
+from gridstow.operation.one_way import overlap
 from gridstow.operation.own_lines import descent_for
 from gridstow.operation.run import Run, day_figures, joined
+from gridstow.operation.whole_sizes import is_whole
 from gridstow.solvers.clarabel import Clarabel
 from gridstow.solvers.fallback import Fallback
 from gridstow.solvers.highs import Highs
@@ -229,8 +231,8 @@ class Operator:
         if relaxed is None:
             return settle(descent)
         point = descent.replay(relaxed.x)
-        holds = relaxed.cone_gap <= MAX_CONE_GAP and not point.violation and not has_overlap(descent, point)
-        is_true = holds and not descent.cones.slack(point.x).any()
+        holds = relaxed.cone_gap <= MAX_CONE_GAP and not point.violation and is_whole(descent, point.x)
+        is_true = holds and not (overlap(descent, point.x).any() or descent.cones.slack(point.x).any())
         descent.start_at(point)
         if is_true and point.cost <= relaxed.bound + 10 * descent.tolerance(point):
             # The slopes of a day come from the duals of the projected problem.

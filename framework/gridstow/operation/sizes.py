@@ -125,3 +125,18 @@ def size_values(sites: Sequence[Site], design: Design) -> np.ndarray:
             )
         )
     return np.array(rows, float).reshape(-1, len(Sizes._fields) + 1 + len(names)).T
+
+
+def largest_values(sites: Sequence[Site]) -> np.ndarray:
+    """As `size_values`, the most that each can be."""
+    names = own_names(sites)
+    rows = [
+        (
+            site.power_kw.max,
+            *[site.energy_kwh.max] * (len(Sizes._fields) - 1),
+            1,
+            *(site.own_ranges.get(name, Range(0, 0)).max for name in names),
+        )
+        for site in sites
+    ]
+    return np.array(rows, float).reshape(-1, len(Sizes._fields) + 1 + len(names)).T

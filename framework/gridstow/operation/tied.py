@@ -40,6 +40,7 @@ class TiedBlock(Block):
                 self.reduced_feeders.append(reduced)
         self.cost, self.pairs = np.concatenate([*costs, np.zeros(spare)]), np.hstack(pairs)
         self.network_cost = np.concatenate([*network_costs, np.zeros(spare)])
+        self.is_size = np.concatenate([*(block.is_size for block in blocks), np.zeros(spare, bool)])
         self.integers, self.relief = np.concatenate(integers), np.concatenate(relief)
         equalities = tuple(own for block in blocks for own in block.program.equalities)
         nothing_fixed = sparse.csr_array((sum(len(band.rhs) for band in bands), 0))
@@ -48,3 +49,6 @@ class TiedBlock(Block):
     @property
     def parts(self) -> Sequence[tuple[Block, slice]]:
         return self._parts
+
+    def pair_limit(self, fixed: np.ndarray) -> np.ndarray:
+        return np.concatenate([block.pair_limit(fixed) for block, _ in self._parts])

@@ -18,9 +18,19 @@ def whole_numbers(descent: Descent, relaxed: Iterate) -> tuple[Iterate | None, l
     """The best point found with whole numbers, and the rows that hold them."""
     integers = descent.block.integers
     point: Iterate | None = relaxed
-    if np.abs(relaxed.x[integers] - np.round(relaxed.x[integers])).max() > _WHOLE / 100:
-        point = _branched(descent) if len(relaxed.x) <= _MAX_BRANCHED_COLUMNS else _rounded(descent, relaxed)
+    if not is_whole(descent, relaxed.x):
+        point = _branched(descent) if is_small(descent) else rounded(descent, relaxed, integers)
     return point, [] if point is None else [Rows.holding(integers, np.round(point.x[integers]))]
+
+
+def is_whole(descent: Descent, x: np.ndarray) -> bool:
+    values = x[descent.block.integers]
+    return bool(np.abs(values - np.round(values)).max(initial=0) <= _WHOLE / 100)
+
+
+def is_small(descent: Descent) -> bool:
+    """Whether HiGHS can branch on all of it."""
+    return len(descent.cost) <= _MAX_BRANCHED_COLUMNS
 
 
 def _branched(descent: Descent) -> Iterate | None:
@@ -37,11 +47,11 @@ def _branched(descent: Descent) -> Iterate | None:
     return best
 
 
-def _rounded(descent: Descent, relaxed: Iterate) -> Iterate | None:
+def rounded(descent: Descent, relaxed: Iterate, integers: np.ndarray) -> Iterate | None:
     """Drop sites from the least used up while that pays, then round each size the better way in turn."""
     built = descent.block.built
     point = _without_spare_sites(descent, relaxed)
-    steps = np.setdiff1d(descent.block.integers, built)
+    steps = np.setdiff1d(integers, built)
     if point is None:
         return None
     held = [Rows.holding(built, np.round(point.x[built]))]

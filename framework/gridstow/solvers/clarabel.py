@@ -12,7 +12,7 @@ import clarabel
 import numpy as np
 
 from gridstow.errors import SolverError
-from gridstow.solvers.problem import AT_MOST, EQUAL, Backend, OutOfTime, Problem, Solution
+from gridstow.solvers.problem import AT_MOST, EQUAL, Backend, OutOfTime, Problem, Solution, Unbounded
 from gridstow.solvers.shared_columns import with_copies
 
 # From this tolerance up, a first try without rescaling or refinement is accurate enough.
@@ -49,6 +49,9 @@ class Clarabel(Backend):
                 return Solution(np.array(found.x)[:width], np.array(found.z)[:height], found.obj_val, bound)
             if status == clarabel.SolverStatus.MaxTime or time.monotonic() > deadline:
                 raise OutOfTime(self.time_limit)
+        # The other statuses prove nothing, and an "almost" certificate of infeasibility is one of them.
+        if status == clarabel.SolverStatus.DualInfeasible:
+            raise Unbounded
         raise SolverError(f"Clarabel stopped with the status {status}.")
 
     def _attempts(self, problem: Problem, tolerance: float) -> Iterator[Any]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 
 import highspy
@@ -9,7 +10,16 @@ import numpy as np
 from scipy import sparse
 
 from gridstow.errors import SolverError
-from gridstow.solvers.problem import AT_MOST, EQUAL, Backend, OutOfTime, Problem, Solution
+from gridstow.solvers.problem import (
+    AT_MOST,
+    EQUAL,
+    Backend,
+    NoWholeSolution,
+    OutOfTime,
+    Problem,
+    Solution,
+    Unbounded,
+)
 
 _MAX_CUT_ROUNDS = 200
 _MAX_INTEGER_ROUNDS = 8
@@ -20,7 +30,10 @@ _OPTIONS: dict[str, float | str] = {
     "small_matrix_value": 1e-12,
     "parallel": "off",
     "mip_rel_gap": _INTEGER_GAP / 2,
-    # Counted in nodes, not seconds, so that the answer is the same on a slower machine.
+}
+# Effort is counted in nodes, not seconds, so that the answer is the same on a slower machine.
+_THOROUGH: dict[str, float | str] = {"mip_max_nodes": 2000}
+_QUICK: dict[str, float | str] = {
     "mip_max_nodes": 500,
     # These problems have few integers and many rows: searching the tree beats every heuristic.
     "mip_allow_restart": False,
@@ -32,10 +45,15 @@ _OPTIONS: dict[str, float | str] = {
 
 
 class Highs(Backend):
+    def __init__(self, time_limit: float = math.inf, is_thorough: bool = False) -> None:
+        """`is_thorough` suits many integers, of which it may be hard to find any that fit."""
+        super().__init__(time_limit)
+        self._options = _OPTIONS | (_THOROUGH if is_thorough else _QUICK)
+
     def solve(self, problem: Problem, tolerance: float) -> Solution | None:
-        outer = _OuterApproximation(problem, min(max(tolerance, 1e-8), 1e-6), self.time_limit)
+        outer = _OuterApproximation(problem, min(max(tolerance, 1e-8), 1e-6), self.time_limit, self._options)
         relaxed = outer.tighten()
-        if relaxed is None or problem.integers is None:
+        if relaxed is None or problem.integers is None or not problem.integers.size:
             return relaxed
         return outer.branch(problem.integers.astype(np.int32), relaxed)
 
@@ -43,7 +61,9 @@ class Highs(Backend):
 class _OuterApproximation:
     """A linear program around the problem, with one more column for the epigraph of each square."""
 
-    def __init__(self, problem: Problem, tolerance: float, time_limit: float) -> None:
+    def __init__(
+        self, problem: Problem, tolerance: float, time_limit: float, options: dict[str, float | str]
+    ) -> None:
         self._time_limit, self._deadline = time_limit, time.monotonic() + time_limit
         self.problem, self.tolerance, self.size = problem, tolerance, len(problem.cost)
         factor = problem.squares.factor if problem.squares else sparse.csr_array((0, self.size))
@@ -53,7 +73,7 @@ class _OuterApproximation:
         squares = factor.shape[0]
         self.highs = highspy.Highs()
         self.highs.silent()
-        for option, value in _OPTIONS.items():
+        for option, value in options.items():
             self.highs.setOptionValue(option, value)
         # The simplex method can wander for minutes in a problem that is barely infeasible.
         self.highs.setOptionValue("simplex_iteration_limit", 2000 + 3 * self.size)
@@ -119,9 +139,16 @@ class _OuterApproximation:
                 raise OutOfTime(self._time_limit)
             if outcome == status.kInfeasible:
                 return None
-            solution = self.highs.getSolution()
-            if outcome in (status.kOptimal, status.kSolutionLimit) and solution.value_valid:
-                return np.array(solution.col_value)
+            # The limit on nodes ends in kSolutionLimit, with or without a point that is feasible.
+            has_point = self.highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
+            if outcome == status.kOptimal or (outcome == status.kSolutionLimit and has_point):
+                return np.array(self.highs.getSolution().col_value)
+            if outcome == status.kSolutionLimit:
+                raise NoWholeSolution("HiGHS found no whole-number solution within its limit on branching.")
+            if outcome == status.kUnbounded:
+                raise Unbounded
+            if outcome == status.kUnboundedOrInfeasible:
+                self.highs.setOptionValue("presolve", "off")  # only presolve cannot tell the two apart
             # Many near-parallel cuts can ruin a warm basis, so try once more from none.
             self.highs.clearSolver()
         raise SolverError(f"HiGHS stopped with the status {self.highs.modelStatusToString(outcome)}.")
@@ -153,7 +180,10 @@ class _OuterApproximation:
         best, bound, count = None, relaxed.bound, len(integers)
         for _ in range(_MAX_INTEGER_ROUNDS):
             self.highs.changeColsIntegrality(count, integers, np.ones(count, np.uint8))
-            point = self._run(whole=True)
+            try:
+                point = self._run(whole=True)
+            except NoWholeSolution:
+                break
             if point is None:
                 return best
             bound = max(bound, self.highs.getInfo().mip_dual_bound)
@@ -169,5 +199,5 @@ class _OuterApproximation:
             if best and (not finished or best.objective - bound <= _INTEGER_GAP * abs(best.objective)):
                 break
         if best is None:
-            raise SolverError("HiGHS found no whole-number solution inside the cones.")
+            raise NoWholeSolution("HiGHS found no whole-number solution inside the cones.")
         return Solution(best.x, best.duals, best.objective, min(bound, best.objective))

@@ -87,6 +87,18 @@ class OutOfTime(SolverError):
         super().__init__(f"a solve passed its time limit of {seconds:g} s. Raise solver.time_limit_seconds.")
 
 
+class Unbounded(SolverError):
+    def __init__(self) -> None:
+        super().__init__(
+            "the cost can fall without end, as when a plug-in's variable earns money and nothing limits it. "
+            "Give that variable a bound."
+        )
+
+
+class NoWholeSolution(SolverError):
+    """Branching gave up without a solution, which does not prove that there is none."""
+
+
 class Backend(ABC):
     """A solver. Its answer depends on the problem alone, never on what it solved before."""
 
