@@ -43,7 +43,7 @@ class Model:
     def __init__(self, timeline: Timeline) -> None:
         self.timeline = timeline
         self.linopy = linopy.Model()
-        self.cones: dict[str, Sequence[Linear]] = {}
+        self.cones: dict[str, Sequence[LinearExpression]] = {}
         self.equalities: set[str] = set()  # the cones that stand for an equality
         self.exclusive: dict[str, tuple[Variable, Variable, Linear]] = {}
         self.costs: list[tuple[str, LinearExpression]] = []

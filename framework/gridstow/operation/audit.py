@@ -1,4 +1,4 @@
-"""Whether a dispatch obeys what its plug-ins mean: their lines in the exact flow, and no energy vanishing."""
+"""Whether a dispatch obeys its plug-ins: their equations, their lines in the exact flow, and no waste."""
 
 from __future__ import annotations
 
@@ -10,29 +10,25 @@ import numpy as np
 from scipy import sparse
 
 from gridstow.errors import SolverError
-from gridstow.grid.powerflow import Flow
 from gridstow.operation.compiled import Compiled
 from gridstow.operation.devices import Component
-from gridstow.operation.network_equations import NetworkEquations
+from gridstow.operation.line_rules import broken_line_rule
 from gridstow.operation.operator import Operator
-from gridstow.operation.program import Columns, Program, select_columns
+from gridstow.operation.program import select_columns
 from gridstow.operation.run import Run
 from gridstow.solvers.problem import AT_MOST, EQUAL, Problem, Rows
 
-# Both in the solver's scale, which is about a site's power, or per unit in the network.
-_BROKEN, _ROOM = 1e-4, 1e-6
+_ROOM = 1e-6  # in the solver's scale, which is about a site's power
 _WASTED_HOURS = 0.002  # of a site's power, in a day
 
 
-def breach_of(operator: Operator, run: Run) -> str | None:
-    """As a clause, where the dispatch must not be called feasible."""
+def breach_of(operator: Operator, run: Run, checks_sizes: bool) -> str | None:
+    """As a clause, where the dispatch must not be called feasible. Rules on sizes are for new cells."""
     compiled, program = operator.compiled, operator.compiled.program
     if not run.is_complete:
         return None
-    rows = np.flatnonzero(program.is_equality & compiled.operating_rows)
-    if (slack := -program.excess(run.x, rows)).max(initial=0) > _BROKEN:
-        name = program.names[program.origin[rows[slack.argmax()]]]
-        return f"the cone {name} stands for an equality, but stays slack"
+    if breach := compiled.conformity.breach(compiled.values(run.x), checks_sizes):
+        return breach
     if compiled.network and (
         name := broken_line_rule(compiled, compiled.network, compiled.columns, program, run.x)
     ):
@@ -44,41 +40,6 @@ def breach_of(operator: Operator, run: Run) -> str | None:
                 "equality, declare it with part.cone(..., equals=...)"
             )
     return None
-
-
-def exact_state(compiled: Compiled, network: NetworkEquations, columns: Columns, x: np.ndarray) -> np.ndarray:
-    """x with the voltages and flows of the exact power flow in the network's columns."""
-    states = []
-    for feeder, known, (nodes, directions, matrix) in zip(
-        compiled.study.topology.trees, compiled.uncontrolled, compiled.controls, strict=True
-    ):
-        power = known.reshape(len(feeder), -1).copy()
-        np.add.at(power, nodes, directions[:, None] * (matrix @ x).reshape(power.shape[1], -1).T)
-        flow = Flow.solve(feeder, power)
-        states.append([flow.squared_voltage, flow.sent.real, flow.sent.imag, flow.squared_current])
-    voltage, *flows = np.concatenate(states, axis=1)
-    exact = np.pad(x, (0, columns.count - len(x)))
-    exact[columns.of(network.voltage).ravel()] = voltage.ravel()
-    for variable, values in zip(network.flows, flows, strict=True):
-        at = columns.of(variable).ravel()
-        exact[at] = values[network.fed].ravel() / columns.scale[at]
-    return exact
-
-
-def broken_line_rule(
-    compiled: Compiled, network: NetworkEquations, columns: Columns, program: Program, x: np.ndarray
-) -> str | None:
-    """The limit of the lines on P, Q and voltage that the exact flow passes most, if it passes any."""
-    others = np.ones(columns.count)
-    for variable in (network.voltage, *network.flows[:2]):
-        others[columns.of(variable)] = 0
-    is_other = np.bincount(program.group, abs(program.matrix) @ others)[program.group] > 0
-    of_lines = program.rows_named(lambda name: name.startswith(f"{network.line.part.label}-"))
-    rows = np.flatnonzero(of_lines & ~is_other & (program.kind != EQUAL))
-    if not rows.size:
-        return None
-    excess = program.excess(exact_state(compiled, network, columns, x), rows)
-    return program.names[program.origin[rows[excess.argmax()]]] if excess.max() > _BROKEN else None
 
 
 class Waste(NamedTuple):

@@ -13,7 +13,7 @@ from gridstow.operation.compiled import Compiled
 from gridstow.operation.limits import Limits
 from gridstow.operation.program import select_columns
 from gridstow.operation.reduced_feeder import ReducedFeeder
-from gridstow.solvers.problem import Squares
+from gridstow.solvers.problem import AT_MOST, Rows, Squares
 
 Cell = tuple[int, int]  # feeder and period
 
@@ -54,7 +54,7 @@ class Block:
             for number, own in periods.items()
         ]
         self.pair_numbers = pairs
-        self.pairs = np.searchsorted(columns, compiled.pairs[:, pairs])
+        self.pairs = self.place(compiled.pairs[:, pairs])
         limit = compiled.pair_limit.take(pairs)
         free_sizes = select_columns(limit.matrix, columns[self.is_size]).maximum(0)
         self._pair_limit = (
@@ -85,6 +85,18 @@ class Block:
             own = part.compiled.columns.periods[part.columns]
             days[place] = np.where(own < 0, -1, own + days.max(initial=-1) + 1)
         return days if len(np.unique(days[days >= 0])) > 1 else None
+
+    def place(self, columns: np.ndarray) -> np.ndarray:
+        """Where some of the model's columns stand among the block's, which must have them all."""
+        at = np.searchsorted(self.columns, columns)
+        assert np.array_equal(self.columns[at], columns)
+        return at
+
+    def at_least(self, columns: np.ndarray, values: np.ndarray) -> Rows:
+        """Rows that bound some of the model's columns from below, as far as the block has them."""
+        is_own = np.isin(columns, self.columns)
+        count = np.arange(is_own.sum())
+        return Rows(AT_MOST, count, self.place(columns[is_own]), -np.ones(len(count)), -values[is_own])
 
     def wear_cost(self, prices: np.ndarray) -> np.ndarray | float:
         """What a wear price for each site adds to the cost of each column."""
@@ -140,6 +152,14 @@ def cell_links(compiled: Compiled) -> sparse.csr_array:
     return moving + compiled.network.cell_links(compiled.columns) if compiled.network else moving
 
 
+def _site_links(compiled: Compiled) -> sparse.csr_array:
+    """For each site its sizes, which belong together even if its battery leaves some out of its rows."""
+    columns = compiled.site_columns
+    sites = np.broadcast_to(np.arange(columns.shape[1]), columns.shape)
+    shape = (columns.shape[1], compiled.columns.count)
+    return sparse.csr_array((np.ones(columns.size), (sites.ravel(), columns.ravel())), shape)
+
+
 def members(labels: np.ndarray, among: np.ndarray) -> dict[int, np.ndarray]:
     """The items of `among`, in order, by their label."""
     ordered = among[np.argsort(labels[among], kind="stable")]
@@ -154,7 +174,11 @@ def split(compiled: Compiled, limits: Sequence[Limits], fixed: np.ndarray) -> li
     """
     free = np.ones(compiled.columns.count, bool)
     free[fixed] = False
-    of_cell, of_column = compiled.program.components(free, cell_links(compiled))
+    links = cell_links(compiled)
+    of_link, of_column = compiled.program.components(
+        free, sparse.vstack([links, _site_links(compiled)], format="csr")
+    )
+    of_cell = of_link[: links.shape[0]]
     columns = members(of_column, np.flatnonzero(free))
     pairs = members(of_column[compiled.pairs[0]], np.arange(compiled.pairs.shape[1]))
     cells, time, mesh = defaultdict(list), compiled.study.timeline, compiled.study.topology.mesh

@@ -16,8 +16,9 @@ from gridstow.errors import InputError
 from gridstow.grid.feeder import BASE_KVA
 from gridstow.model.equations import strict_labels
 from gridstow.operation import sizes
+from gridstow.operation.conformity import Conformity
 from gridstow.operation.devices import Devices
-from gridstow.operation.loose_ends import batteries_linking_days, check_variables
+from gridstow.operation.loose_ends import batteries_linking_days, check_open_days, check_variables
 from gridstow.operation.meter import Meter
 from gridstow.operation.network_equations import NetworkEquations
 from gridstow.operation.program import Affine, Columns, Program
@@ -74,6 +75,8 @@ class Compiled:
             self._lower_sites()
             check_variables(self.devices, self.columns, self.program)
             self._lower_midnights()
+            check_open_days(self.devices, self.columns, self.program, self.largest_sizes)
+            self.conformity = Conformity(self.devices.model, self.scale_kw, f"{sizes.LABEL}-")
             self.meter = Meter(self.devices.billing, self.columns, self.program, self.pairs)
             ties = (self.columns.lower(own).matrix.sum(axis=0) for own in self.devices.billing.tie_breaks)
             self.tie_break = _TIE_BREAK * self.weights.other * sum(ties, np.zeros(self.columns.count))
@@ -113,9 +116,34 @@ class Compiled:
 
     @property
     def controls_more_than_new_storage(self) -> bool:
-        return any(own.kind != "storage" for own in self.controlled) or any(
-            own.existing for own in self.sites
+        is_moved = any(own.kind != "storage" for own in self.controlled)
+        is_paid = (self.is_priced & self.columns_of("line", "load", "pv")).any()
+        return is_moved or bool(is_paid) or any(own.existing for own in self.sites)
+
+    def values(self, x: np.ndarray) -> dict[str, np.ndarray]:
+        """Of each variable in its own unit, laid out as its labels are."""
+        values = np.append(x * self.columns.scale, 0)
+        return {name: values[self.columns.at(own)] for name, own in self.conformity.variables.items()}
+
+    def columns_of(self, *kinds: str) -> np.ndarray:
+        """Marks the columns of the variables of some kinds of component."""
+        labels = tuple(f"{own.part.label}-" for own in self.devices.components if own.kind in kinds)
+        marks = np.zeros(self.columns.count + 1, bool)
+        for name, variable in self.conformity.variables.items():
+            marks[self.columns.at(variable)] = name.startswith(labels)
+        return marks[:-1]
+
+    @cached_property
+    def is_priced(self) -> np.ndarray:
+        """Marks the columns that some account counts."""
+        return (
+            sum((abs(rates) for rates, _ in self.program.accounts.values()), np.zeros(self.columns.count)) > 0
         )
+
+    @cached_property
+    def equipment(self) -> np.ndarray:
+        """The columns of the lines that cost money and belong to no day, such as an upgrade's."""
+        return np.flatnonzero(self.columns_of("line") & self.is_priced & (self.columns.periods < 0))
 
     @cached_property
     def largest_sizes(self) -> np.ndarray:

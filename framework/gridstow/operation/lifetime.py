@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -188,18 +188,25 @@ def appraised(operator: Operator, design: Design, accuracy: Accuracy, may_stop: 
         stake = economics.capital_recovery * operator.study.capital(design)
         accuracy = accuracy._replace(worth=_TOLERANCE * stake / len(operator.blocks))
 
-    def run(own: Operator, sizes: Design) -> Run:
-        found, meter = own.run_cells(sizes, accuracy, may_stop), own.compiled.meter
-        if accuracy.is_reported and (breach := breach_of(own, found)):
-            found = found._replace(violation=found.violation + 1, breach=breach)
-        if meter.is_checked or not accuracy.is_reported:
+    def run(own: Operator, sizes: Design, equipment: np.ndarray | None = None) -> Run:
+        found, meter = own.run_cells(sizes, accuracy, may_stop, equipment=equipment), own.compiled.meter
+        if not accuracy.is_reported:
             return found
-        # Its model is all that there is of this bill, so it must not be left slack.
-        return found._replace(x=meter.tightened(found.x, own.cone_backend))
+        if not meter.is_checked:
+            # Its model is all that there is of this bill, so it must not be left slack.
+            found = found._replace(x=meter.tightened(found.x, own.cone_backend))
+        if breach := breach_of(own, found, checks_sizes=sizes == design):
+            found = found._replace(violation=found.violation + 1, breach=breach)
+        return found
 
-    if economics.is_lifetime:
-        return _for_a_life(operator, design, run, accuracy.is_rough)
-    return appraise(operator, design, operator.held_to_size_rules(run(operator, design)))
+    if not economics.is_lifetime:
+        return appraise(operator, design, operator.held_to_size_rules(run(operator, design)))
+    life = _for_a_life(operator, design, run, accuracy.is_rough)
+    chosen = np.array([state.appraisal.run.x[operator.compiled.equipment] for state in life.course.states])
+    if np.allclose(chosen, chosen[0], atol=10 * accuracy.solver):
+        return life
+    # What the lines need in any year is bought once, at the start.
+    return _for_a_life(operator, design, partial(run, equipment=chosen.max(axis=0)), accuracy.is_rough)
 
 
 def rough_score(operator: Operator, design: Design) -> Score:

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
-from gridstow.errors import InputError
+from gridstow.errors import InputError, SolverError
 from gridstow.operation import sizes
 from gridstow.operation.devices import Devices
 from gridstow.operation.program import Columns, Program
+from gridstow.solvers.clarabel import Clarabel
+from gridstow.solvers.problem import AT_MOST, Problem, Rows
 
 _FEW_TERMS = 8  # fewer than a sum over two days would have
 
@@ -44,6 +47,46 @@ def check_variables(devices: Devices, columns: Columns, program: Program) -> Non
                 raise InputError(
                     f"{battery.author}: Terminals.{field} is in no constraint. Put it in the energy balance."
                 )
+
+
+def check_open_days(devices: Devices, columns: Columns, program: Program, largest: np.ndarray) -> None:
+    """A battery that carries energy on must be able to end a day fuller than it began, and emptier."""
+    for midnight in devices.midnights:
+        names = midnight.indexes["name"]
+        battery = next(
+            own for own in devices.components if own.kind == "battery" and own.part.names.equals(names)
+        )
+        is_own = program.rows_named(lambda name: name.startswith(f"{battery.part.label}-"))  # noqa: B023
+        rows = np.flatnonzero(is_own & (program.periods(columns.periods) == 0))
+        bought = np.concatenate([columns.of(own) for own in devices.design.bought.values()])
+        free = np.setdiff1d(program.matrix[rows].indices, bought)
+        bands = program.restricted(free, bought, rows).rows(largest[bought])
+        ends = columns.of(devices.terminals.stored_kwh.sel(name=names))[:, 0, -1]
+        sites = zip(names, ends, columns.of(midnight)[:, 0], strict=True)
+        for name, *pair in sites:
+            most = largest[columns.of(devices.design.sizes.energy_kwh.sel(name=name))]
+            if (
+                most
+                and np.isin(pair, free).all()
+                and not _can_differ(bands, np.searchsorted(free, pair), len(free))
+            ):
+                raise InputError(
+                    f'{battery.author}: its equations bring each day back to its start, so cycle = "year" '
+                    "cannot carry energy on. Close the day in one constraint of its own: the stored energy "
+                    "at the last step equals sizes.initial_kwh."
+                )
+
+
+def _can_differ(rows: list[Rows], pair: np.ndarray, width: int) -> bool:
+    """Whether the rows let either of two columns be the larger."""
+    for sign in (1.0, -1.0):
+        cost = np.zeros(width)
+        cost[pair] = sign, -sign
+        enough = Rows.dense(AT_MOST, pair[None], -cost[pair][None], np.ones(1))
+        with suppress(SolverError):
+            if (found := Clarabel().solve(Problem(cost, [*rows, enough]), 1e-8)) and found.objective > -1e-6:
+                return False
+    return True
 
 
 def batteries_linking_days(devices: Devices, columns: Columns, program: Program) -> list[str]:

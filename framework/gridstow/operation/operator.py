@@ -44,9 +44,12 @@ class _Operate:
     fixed: np.ndarray
     wear_prices: np.ndarray
     accuracy: Accuracy
+    equipment: np.ndarray | None = None
 
     def __call__(self, operator: Operator, number: int) -> Run:
-        return operator.solve(operator.blocks[number], self.fixed, self.wear_prices, self.accuracy)
+        return operator.solve(
+            operator.blocks[number], self.fixed, self.wear_prices, self.accuracy, self.equipment
+        )
 
 
 class Operator:
@@ -118,11 +121,17 @@ class Operator:
         return self.held_to_size_rules(run)
 
     def run_cells(
-        self, design: Design, accuracy: Accuracy, may_stop: bool = False, periods: Sequence[int] | None = None
+        self,
+        design: Design,
+        accuracy: Accuracy,
+        may_stop: bool = False,
+        periods: Sequence[int] | None = None,
+        equipment: np.ndarray | None = None,
     ) -> Run:
         """As `run`, for sizes that nobody buys: those that the cells have faded to.
 
-        With `periods`, the blocks without any of those are left idle.
+        With `periods`, the blocks without any of those are left idle. `equipment` is the least that the
+        lines have of theirs.
         """
         compiled, fixed = self.compiled, self.compiled.fixed(design)
         if design.prices_wear and not compiled.prices_wear:
@@ -131,7 +140,12 @@ class Operator:
             )
         x = np.zeros(compiled.columns.count)
         x[compiled.design_columns] = fixed
-        job, keys = _Operate(fixed, compiled.wear_prices(design), accuracy), self.keys(design, accuracy)
+        job, keys = (
+            _Operate(fixed, compiled.wear_prices(design), accuracy, equipment),
+            self.keys(design, accuracy),
+        )
+        if equipment is not None:
+            keys = [(number, key + equipment.tobytes(), accuracy) for number, key, _ in keys]
         runs = {number: self.solved[key] for number, key in enumerate(keys) if key in self.solved}
         if may_stop or accuracy.ranks:
             runs = self._in_turn(job, runs, may_stop)
@@ -184,14 +198,22 @@ class Operator:
             sum(float(state.reduced.hours @ state.penalty) for state in point.states),
         )
 
-    def solve(self, block: Block, fixed: np.ndarray, wear_prices: np.ndarray, accuracy: Accuracy) -> Run:
+    def solve(
+        self,
+        block: Block,
+        fixed: np.ndarray,
+        wear_prices: np.ndarray,
+        accuracy: Accuracy,
+        equipment: np.ndarray | None = None,
+    ) -> Run:
         in_cones = (
             self.study.solver.formulation == "cone" and len(block.columns) > 0 and not block.has_network
         )
         shares = accuracy.ranks and not (in_cones or block.has_network or self._is_large or wear_prices.any())
         warm_start = self._warm_start(block, accuracy) if shares else None
+        bought = [] if equipment is None else [block.at_least(self.compiled.equipment, equipment)]
         descent = descent_for(block)(
-            block, fixed, self.backend, accuracy, block.wear_cost(wear_prices), warm_start=warm_start
+            block, fixed, self.backend, accuracy, block.wear_cost(wear_prices), bought, warm_start
         )
         point = self._solve_in_cones(descent) if in_cones else settle(descent)
         if point is None or not np.isfinite(point.violation):

@@ -62,6 +62,10 @@ class Columns:
     def of(self, variable: Variable) -> np.ndarray:
         return self._column[_ordered(variable.labels)]
 
+    def at(self, variable: Variable) -> np.ndarray:
+        """As `of`, but in the variable's own order of dimensions."""
+        return self._column[variable.labels.values]
+
     def labelled(self, variable: Variable, values: np.ndarray) -> xr.DataArray:
         """Its share of `values`, whose spare last entry stands where it is masked."""
         labels = variable.labels.transpose(*_order(variable.labels.dims))

@@ -15,7 +15,8 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from linopy import Variable
+import xarray as xr
+from linopy import Constraint, Variable
 
 from gridstow.errors import InputError
 from gridstow.model.components import Sizes
@@ -27,12 +28,16 @@ LABEL = "year"
 
 def open_days(model: Model, added: Sequence[str], midnight: Variable, stored: Variable) -> None:
     """Of the constraints that a battery has `added`, take out those which bring a day back to its start."""
+    constraints = model.linopy.constraints
     starts, ends, uses = midnight.labels.values, stored.labels.isel(step=-1).values, False
+    stepwise = [constraints[name] for name in added if "step" in constraints[name].labels.dims]
+    balances = [own for own in stepwise if (own.sign.values == "=").any()]
     for name in added:
-        constraint = model.linopy.constraints[name]
+        constraint = constraints[name]
         labels = constraint.vars.values[(constraint.vars.values >= 0) & (constraint.coeffs.values != 0)]
         is_start, is_end = np.isin(labels, starts), np.isin(labels, ends)
-        if is_start.any() and is_end.any() and (is_start | is_end).all():
+        joins_them = is_start.any() and is_end.any() and (is_start | is_end).all()
+        if joins_them or _is_of_the_days_gain(constraint, balances, midnight, stored):
             model.linopy.remove_constraints(name)
         else:
             uses |= bool(is_start.any())
@@ -41,6 +46,43 @@ def open_days(model: Model, added: Sequence[str], midnight: Variable, stored: Va
             'its days do not start from sizes.initial_kwh, so cycle = "year" cannot carry energy on. '
             "Write its balance with part.previous(stored, first=sizes.initial_kwh)."
         )
+
+
+def _is_of_the_days_gain(
+    constraint: Constraint, balances: Sequence[Constraint], midnight: Variable, stored: Variable
+) -> bool:
+    """Whether, given the `balances`, a row for each day sums to the energy at its end less that at its start.
+
+    One site's first day stands for all.
+    """
+    if set(constraint.labels.dims) != {"name", "period"}:
+        return False
+    gain = (stored.isel(step=-1, drop=True) - midnight) == 0
+    row, days_gain, *others = (_first_day(own) for own in (constraint, gain, *balances))
+    used = np.unique(np.concatenate([labels.ravel() for labels, _ in (row, days_gain, *others)]))
+
+    def dense(labels: np.ndarray, values: np.ndarray) -> np.ndarray:
+        matrix = np.zeros((len(labels), len(used)))
+        np.add.at(matrix, (np.arange(len(labels))[:, None], np.searchsorted(used, labels)), values)
+        return matrix
+
+    def follows_from(*pieces: tuple[np.ndarray, np.ndarray]) -> bool:
+        given = np.vstack([np.zeros(len(used)), *(dense(*own) for own in pieces)]).T
+        wanted = dense(*row)[0]
+        left = wanted - given @ np.linalg.lstsq(given, wanted)[0]
+        return bool(np.linalg.norm(left) <= 1e-9 * np.linalg.norm(wanted))
+
+    return follows_from(*others, days_gain) and not follows_from(*others)
+
+
+def _first_day(constraint: Constraint) -> tuple[np.ndarray, np.ndarray]:
+    """The labels and coefficients of its rows for the first site and period, as (row, term)."""
+    first = {dim: 0 for dim in ("name", "period") if dim in constraint.labels.dims}
+    labels, values = (
+        own.isel(first).transpose(..., "_term").values.reshape(-1, constraint.nterm)
+        for own in xr.broadcast(constraint.vars, constraint.coeffs)
+    )
+    return labels, np.where(labels >= 0, values, 0)
 
 
 def link_days(part: Part, sizes: Sizes, midnight: Variable, stored: Variable) -> None:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridstow.operation.lifetime import LifeAppraisal
+from gridstow.operation.line_rules import failing_idle
 from gridstow.operation.net_cost import Appraisal
 from gridstow.operation.operator import Operator
 from gridstow.operation.replay import Replay, replay
@@ -88,8 +89,13 @@ class OperatedDesign(NamedTuple):
         return self.searched.appraisal.score.feasible and self.searched.holds and self.widest.holds
 
 
-def idle_flow(operator: Operator, tolerance: float) -> Replay:
-    return replay(operator, np.zeros(operator.compiled.columns.count), tolerance)
+def idle_flow(
+    operator: Operator, tolerance: float, uncontrolled: Sequence[np.ndarray] | None = None
+) -> Replay:
+    """Doing nothing. A day also fails where it breaks a rule of a plug-in's lines."""
+    flow = replay(operator, np.zeros(operator.compiled.columns.count), tolerance, uncontrolled)
+    by_rules = failing_idle(operator.compiled, operator.cone_backend, uncontrolled)
+    return flow._replace(failing=list(dict.fromkeys([*flow.failing, *by_rules])))
 
 
 def replayed(

@@ -8,9 +8,10 @@ from importlib.metadata import version
 from typing import Any
 
 import attrs
+import numpy as np
 
 from gridstow import plugins
-from gridstow.errors import SolverError
+from gridstow.errors import SolverError, listed
 from gridstow.operation.lifetime import LifeAppraisal
 from gridstow.operation.net_cost import Appraisal
 from gridstow.planning import financials, taps, verdict
@@ -82,6 +83,7 @@ def summarise(
         }
     notes += _doubts_on_typical_days(operated) if search and not search.is_for_all_days else []
     notes += _doubts_on_the_bill(study, widest, against)
+    notes += _doubts_on_yearly_choices(widest)
     notes += [*taps.hunting(widest), *taps.cure_by_taps(searched)]
     summary |= {
         "operation": operated.design.operation,
@@ -126,6 +128,22 @@ def _doubts_on_the_bill(study: Study, plan: OperatedDays, baseline: OperatedDays
             "Losses are priced apart from the bill. On a meter that counts them too, the new storage earns "
             f"{owed:,.0f} {study.currency} a year less than reported. Set tariff.loss_price to what a lost "
             "kWh costs you."
+        )
+
+
+def _doubts_on_yearly_choices(plan: OperatedDays) -> Iterator[str]:
+    """Of plug-ins' variables that cost money and belong to no day, which may be meant as equipment."""
+    compiled = plan.operator.compiled
+    is_yearly = compiled.columns_of("battery", "pcs", "load", "pv") & compiled.is_priced
+    is_yearly &= compiled.columns.periods < 0
+    if not is_yearly.any():
+        return
+    varies = np.ptp([own.appraisal.run.x * is_yearly for own in plan.states], axis=0) > _ROUNDING
+    variables = compiled.conformity.variables.items()
+    if names := [name for name, own in variables if np.append(varies, False)[compiled.columns.at(own)].any()]:
+        yield (
+            f"Each year of the project chooses its own {listed(names)}. If that is equipment which is bought "
+            "once, make it a size of its battery or converter, or a fixed number."
         )
 
 

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from gridstow.errors import GridstowError, SolverError
-from gridstow.operation.audit import broken_line_rule, exact_state, wastes
+from gridstow.operation.audit import wastes
 from gridstow.operation.cone import MAX_CONE_GAP
+from gridstow.operation.line_rules import broken_line_rule, exact_state
 from gridstow.operation.proof import Proof, proof_of
 from gridstow.operation.replay import describe, severity
 from gridstow.planning.operated import OperatedDays, OperatedDesign

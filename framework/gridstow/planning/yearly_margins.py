@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gridstow.operation.lifetime import Course
-from gridstow.operation.replay import Replay, replay
-from gridstow.planning.operated import OperatedDays
+from gridstow.operation.replay import Replay
+from gridstow.planning.operated import OperatedDays, idle_flow
 
 
 class YearlyMargins(NamedTuple):
@@ -31,7 +31,7 @@ def yearly_margins(days: OperatedDays, course: Course) -> YearlyMargins:
         parts = list(zip(compiled.uncontrolled, compiled.fed_by("load"), compiled.fed_by("pv"), strict=True))
         for i, growth in enumerate(map(economics.growth, economics.years.tolist())):
             grown = [fed + (growth.load - 1) * load + (growth.pv - 1) * pv for fed, load, pv in parts]
-            flow = replay(operator, np.zeros(compiled.columns.count), days.tolerance, grown)
+            flow = idle_flow(operator, days.tolerance, grown)
             idle[i], failing[i] = margins(flow), bool(flow.failing)
     states = np.array([margins(own.after) for own in days.course])
     planned = (course.shares @ states).clip(states.min(axis=0), states.max(axis=0))

@@ -141,10 +141,10 @@ class LifeSizing:
         count, ages = len(problem.sites), self.ages(wear)
         cost, worn = np.zeros(len(problem.block.cost)), np.zeros((count, len(problem.block.cost)))
         used, paid = np.arange(len(cost) - 2 * count, len(cost)).reshape(2, -1)
-        new = np.searchsorted(sizes.columns, compiled.size_columns[:, problem.sites])
-        rows = []
+        new = sizes.place(compiled.size_columns[:, problem.sites])
+        rows = _same_equipment(parts)
         for (part, place), number in zip(parts, problem.stages, strict=True):
-            old = place.start + np.searchsorted(part.columns, part.compiled.size_columns[:, problem.sites])
+            old = place.start + part.place(part.compiled.size_columns[:, problem.sites])
             health = np.ones(new.shape)
             health[1:] = [compiled.sites[i].health(ages[number, i]) for i in problem.sites]
             values = np.column_stack([np.ones(new.size), -health.ravel()])
@@ -158,8 +158,8 @@ class LifeSizing:
             is_used = np.isin(others[1], part.columns) & np.isin(others[0], sizes.columns)
             if is_used.any():
                 pairs = [
-                    place.start + np.searchsorted(part.columns, others[1][is_used]),
-                    np.searchsorted(sizes.columns, others[0][is_used]),
+                    place.start + part.place(others[1][is_used]),
+                    sizes.place(others[0][is_used]),
                 ]
                 signs = np.tile([1.0, -1.0], (is_used.sum(), 1))
                 rows.append(Rows.dense(EQUAL, np.column_stack(pairs), signs, np.zeros(len(signs))))
@@ -249,6 +249,19 @@ class LifeSizing:
                 x[block.columns] = runs[-1].x
         violation = sum(run.violation for run in runs)
         return Run(x, violation, sum(run.loss_cost for run in runs), sum(run.penalty for run in runs))
+
+
+def _same_equipment(parts: Sequence[tuple[Block, slice]]) -> list[Rows]:
+    """What the lines have in one state, they have in all."""
+    first: dict[int, int] = {}
+    pairs = []
+    for part, place in parts:
+        columns = np.intersect1d(part.compiled.equipment, part.columns)
+        for column, at in zip(columns.tolist(), (place.start + part.place(columns)).tolist(), strict=True):
+            if first.setdefault(column, at) != at:
+                pairs.append((first[column], at))
+    signs = np.tile([1.0, -1.0], (len(pairs), 1))
+    return [Rows.dense(EQUAL, np.array(pairs), signs, np.zeros(len(pairs)))] if pairs else []
 
 
 def _needs_help(operator: Operator, block: Block) -> bool:

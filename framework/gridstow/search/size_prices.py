@@ -54,14 +54,13 @@ class SizePrices:
         return np.append(self._compiled.bought_columns(site), self._compiled.built_columns[site])
 
     def _price(self, prices: np.ndarray, site: int, rates: dict[str, float]) -> None:
-        # A site that can have no size is not tied to its switch.
-        for column, rate in zip(self._columns(site), rates.values(), strict=True):
-            prices[np.flatnonzero(self._block.columns == column)] = (
-                rate * self._compiled.columns.scale[column]
-            )
+        columns = self._columns(site)
+        prices[self._block.place(columns)] = (
+            np.array([*rates.values()]) * self._compiled.columns.scale[columns]
+        )
 
     def _blending(self, site: int, points: np.ndarray) -> list[Rows]:
-        sizes, weights = np.searchsorted(self._block.columns, self._columns(site)), self.places[site]
+        sizes, weights = self._block.place(self._columns(site)), self.places[site]
         values = np.vstack([points.T / self._compiled.scale_kw, np.ones(len(points))])
         values = np.column_stack([values, -np.ones(len(sizes))])
         columns = np.column_stack([np.tile(weights, (len(sizes), 1)), sizes])
@@ -76,9 +75,7 @@ class SizePrices:
     def _windows(self, sites: Sequence[int], terms: Sequence[Terms]) -> list[Rows]:
         pairs, shares = [], []
         for i in sites:
-            _, energy, initial, floor, ceiling = np.searchsorted(
-                self._block.columns, self._compiled.size_columns[:, i]
-            )
+            _, energy, initial, floor, ceiling = self._block.place(self._compiled.size_columns[:, i])
             for column, share in zip(
                 (floor, ceiling, initial), (*terms[i].window, terms[i].initial_soc), strict=True
             ):
