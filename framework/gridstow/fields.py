@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import random
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from numbers import Real
 from typing import Any
 
 import attrs
@@ -39,6 +40,8 @@ def number(
         )
 
     def check(_: object, attribute: attrs.Attribute, value: float | None) -> None:
+        if value is not None and not isinstance(value, Real):
+            raise InputError(f"{attribute.name} is {value!r}, but must be a number.")
         if value is None or fits(value):
             return
         percent = 1 in (at_most, below) and value >= 1 and fits(value / 100)
@@ -64,6 +67,8 @@ def interval(default: tuple[float, float] | None, *, within: tuple[float, float]
 
 
 def check_interval(name: str, value: tuple[float, float], within: tuple[float, float]) -> None:
+    if len(value) != 2 or not all(isinstance(own, Real) for own in value):
+        raise InputError(f"{name} is {list(value)}, but must be two numbers: [low, high].")
     if not within[0] <= value[0] < value[1] <= within[1]:
         raise InputError(
             f"{name} is [{value[0]:g}, {value[1]:g}], but must be [low, high] "
@@ -114,8 +119,17 @@ class Range:
         return self.value(rng.randrange(self.count)) if self.count else rng.uniform(self.min, self.max)
 
 
-def as_range(size: Range | float) -> Range:
-    return size if isinstance(size, Range) else Range(size, size)
+def as_range(size: Range | float | Mapping[str, float]) -> Range:
+    """From one number, or from a table as a study file has it."""
+    if isinstance(size, Range):
+        return size
+    if isinstance(size, Real):
+        return Range(size, size)
+    if isinstance(size, Mapping) and {"min", "max"} <= size.keys() <= {"min", "max", "step"}:
+        return Range(**size)
+    raise InputError(
+        f"{size!r} is no range of sizes. Give a number, a Range, or a dict with min, max and perhaps step."
+    )
 
 
 def size(least: float, most: float, step: float | None = None) -> Any:

@@ -43,7 +43,8 @@ def test_plan_writes_its_outputs_and_dispatch_repeats_it(tmp_path, capsys):
     }
     assert list(rows(tmp_path / "design.csv")[0]) == ["name", "power_kw", "energy_kwh", "initial_soc"]
     dispatch = rows(tmp_path / "dispatch.csv")
-    assert list(dispatch[0]) == ["period", "step", "name", "p_kw", "q_kvar", "soc"] and len(dispatch) == 72
+    assert list(dispatch[0]) == ["period", "step", "name", "p_kw", "q_kvar", "soc", "converter_loss_kw"]
+    assert len(dispatch) == 72
     assert (dispatch[-1]["step"], float(dispatch[-1]["soc"])) == (
         "23",
         approx(result["storage"][2]["initial_soc"]),

@@ -1,0 +1,170 @@
+"""A plug-in's integers hold in every path, at the cost that an independent model finds."""
+
+import numpy as np
+import pytest
+from attrs import evolve, frozen
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pytest import approx
+
+import gridstow
+from gridstow import Range, Search, Solver, plugins
+from gridstow.operation import whole_sizes
+from gridstow_components.lfp import LFP
+from plain_model import CELLS, MOST_KW, PRICE, PlainModel, stiff_study
+from studies import one_site
+
+
+@frozen(kw_only=True)
+class Machines(LFP):
+    """Pumps of a fixed speed, a turbine with a least output, and a price for each start of the turbine."""
+
+    pump_kw: float = 0
+    pumps: int = 1
+    least_share: float = 0
+    per_start: float = 0
+
+    @classmethod
+    def build(cls, part, sizes):
+        cells, own = super().build(part, sizes), part.instances[0]
+        if own.pump_kw:
+            running = part.variable("pumps", 0, own.pumps, integer=True)
+            part.constrain("fixed_speed", cells.charge_kw == own.pump_kw * running)
+        if own.least_share:
+            on = part.variable("on", 0, 1, integer=True)
+            part.constrain("off", cells.discharge_kw <= MOST_KW * on)
+            least = own.least_share * sizes.power_kw - MOST_KW * (1 - on)
+            part.constrain("least", cells.discharge_kw >= least)
+            starts = part.variable("starts", 0, per_unit=True)
+            part.constrain("started", starts >= on - on.roll(step=1))
+            days = part.timeline.hours_per_year / part.timeline.step_hours
+            part.cost("starts", starts * (own.per_start * days))
+        return cells
+
+    def least_net_cost(self, **case):
+        model = PlainModel(**case)
+        if self.pump_kw:
+            model.row([(1, model.charge), (-self.pump_kw, model.columns(self.pumps, whole=True))], 0, 0)
+        if self.least_share:
+            on, starts = model.columns(1, whole=True), model.columns(np.inf)
+            model.row([(1, model.discharge), (-MOST_KW, on)])
+            model.row([(-1, model.discharge), (self.least_share, model.power), (MOST_KW, on)], high=MOST_KW)
+            model.row([(1, on), (-1, np.roll(on, 1, axis=1)), (-1, starts)])
+            model.cost(self.per_start * model.yearly, starts)
+        return model.least_net_cost()
+
+    def assert_obeyed(self, plan):
+        assert plan.feasible
+        power_kw, p_kw = plan.design.sites[0].power_kw, plan.data.p_kw.values
+        if self.pump_kw:
+            running = -p_kw.clip(max=0) / self.pump_kw
+            assert running == approx(running.round(), abs=1e-4)
+        assert ((p_kw < 0.01) | (p_kw > self.least_share * power_kw - 0.01)).all()
+
+
+PUMP = Machines(pump_kw=150, **CELLS)
+
+
+@pytest.mark.parametrize("solver", [Solver(), Solver(formulation="cone"), Solver(backend="highs")])
+def test_a_pump_is_on_or_off_in_a_dispatch(solver):
+    plan = gridstow.dispatch(stiff_study(PUMP, solver=solver), one_site(300, 400))
+    PUMP.assert_obeyed(plan)
+    assert plan.net_cost == approx(-19_155, abs=1)
+    assert plan.net_cost == approx(PUMP.least_net_cost(sizes=(300, 400, 0.5)), abs=1)
+
+
+def test_the_cone_formulation_does_not_relax_a_least_output():
+    battery = Machines(least_share=0.8, pump_kw=100, pumps=3, **CELLS)
+    plan = gridstow.dispatch(
+        stiff_study(battery, solver=Solver(formulation="cone")), one_site(300, 1000, 0.3)
+    )
+    battery.assert_obeyed(plan)
+    assert plan.net_cost == approx(battery.least_net_cost(sizes=(300, 1000, 0.3)), abs=1)
+    assert plan.summary["status"] == "feasible", "the cone model's bound is that of the relaxation"
+
+
+def test_integers_of_the_studys_own_constraints_hold():
+    def in_blocks(model, timeline):
+        charge = model["LFP-charge_kw"]
+        blocks = model.add_variables(0, 3, coords=charge.coords, integer=True, name="blocks")
+        model.add_constraints(charge == 100 * blocks, name="in_blocks")
+
+    plan = gridstow.dispatch(stiff_study(constraints=in_blocks), one_site(300, 1000, 0.3))
+    Machines(pump_kw=100, **CELLS).assert_obeyed(plan)
+    assert plan.net_cost == approx(-81_968, abs=1)
+
+
+@pytest.mark.parametrize("accounting", ["paper", "lifetime"])
+def test_joint_builds_for_a_pump(accounting):
+    plan = gridstow.plan(stiff_study(PUMP, accounting, most_kwh=1000))
+    PUMP.assert_obeyed(plan)
+    assert plan.net_cost == approx(-86_594, abs=1)
+
+
+@pytest.mark.deep
+@pytest.mark.parametrize("accounting", ["paper", "lifetime"])
+@pytest.mark.parametrize("name", ["grid", "ga_sa", "nsga2", "two_stage"])
+def test_every_strategy_keeps_a_pump_whole(name, accounting):
+    few = {"population": 6, "generations": 2} if name in ("ga_sa", "nsga2") else {}
+    steps = {
+        "power_kw": Range(150, 300, 150),
+        "energy_kwh": Range(500, 1000, 500),
+        "initial_soc": Range(0, 0.5, 0.5),
+    }
+    study = stiff_study(PUMP, accounting, site=steps)
+    plan = gridstow.plan(evolve(study, search=Search(strategy=plugins.load("strategies", name)(**few))))
+    PUMP.assert_obeyed(plan)
+    own = plan.design.sites[0]
+    assert plan.data.p_kw.min() < -149
+    assert plan.net_cost > PUMP.least_net_cost(sizes=(own.power_kw, own.energy_kwh, own.initial_soc)) - 1
+
+
+def test_days_that_take_turns_come_near_the_optimum_of_all_at_once(monkeypatch):
+    monkeypatch.setattr(whole_sizes, "_MAX_BRANCHED_COLUMNS", 0)
+    days = [PRICE, np.roll(PRICE, 1), 0.8 * PRICE]
+    # The relaxed pump would do with 100 kW, at which the whole one cannot run.
+    plan = gridstow.plan(stiff_study(PUMP, days=days, most_kwh=400))
+    PUMP.assert_obeyed(plan)
+    assert plan.net_cost == approx(PUMP.least_net_cost(days=days, most_kwh=400), rel=0.02)
+
+
+@st.composite
+def machines(draw):
+    least_share = draw(st.sampled_from([0, 0.3, 0.6, 0.9]))
+    return Machines(
+        pump_kw=draw(st.sampled_from([60, 110, 150, 280] + [0] * bool(least_share))),
+        pumps=draw(st.integers(1, 3)),
+        least_share=least_share,
+        per_start=draw(st.sampled_from([0, 5, 40])),
+        **CELLS,
+    )
+
+
+PRICES = st.lists(st.integers(-5, 45).map(lambda cents: cents / 100), min_size=12, max_size=12)
+SIZES = st.tuples(st.integers(120, 300), st.integers(300, 2000), st.sampled_from([0, 0.25, 0.5, 1]))
+ACCOUNTINGS = st.sampled_from(["paper", "lifetime"])
+
+
+def generated_dispatches(count):
+    @settings(max_examples=count)
+    @given(machines(), PRICES, SIZES, ACCOUNTINGS, st.sampled_from(["projected", "cone"]))
+    def test(battery, price, sizes, accounting, formulation):
+        study = stiff_study(battery, accounting, [price], solver=Solver(formulation=formulation))
+        plan = gridstow.dispatch(study, one_site(*sizes))
+        battery.assert_obeyed(plan)
+        assert plan.net_cost == approx(battery.least_net_cost(days=[price], sizes=sizes), rel=1e-3, abs=20)
+
+    return test
+
+
+test_generated_machines_cost_what_an_independent_model_says = generated_dispatches(4)
+test_many_generated_machines_do = pytest.mark.deep(generated_dispatches(40))
+
+
+@pytest.mark.deep
+@settings(max_examples=12)
+@given(machines(), PRICES, st.integers(300, 2000), ACCOUNTINGS)
+def test_joint_sizes_generated_machines_within_two_percent(battery, price, most_kwh, accounting):
+    plan = gridstow.plan(stiff_study(battery, accounting, [price], most_kwh))
+    battery.assert_obeyed(plan)
+    assert plan.net_cost == approx(battery.least_net_cost(days=[price], most_kwh=most_kwh), rel=0.02, abs=20)
