@@ -123,7 +123,7 @@ def as_range(size: Range | float | Mapping[str, float]) -> Range:
     """From one number, or from a table as a study file has it."""
     if isinstance(size, Range):
         return size
-    if isinstance(size, Real):
+    if not isinstance(size, Mapping) and isinstance(size, Real):
         return Range(size, size)
     if isinstance(size, Mapping) and {"min", "max"} <= size.keys() <= {"min", "max", "step"}:
         return Range(**size)

@@ -9,9 +9,12 @@ from attrs import frozen
 
 from gridstow import Appraisal, Design, Operation, Sizer, SizingStrategy
 from gridstow.fields import number
+from gridstow.operation.wear import needs_wear_price
 from gridstow_strategies.dust import without_dust
+from gridstow_strategies.limited_wear import size_with_limited_wear
 from gridstow_strategies.priced_wear import size_with_priced_wear
 from gridstow_strategies.rounded_lives import size_for_rounded_lives
+from gridstow_strategies.wear_gap import closed_or_noted
 
 
 @frozen(kw_only=True)
@@ -32,13 +35,20 @@ class Joint(SizingStrategy):
         return self.all_days
 
     def size(self, sizer: Sizer) -> None:
-        method = size_with_priced_wear if sizer.study.economics.is_lifetime else size_for_rounded_lives
+        method = size_with_priced_wear if sizer.study.economics.is_lifetime else _size_for_whole_years
         size = partial(method, rounds=self.rounds)
         if (best := size(sizer)) is None or (sizer.round and sizer.round.is_draft):
             return
         best = _or_nothing_new(sizer, best)
         if best.score.feasible and (swept := without_dust(sizer, best, size)) is not best:
             sizer.choose(swept.design)
+
+
+def _size_for_whole_years(sizer: Sizer, rounds: int) -> Appraisal | None:
+    best = size_for_rounded_lives(sizer, rounds)
+    if best is None or not best.score.feasible or not needs_wear_price(sizer.study):
+        return best
+    return closed_or_noted(sizer, *size_with_limited_wear(sizer, rounds, best))
 
 
 def _or_nothing_new(sizer: Sizer, best: Appraisal) -> Appraisal:

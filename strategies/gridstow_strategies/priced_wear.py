@@ -1,7 +1,7 @@
 """`joint` in lifetime accounting, where cost is continuous in life and wear has a price.
 
-The model weighs each cycle against a convex likeness of the ageing model. After each solve the design is run
-as it will be reported, and the true wear corrects the likeness and the ages of the cells for the next.
+The model weighs each cycle against a convex surrogate of the ageing model. After each solve the design is run
+as it will be reported, and the true wear corrects the surrogate and the ages of the cells for the next.
 """
 
 from __future__ import annotations
@@ -14,11 +14,14 @@ from attrs import evolve
 
 from gridstow import Appraisal, Site, Sizer, Study, Terms
 from gridstow.model.ageing import longest_life
-from gridstow.operation.wear import WearCurves
+from gridstow.operation.net_cost import SiteAppraisal
+from gridstow.operation.wear import WearCurves, is_benchmarked, model_of
 from gridstow.study.sizing import Wear
 from gridstow_strategies.cell_costs import cost_of_having_cells, is_worth_a_try_without_cells, site_cost
 from gridstow_strategies.fine_tuning import fine_tuned
 from gridstow_strategies.headroom import assessed_with_headroom
+from gridstow_strategies.surrogate import surrogates, wear_ratio
+from gridstow_strategies.wear_gap import closed_or_noted
 
 # Cells that outlast the project are sized as if they aged this much faster, so that a new solve holds too.
 _AGE_MARGIN = 1.005
@@ -66,7 +69,31 @@ def size_with_priced_wear(sizer: Sizer, rounds: int) -> Appraisal | None:
             solved = _solved(sizer, guesses)
             if solved is not None and solved.score < best.solved.score:
                 best = _better(best, _settled(sizer, rounds, guesses, solved))
-    return fine_tuned(sizer, best.exact)
+    tuned = fine_tuned(sizer, best.exact)
+    if all(is_benchmarked(model_of(site.battery)) for site in study.sites):
+        return tuned
+    return closed_or_noted(sizer, tuned, _least_net_cost(sizer, best))
+
+
+def _least_net_cost(sizer: Sizer, best: _Trial) -> float | None:
+    """The model's optimum, with each surrogate scaled down to lie under its ageing model."""
+    study, guesses = sizer.study, _corrected(sizer.study, best)
+    curves = surrogates(study)
+    factors = [
+        guess.factor if is_benchmarked(model_of(site.battery)) else min(guess.factor, own.least_ratio)
+        for site, own, guess in zip(study.sites, curves, guesses, strict=True)
+    ]
+    solved = _solved(
+        sizer, [own._replace(factor=factor) for own, factor in zip(guesses, factors, strict=True)]
+    )
+    if solved is None or not solved.score.feasible:
+        return None
+    cost = 0.0
+    for site, own, factor in zip(solved.sites, curves, factors, strict=True):
+        wear = factor * own.wear_per_year(site.schedule.duty(site.sizes.energy_kwh))
+        life = evolve(site.life, wear_per_year=wear) if own.depends_on_use else site.life
+        cost += SiteAppraisal.of(site.sizes, site.schedule, life).cost.total
+    return cost - solved.income
 
 
 def _better(trial: _Trial, other: _Trial | None) -> _Trial:
@@ -158,15 +185,11 @@ def _corrected(study: Study, trial: _Trial) -> list[_Guess]:
         zip(study.sites, trial.solved.sites, trial.exact.sites, strict=True)
     ):
         if energy_kwh := solved.sizes.energy_kwh:
-            likeness = WearCurves.of(site.battery).wear_per_year(solved.schedule.duty(energy_kwh))
-            # Far inside the calendar life, wear tells nothing of what it would be where it counts.
-            tells = max(likeness, exact.life.wear_per_year) * exact.life.calendar_years > 0.5 and likeness > 0
+            curves = WearCurves.at(site, study.timeline.step_hours)
             guesses[i] = guesses[i]._replace(
                 life_years=exact.life.aged_faster(_AGE_MARGIN).years,
                 kw_per_kwh=solved.sizes.power_kw / energy_kwh,
-                factor=float(np.clip(exact.life.wear_per_year / likeness, 0.2, 5))
-                if tells
-                else guesses[i].factor,
+                factor=wear_ratio(curves, solved, exact.life.wear_per_year) or guesses[i].factor,
             )
             built.append((site.battery, guesses[i]))
     for i, site in enumerate(study.sites):

@@ -34,7 +34,7 @@ def size_for_rounded_lives(sizer: Sizer, rounds: int) -> Appraisal | None:
     """Returns the best design that it assessed, if it found a feasible one."""
     study = sizer.study
     hopeful = [
-        _Choice(LifeTarget(_resting_life(study, site), 0.0), site.battery.soc_limits) for site in study.sites
+        _Choice(LifeTarget(resting_life(study, site), 0.0), site.battery.soc_limits) for site in study.sites
     ]
     opening = _going_on_from(sizer.round.start, hopeful) if sizer.round and sizer.round.start else hopeful
     first = sizer.optimise(_terms(study, opening))
@@ -184,7 +184,7 @@ def _without_spare_cells(
     return best, choices
 
 
-def _resting_life(study: Study, site: Site) -> float:
+def resting_life(study: Study, site: Site) -> float:
     time = study.timeline
     idle = np.zeros((time.periods, time.steps))
     duties = (

@@ -24,7 +24,6 @@ class Ruled(LFP):
         cells, rule = super().build(part, sizes), part.instances[0].rule
         if rule == "bound":
             part.constrain("copy", part.variable("rule", upper=100) == cells.charge_kw)
-            part.constrain("floor", cells.charge_kw >= -1)
         elif rule == "row":
             part.constrain("rule", cells.discharge_kw.sum("step") <= 200)
         elif rule == "masked row":
@@ -47,7 +46,7 @@ def run(rule, accounting="paper", **fields):
 
 
 def without_the_rule(lowered):
-    return lambda *given: [piece for piece in lowered(*given) if piece[0] != "Ruled-rule"]
+    return lambda *given: [piece for piece in lowered(*given) if "rule" not in piece[0]]
 
 
 @pytest.mark.parametrize(

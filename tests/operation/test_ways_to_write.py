@@ -133,7 +133,9 @@ def test_an_upgrade_is_bought_once_under_growth():
     assert gridstow.dispatch(study, one_site(0, 0)).net_cost == approx(100 * (carried_kw - 400), abs=2)
     plan = gridstow.plan(study)
     assert plan.feasible
-    assert np.ptp(plan.years["upgrade"] if "upgrade" in plan.years else [0]) < 1
+    first_year = plan.summary["lifetime"]["first_year"]["annual"]
+    assert first_year["other_costs"]["upgrade"] == approx(plan.annual["other_costs"]["upgrade"], abs=1)
+    assert plan.net_cost < gridstow.dispatch(study, one_site(300, 1500, 0)).net_cost
 
 
 @frozen(kw_only=True)

@@ -65,6 +65,17 @@ def levelised(
     return Appraisal(design, run, tuple(sites), accounts, saving, states[0].operating_objective)
 
 
+def _health(sites: Sequence[SiteAppraisal], years: int) -> np.ndarray:
+    return np.reshape(
+        [own.schedule.site.health(mean_age(own.life.years, years)) for own in sites], (-1, years)
+    )
+
+
+def _yearly_wear(sites: Sequence[SiteAppraisal], years: int, lost_kwh: float) -> np.ndarray:
+    """Sites age at their own pace, so it goes by the capacity lost in all, over the most ever lost."""
+    return np.array([own.sizes.energy_kwh for own in sites]) @ (1 - _health(sites, years)) / (lost_kwh or 1)
+
+
 @frozen(eq=False, slots=False)
 class Course:
     """The states that a project goes through. The first is its first year, with new cells."""
@@ -78,16 +89,14 @@ class Course:
     @cached_property
     def health(self) -> np.ndarray:
         """(site, year): the mean share of the capacity that is left."""
-        years = self.interpolation.economics.project_years
-        rows = [own.schedule.site.health(mean_age(own.life.years, years)) for own in self.sites]
-        return np.reshape(rows, (-1, years))
+        return _health(self.sites, self.interpolation.economics.project_years)
 
     @cached_property
     def shares(self) -> np.ndarray:
-        """(year, state). Sites age at their own pace, so a year's wear goes by the capacity lost in all."""
-        lost = np.array([own.sizes.energy_kwh for own in self.sites]) @ (1 - self.health)
-        shares = np.zeros((len(lost), len(self.states)))
-        for node, share in self.interpolation.shares(lost / (self.lost_kwh or 1)).items():
+        """(year, state)."""
+        wear = _yearly_wear(self.sites, self.interpolation.economics.project_years, self.lost_kwh)
+        shares = np.zeros((len(wear), len(self.states)))
+        for node, share in self.interpolation.shares(wear).items():
             shares[:, self.numbers[node]] += share
         return shares
 
@@ -166,18 +175,20 @@ def _for_a_life(operator: Operator, design: Design, run: Runner, is_rough: bool)
     stake = stake or _STAKE_OF_INCOME * max(
         abs(state(own, 0).appraisal.income) for own in end_years(economics)
     )
-    interpolation = Interpolation.refined(
-        economics,
-        lambda year, wear: state(year, wear).appraisal.income,
-        np.inf if is_rough else max(_TOLERANCE * stake, 0.01),
-    )
+
+    def income(year: float, wear: float) -> float:
+        return state(year, wear).appraisal.income
+
+    tolerance = np.inf if is_rough else max(_TOLERANCE * stake, 0.01)
+    worn = faded(operator.study, design, oldest)
+    lost_kwh = sum(new.energy_kwh - old.energy_kwh for new, old in zip(design.sites, worn.sites, strict=True))
+    wear = _yearly_wear(sites, economics.project_years, lost_kwh)
+    interpolation = Interpolation.refined(economics, income, tolerance).checked(wear, income, tolerance)
     at_nodes = {
         node: state(*node) for node in sorted(interpolation.shares(np.zeros(economics.project_years)))
     }
     numbers: dict[State, int] = defaultdict(lambda: len(numbers))
     by_node = {node: numbers[own] for node, own in at_nodes.items()}
-    worn = faded(operator.study, design, oldest)
-    lost_kwh = sum(new.energy_kwh - old.energy_kwh for new, old in zip(design.sites, worn.sites, strict=True))
     return Course(sites, interpolation, list(numbers), by_node, lost_kwh).appraisal(design)
 
 

@@ -23,6 +23,7 @@ from gridstow.operation.limits import limits_of
 from gridstow.operation.one_way import overlap
 from gridstow.operation.own_lines import descent_for
 from gridstow.operation.run import Run, day_figures, joined
+from gridstow.operation.wear import needs_wear_price
 from gridstow.operation.whole_sizes import is_whole
 from gridstow.solvers.clarabel import Clarabel
 from gridstow.solvers.fallback import Fallback
@@ -64,7 +65,8 @@ class Operator:
         compiled: Compiled | None = None,
         delegate: Delegate | None = None,
     ) -> None:
-        prices_wear = prices_wear or (study.economics.is_lifetime and operation == "money")
+        if operation == "money" and not prices_wear:
+            prices_wear = study.economics.is_lifetime or needs_wear_price(study)
         self.recipe, self.delegate = Recipe(study, operation, remember, prices_wear), delegate or Delegate()
         self.delegate.expect(self.recipe)
         self.compiled = compiled or Compiled(study, operation, prices_wear=prices_wear)

@@ -46,6 +46,7 @@ class SearchRecord:
     scores: Mapping[Design, Score] = Factory(dict)
     is_for_all_days: bool = False  # whether the sizes were sought for all days, and not for typical ones
     is_unsettled: bool = False  # whether the rounds for that ran out
+    doubts: tuple[str, ...] = ()  # what the last search could not make sure of
 
 
 class Found(NamedTuple):
@@ -71,6 +72,7 @@ def searched(
         sizer,
         any(score.feasible and not operator.study.builds_new(own) for own, score in ledger.scores.items()),
         {own: ledger.scores[own] for own in ledger.order if own in ledger.scores},
+        doubts=tuple(sizer.doubts),
     )
 
 

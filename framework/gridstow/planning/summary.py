@@ -193,7 +193,7 @@ def _bounds(sizer: Sizer, plan: Appraisal, days: str, notes: list[str]) -> list[
 
 def _search(study: Study, operated: OperatedDesign, record: SearchRecord, notes: list[str]) -> dict[str, Any]:
     days = verdict.which_days(operated.searched)
-    notes += filter(None, [study.search.strategy.caveat])
+    notes += filter(None, [study.search.strategy.caveat, *record.doubts])
     bounds = []
     if record.sizer and not record.interrupted:
         on = operated.searched if record.sizer.study.timeline.stands_for else operated.widest

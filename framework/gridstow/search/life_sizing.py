@@ -30,9 +30,9 @@ from gridstow.operation.interpolation import end_years
 from gridstow.operation.lifetime import faded, levelised
 from gridstow.operation.net_cost import Appraisal, Schedule, SiteAppraisal, appraise
 from gridstow.operation.operator import Operator
+from gridstow.operation.planes import Planes
 from gridstow.operation.run import Run
 from gridstow.operation.tied import TiedBlock
-from gridstow.operation.wear import Planes
 from gridstow.solvers.problem import AT_MOST, EQUAL, Rows
 from gridstow.study.design import Design
 from gridstow.study.sizing import Wear

@@ -23,6 +23,7 @@ from gridstow.operation.run import joined
 from gridstow.search.curved_costs import Blend, Hull, Hulls, cheapest
 from gridstow.search.designs import broken_term
 from gridstow.search.ledger import FAILED, Ledger
+from gridstow.search.life_limits import LifeLimits
 from gridstow.search.life_sizing import LifeSizing
 from gridstow.search.size_prices import SizePrices
 from gridstow.solvers.clarabel import Clarabel
@@ -74,6 +75,7 @@ class Sizer(SizingModel):
             # The solver's tolerance goes by the largest value, and a season's energy dwarfs any power.
             self._sizing = self._sizing._replace(solver=self._sizing.solver / 10)
         self.bounds: list[tuple[Sequence[Terms], bool, str]] = []
+        self.doubts: list[str] = []  # notes for the result, on what the search could not make sure of
         self._operator, self._ledger = operator, ledger
         self._latest: dict[Block, Descent] = {}
 
@@ -90,9 +92,10 @@ class Sizer(SizingModel):
 
         The appraisal has the exact flow and the true life. None means that the ranges allow no design,
         or that the solver failed, which the result then says. In lifetime accounting, cells with no `wear`
-        given are taken to last the project, and to be spent at its end.
+        given are taken to last the project, and to be spent at its end. In the paper's, `wear` gives the
+        lives that they must reach.
         """
-        economics, solve = self.study.economics, partial(self._for_a_year, terms)
+        economics, solve = self.study.economics, partial(self._for_a_year, terms, wear)
         if economics.is_lifetime:
             solve = partial(self._for_a_life, terms, wear or [Wear(economics.project_years)] * len(terms))
         try:
@@ -112,19 +115,24 @@ class Sizer(SizingModel):
             if not (is_linear(site, own.cost) and is_linear(site, site.capital))
         }
 
-    def _for_a_year(self, terms: Sequence[Terms], hulls: Hulls, held_back: float) -> Blend | None:
+    def _for_a_year(
+        self, terms: Sequence[Terms], wear: Sequence[Wear] | None, hulls: Hulls, held_back: float
+    ) -> Blend | None:
         operator, runs, objective = self._operator, [], 0.0
         weights: dict[int, np.ndarray] = {}
+        wear_prices: dict[int, float] = {}
         for block in self._blocks:
             prices = SizePrices(block, len(block.columns), terms, hulls, held_back, in_windows=True)
-            point = settle(self._descent(block, prices.cost, prices.rows))
+            lives = LifeLimits(block, wear)
+            point = settle(self._descent(block, prices.cost, [*lives.rows, *prices.rows]))
             if point is None:
                 return None
             runs.append(operator.run_of(point._replace(x=point.x[: len(block.columns)])))
             objective += point.cost
             weights |= prices.weights(point.x)
+            wear_prices |= lives.wear_prices(point)
         run = joined(self._blocks, runs, np.zeros(operator.compiled.columns.count))
-        return Blend(appraise(operator, self._design(terms, run.x), run), objective, weights)
+        return Blend(appraise(operator, self._design(terms, run.x, wear_prices), run), objective, weights)
 
     @cached_property
     def _life_sizing(self) -> LifeSizing:
@@ -146,12 +154,7 @@ class Sizer(SizingModel):
             points.append(point)
             weights |= prices.weights(point.x)
             wear_prices |= dict(zip(problem.sites, sizing.wear_prices(problem, point, wear), strict=True))
-        design = self._design(terms, sizing.sizes(points))
-        sites = [
-            evolve(own, wear_price_per_kwh=wear_prices[i]) if own.energy_kwh else own
-            for i, own in enumerate(design.sites)
-        ]
-        appraisal = sizing.appraisal(evolve(design, sites=sites), points, wear)
+        appraisal = sizing.appraisal(self._design(terms, sizing.sizes(points), wear_prices), points, wear)
         return Blend(appraisal, sum(point.cost for point in points), weights)
 
     def _descent(self, block: Block, cost: np.ndarray, rows: Sequence[Rows]) -> Descent:
@@ -195,13 +198,16 @@ class Sizer(SizingModel):
             self._ledger.record(design, appraisal.score)
         return appraisal
 
-    def _design(self, terms: Sequence[Terms], x: np.ndarray) -> Design:
+    def _design(self, terms: Sequence[Terms], x: np.ndarray, wear_prices: dict[int, float]) -> Design:
         compiled, sites = self._operator.compiled, []
         for i, (site, own) in enumerate(zip(self.study.sites, terms, strict=True)):
             sizes, bought = (
                 x[at] * compiled.scale_kw for at in (compiled.size_columns[:, i], compiled.bought_columns(i))
             )
-            sites.append(self._rounded(site, own, sizes, bought))
+            found = self._rounded(site, own, sizes, bought)
+            sites.append(
+                evolve(found, wear_price_per_kwh=wear_prices.get(i, 0.0)) if found.energy_kwh else found
+            )
         return Design(sites, self.operation)
 
     def _rounded(self, site: Site, terms: Terms, sizes: np.ndarray, bought: np.ndarray) -> SiteDesign:
