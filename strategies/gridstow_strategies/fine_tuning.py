@@ -1,4 +1,4 @@
-"""A short local search against the true ageing model, from the optimum of its convex likeness.
+"""A short local search against the true ageing model, from the optimum of its convex surrogate.
 
 It moves all sites together, by a few factors. A study of many steps can afford few trials, and needs few:
 its days blur the kinks at which a small error in the wear price costs most.

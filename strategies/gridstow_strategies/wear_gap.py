@@ -31,8 +31,8 @@ def _note(sizer: Sizer, gap: float) -> str:
     names = dict.fromkeys(type(model_of(site.battery)).__name__ for site, own in pairs if own.depends_on_use)
     return (
         f"joint may not be within {100 * _PROMISED:g} % of the optimum: another design or dispatch "
-        f"could cost up to about {gap:,.0f} {study.currency} a year less. The dispatch weighs wear by a convex "
-        f"surrogate, which cannot follow {listed(list(names))} all the way. Keep the cells clear of any steps "
-        "and cliffs in it with soc_limits and min_duration_hours, or try other soc_min, soc_max and "
+        f"could cost up to about {gap:,.0f} {study.currency} a year less. The dispatch weighs wear by a "
+        f"convex surrogate, which cannot follow {listed(list(names))} all the way. Keep the cells clear of "
+        "its steps and cliffs with soc_limits and min_duration_hours, or try other soc_min, soc_max and "
         "wear_price_per_kwh in design.csv with `gridstow dispatch`."
     )

@@ -67,7 +67,7 @@ def best_window(study):
 
 
 def by_throughput(battery):
-    """The usual likeness: every kWh wears as much as it does in a cycle of the usual depth."""
+    """The usual surrogate: every kWh wears as much as it does in a cycle of the usual depth."""
     curves = FITTED(battery)
     depth = 0.75 * np.ptp(curves.limits)
     line = Planes(np.array([curves.cycle(depth) / depth]), np.zeros(1))
@@ -82,7 +82,7 @@ def joint(study):
 def main():
     studies = [random_study(seed) for seed in SEEDS]
     references = [best_window(study) for study in studies]
-    for likeness, fit in (("depth", FITTED), ("throughput", by_throughput)):
+    for surrogate, fit in (("depth", FITTED), ("throughput", by_throughput)):
         for tuning in ("with", "without"):
             untuned = patch.object(priced_wear, "fine_tuned", lambda _, start: start)
             with patch.object(WearCurves, "of", fit), untuned if tuning == "without" else nullcontext():
@@ -91,7 +91,7 @@ def main():
                     [100 * (joint(study) - own.net_cost) / own.life_cycle_cost for study, own in pairs]
                 )
             print(
-                f"by {likeness}, {tuning} fine tuning: mean {gaps.mean():+.1f} % of the life-cycle cost, "
+                f"by {surrogate}, {tuning} fine tuning: mean {gaps.mean():+.1f} % of the life-cycle cost, "
                 f"worst {gaps[::2].max():+.1f} % with lam_bauer and {gaps[1::2].max():+.1f} % with rainflow",
                 flush=True,
             )

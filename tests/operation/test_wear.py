@@ -17,7 +17,7 @@ TWO_PEAKS = 0.05 + 0.12 * hump(8, 2) + 0.3 * hump(19, 2)
 
 @pytest.mark.parametrize(("battery", "rel"), [("lfp", 0.03), ("lead_acid", 0.03), ("li_ion", 0.15)])
 @pytest.mark.parametrize("second", [0, 0.4])
-def test_the_likeness_is_near_the_ageing_model_on_a_day_that_it_was_not_fitted_to(battery, rel, second):
+def test_the_surrogate_is_near_the_ageing_model_on_a_day_that_it_was_not_fitted_to(battery, rel, second):
     battery = plugins.load("batteries", battery)()
     low, high = battery.soc_limits
     swing = (
@@ -31,7 +31,7 @@ def test_the_likeness_is_near_the_ageing_model_on_a_day_that_it_was_not_fitted_t
 
 
 @pytest.mark.parametrize("battery", ["lfp", "lead_acid", "li_ion"])
-def test_the_equations_give_the_likeness(battery):
+def test_the_equations_give_the_surrogate(battery):
     study = for_a_life([TWO_PEAKS, 3 * TWO_PEAKS], weights=[300, 65], battery=battery)
     operator, design = (
         Operator(study, "money"),
@@ -40,8 +40,8 @@ def test_the_equations_give_the_likeness(battery):
     run = operator.run(design, EXACT)
     duty = appraise(operator, design, run).sites[0].schedule.duty(1000)
     assert np.ptp(duty.soc) > 0.5
-    likeness = WearCurves.of(study.sites[0].battery).wear_per_year(duty)
-    assert operator.compiled.wear @ run.x == approx([1000 * likeness], rel=0.01)
+    surrogate = WearCurves.of(study.sites[0].battery).wear_per_year(duty)
+    assert operator.compiled.wear @ run.x == approx([1000 * surrogate], rel=0.01)
 
 
 def test_a_life_that_use_does_not_shorten_adds_no_equations():

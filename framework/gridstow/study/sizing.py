@@ -26,7 +26,7 @@ class Wear(NamedTuple):
     """In lifetime accounting, how long one site's cells are taken to last, and what wearing them costs.
 
     `added_cost` is a year's cost of a kWh at some life, less that at `life_years`, which `Terms` holds. With
-    none, wear has no price. `factor` is the ageing model's wear over that of its convex likeness.
+    none, wear has no price. `factor` is the ageing model's wear over that of its convex surrogate.
     """
 
     life_years: float
