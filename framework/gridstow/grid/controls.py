@@ -41,6 +41,13 @@ class Control:
         """By how many positions it wants to move at each step."""
         raise NotImplementedError
 
+    def urges(self, seen: Reading, position: np.ndarray) -> np.ndarray:
+        """(2, step): how far its reading is past the setting at which it moves down, and up.
+
+        Each is positive just where it wants to move, and is in the unit of that setting.
+        """
+        raise NotImplementedError
+
 
 class Band(NamedTuple):
     """In the volts that a regulator sees. `drop` is its line-drop compensation, in ohms."""
@@ -49,6 +56,10 @@ class Band(NamedTuple):
     width: float
     drop: complex = 0j
     scalar_drop: float = 0.0
+
+    def compensated(self, volts: np.ndarray, amperes: np.ndarray) -> np.ndarray:
+        """The voltage that is held in the band."""
+        return np.abs(volts + self.drop * amperes) - self.scalar_drop * np.abs(amperes)
 
 
 @frozen(kw_only=True)
@@ -65,16 +76,10 @@ class Regulator(Control):
 
     def moves(self, seen: Reading, position: np.ndarray, to_centre: bool) -> np.ndarray:
         """Just into the band, as when the voltage drifts; or `to_centre`, as after a long time."""
-        steps, size = np.arange(len(position)), np.abs(seen.volts)
-        phase = (
-            self.phase if isinstance(self.phase, int) else (size if self.phase == "max" else -size).argmax(0)
-        )
-        volts = seen.volts[phase, steps]
-        amperes = seen.amperes[phase, steps] if self.conductors else np.zeros(len(steps))
-        local = np.abs(seen.override_volts[0] if self.override_volts else volts)
+        volts, amperes, local = self._sensed(seen)
 
         def taps(band: Band, over: float | np.ndarray = 1.0) -> np.ndarray:
-            held = np.abs(volts + band.drop * amperes) - band.scalar_drop * np.abs(amperes)
+            held = band.compensated(volts, amperes)
             short = np.where(local > self.highest_local_volts, -np.inf, band.centre - held / over)
             tap = abs(self.volts_per_tap)
             # A tap moves a loaded feeder by a little more than its own step.
@@ -95,6 +100,36 @@ class Regulator(Control):
             wanted = np.where(seen.kva.real > self.reverse_kw, backwards, wanted)
         return (position + wanted.astype(int)).clip(0, self.positions - 1) - position
 
+    def urges(self, seen: Reading, position: np.ndarray) -> np.ndarray:
+        volts, amperes, local = self._sensed(seen)
+        tap, headroom = abs(self.volts_per_tap), self.highest_local_volts - local
+
+        def past(band: Band, over: float | np.ndarray = 1.0) -> np.ndarray:
+            short, half = band.centre - band.compensated(volts, amperes) / over, max(band.width, tap) / 2
+            both = np.array([np.maximum(-short - half, -headroom), np.minimum(short - half, headroom - tap)])
+            return both if self.volts_per_tap > 0 else both[::-1]
+
+        if self.on_reverse_flow == "nothing":
+            return past(self.band)
+        number = position + self.first
+        if self.on_reverse_flow == "turn round":
+            backwards = past(self.reverse_band, 1 + number * self.ratio_per_tap)[::-1]
+        elif self.on_reverse_flow == "neutral":
+            backwards = np.array([number, -number]) - 0.5
+        else:
+            backwards = past(self.reverse_band)
+        return np.where(seen.kva.real > self.reverse_kw, backwards, past(self.band))
+
+    def _sensed(self, seen: Reading) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The volts and amperes of the phase that it goes by, and the size of its own terminal's volts."""
+        steps, size = np.arange(seen.volts.shape[1]), np.abs(seen.volts)
+        phase = (
+            self.phase if isinstance(self.phase, int) else (size if self.phase == "max" else -size).argmax(0)
+        )
+        volts = seen.volts[phase, steps]
+        amperes = seen.amperes[phase, steps] if self.conductors else np.zeros(len(steps))
+        return volts, amperes, np.abs(seen.override_volts[0] if self.override_volts else volts)
+
 
 @frozen(kw_only=True)
 class CapacitorControl(Control):
@@ -108,7 +143,7 @@ class CapacitorControl(Control):
     override: tuple[float, float] = (0.0, np.inf)
 
     def moves(self, seen: Reading, position: np.ndarray, to_centre: bool) -> np.ndarray:
-        add, remove = self._wants(seen)
+        add, remove = (own > 0 for own in self._past_settings(seen))
         wanted = np.where((position > 0) & remove, -1, add.astype(int))
         if self.override_volts:
             volts, (low, high) = _of_phases(seen.override_volts, self.phase), self.override
@@ -116,20 +151,29 @@ class CapacitorControl(Control):
             wanted = np.where(volts > high, -1, wanted)
         return (position + wanted).clip(0, self.positions - 1) - position
 
-    def _wants(self, seen: Reading) -> tuple[np.ndarray, np.ndarray]:
+    def urges(self, seen: Reading, position: np.ndarray) -> np.ndarray:
+        add, remove = self._past_settings(seen)
+        if self.override_volts:
+            volts, (low, high) = _of_phases(seen.override_volts, self.phase), self.override
+            add = np.minimum(np.where(position == 0, np.maximum(add, low - volts), add), high - volts)
+            remove = np.maximum(np.minimum(remove, volts - low), volts - high)
+        return np.array([remove, add])
+
+    def _past_settings(self, seen: Reading) -> tuple[np.ndarray, np.ndarray]:
+        """How far the reading is past `on`, and past `off`."""
         if self.measure == "time":
             is_on = (seen.hour - self.on) % 24 < (self.off - self.on) % 24
-            return is_on, ~is_on
+            return is_on - 0.5, 0.5 - is_on
         if self.measure == "voltage":
             volts = _of_phases(seen.volts, self.phase)
-            return volts < self.on, volts > self.off
+            return self.on - volts, volts - self.off
         if self.measure == "power factor":
             # From 0 to 2, where a leading one is above 1.
             lagging = np.abs(np.cos(np.angle(seen.kva)))
             factor = np.where(seen.kva.imag < 0, 2 - lagging, lagging)
-            return (factor < self.on) & (seen.kva.imag > self.least_kvar), factor > self.off
+            return np.minimum(self.on - factor, seen.kva.imag - self.least_kvar), factor - self.off
         value = seen.kva.imag if self.measure == "kvar" else _of_phases(seen.amperes, self.current_phase)
-        return value > self.on, value < self.off
+        return value - self.on, self.off - value
 
 
 def _of_phases(values: np.ndarray, phase: Phase) -> np.ndarray:

@@ -9,7 +9,8 @@ f is the network's cost and g the excess over its limits, both known only by run
 3. Stop if the limits hold there, and |f - model| + Σ dual |g - model| is within the tolerance.
 
 Where rounds stall, a growing multiple of |u - u0|² damps them. Where the model is infeasible, relief
-minimises Σ max(g, 0) over the steps in the same way. The method is local, so failing proves nothing.
+minimises Σ max(g, 0) over the steps in the same way. Where that fails on a feeder with taps or switched
+capacitors, other positions of those are tried (`tap_search`). The method is local, so failing proves nothing.
 """
 
 from __future__ import annotations
@@ -26,10 +27,12 @@ from gridstow.operation.blocks import Block
 from gridstow.operation.projection import Projection, Subproblem
 from gridstow.operation.reduced_feeder import OperatingPoint
 from gridstow.operation.relaxed_cones import RelaxedCones
+from gridstow.operation.tap_search import TapSearch
 from gridstow.solvers.problem import Backend, OutOfTime, Problem, Rows
 
 _MAX_ROUNDS = 60
 _MAX_PULLS = 30
+_MAX_TAP_TRIALS, _ROUNDS_OF_A_TAP_TRIAL = 8, 6
 
 
 class Iterate(NamedTuple):
@@ -105,6 +108,9 @@ class Descent:
             Projection(state.tolerated(), own.offset, self.accuracy)
             for own, state in zip(self.projections, point.states, strict=True)
         ]
+        for own, strict in zip(loose.projections, self.projections, strict=True):
+            if strict.steering:
+                own.steer(strict.steering.eased_to(own.state), own.state)
         return loose
 
     def is_ruled_out(self) -> bool:
@@ -171,9 +177,42 @@ class Descent:
         for own in self.projections:
             own.cuts = None
         nearest = self._relieve(held)
-        if nearest is None or nearest.violation:
+        if nearest is None:
+            return None
+        if not nearest.violation and (best := self._minimise(held)):
+            return best
+        if self.block.has_network or not any(own.reduced.has_taps for own in self.projections):
             return nearest
-        return self._minimise(held) or nearest
+        nearest = self._with_other_taps(nearest, held)
+        return nearest if nearest.violation else better(self._minimise(held), nearest)
+
+    def _with_other_taps(self, nearest: Iterate, held: Sequence[Rows]) -> Iterate:
+        """Relief with the taps steered: from the nearest point, and then from the flow without control."""
+        starts = [nearest.states]
+        if not self.accuracy.ranks:
+            starts.append([own.reduced.idle for own in self.projections])
+        searches = [TapSearch(state, self.accuracy) for state in nearest.states]
+        steerings = [search.steering for search in searches]
+        for states in starts if nearest.violation else ():
+            searches = [TapSearch(state, self.accuracy) for state in states]
+            for _ in range(_MAX_TAP_TRIALS):
+                if not sum(search.proposes() for search in searches):
+                    break
+                for own, search in zip(self.projections, searches, strict=True):
+                    own.steer(search.steering, search.state)
+                if (point := self._relieve(held, _ROUNDS_OF_A_TAP_TRIAL)) is None:
+                    break
+                for own, search, state in zip(self.projections, searches, point.states, strict=True):
+                    search.learn(state, own.steering)
+                if point.violation < nearest.violation:
+                    nearest, steerings = point, [own.steering for own in self.projections]
+                if not nearest.violation:
+                    break
+            if not nearest.violation:
+                break
+        for own, steering, state in zip(self.projections, steerings, nearest.states, strict=True):
+            own.steer(steering and steering.eased_to(state), state)
+        return nearest
 
     def replay(self, x: np.ndarray) -> Iterate:
         """The exact flow at x. Where there is none, the states are those part of the way there."""
@@ -243,9 +282,9 @@ class Descent:
             last = point
         return best
 
-    def _relieve(self, held: Sequence[Rows]) -> Iterate | None:
+    def _relieve(self, held: Sequence[Rows], rounds: int = _MAX_ROUNDS) -> Iterate | None:
         best, damping = None, 0.0
-        for _ in range(_MAX_ROUNDS):
+        for _ in range(rounds):
             subproblem = self.subproblem(held, relief=True, damping=damping)
             solution = self.backend.solve(subproblem.problem(), self.accuracy.solver)
             if solution is None:

@@ -35,7 +35,7 @@ class OwnLinesDescent(Descent):
     def _minimise(self, held: Sequence[Rows]) -> Iterate | None:
         return self._judged(self.relaxed(held))
 
-    def _relieve(self, held: Sequence[Rows]) -> Iterate | None:
+    def _relieve(self, held: Sequence[Rows], rounds: int = 1) -> Iterate | None:
         return self._judged(self.relaxed(held, relief=True))
 
     def _judged(self, solution: Solution | None) -> Iterate | None:

@@ -5,6 +5,7 @@ About an operating point u0, with d = u - u0 and H the curvature of the losses, 
     to the cost    f'(u0) d + d H d / 2 + w_band k
     a voltage      g(u0) + g'(u0) d <= -margin
     a current      |I(u0) + I'(u0) d| <= its rating, less the margin
+    a control      its reading stays on the side of its setting that `TapSteering` has chosen
     the band       k >= 0, and k >= each earlier plane of the penalty, less the one at u0
 
 Only limits that have come near to binding get a row. For relief, each step's rows share a slack, and the
@@ -21,10 +22,13 @@ from gridstow.operation.accuracy import Accuracy
 from gridstow.operation.limits import OVER, OVERLOAD, OVERLOAD_WEIGHT
 from gridstow.operation.reduced_feeder import OperatingPoint
 from gridstow.operation.tap_cuts import TapCuts
+from gridstow.operation.tap_steering import SteeringRows, TapSteering
 from gridstow.solvers.problem import AT_MOST, Problem, Rows, Squares
 
 # A limit gets a row once the flow is this near to it (p.u.): a spare row is cheaper than another round.
 _WATCH = 0.006
+# A tap that nearly moves gives no relief at all, so moving it comes before the limits.
+_STEERING_WEIGHT = 10.0
 
 
 class Subproblem:
@@ -64,6 +68,8 @@ class Projection:
         # The band's penalty has kinks. Each entry is a plane under it: steps, and the buses' sides there.
         self.planes: list[tuple[np.ndarray, np.ndarray]] = []
         self.cuts: TapCuts | None = None
+        self.steering: TapSteering | None = None
+        self._steering_rows: SteeringRows | None = None
 
     def copy(self) -> Projection:
         twin = copy.copy(self)
@@ -80,6 +86,9 @@ class Projection:
         by_term = np.einsum("kt,tkm->tm", slope, reduced.rates)
         subproblem.costs[0] += np.bincount(reduced.columns.ravel(), by_term.ravel(), len(subproblem.costs[0]))
         self._add_limits(subproblem, elastic=not money)
+        self._steering_rows = self.steering.rows(state) if self.steering else None
+        if self._steering_rows:
+            self._add_steering(subproblem, self._steering_rows, elastic=not money)
         self._kinks: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
         if money and self.planes:
             self._add_planes(subproblem, money)
@@ -129,6 +138,13 @@ class Projection:
             subproblem.add_rows(
                 self._rows(AT_MOST, cuts.step, cuts.slopes / reduced.unit, room / reduced.unit, None)
             )
+
+    def _add_steering(self, subproblem: Subproblem, rows: SteeringRows, elastic: bool) -> None:
+        unit, count, extra = self.reduced.unit, len(rows.step), None
+        if elastic:
+            extra = subproblem.add_columns(np.full(count, _STEERING_WEIGHT)), np.full(count, -1.0)
+        room = rows.room - rows.margin * (2 if elastic else 1)
+        subproblem.add_rows(self._rows(AT_MOST, rows.step, rows.slopes / unit, room / unit, extra))
 
     def _current_cones(self, margin: float, slack: np.ndarray | None) -> Rows:
         """The current is nearly linear in the controls, so its limit is kept as the circle that it is."""
@@ -200,23 +216,34 @@ class Projection:
 
     def drift(self, new: OperatingPoint) -> float:
         """How far the violation at `new` is from what the model expected, summed over the steps."""
-        expected = np.zeros(len(new.violation))
+        expected, unsteered = np.zeros(len(new.violation)), 0.0
+        if self.steering and self._steering_rows:
+            surprised = self.steering.is_passed(new) & self._steering_rows.are_met(new.u - self.state.u)
+            unsteered, new = float(new.violation[surprised].sum()), self.steering.modelled(new)
         np.maximum.at(expected, self._voltages[2], self._expected(new))
         if self._currents[0].size:
             step, current, change, limit = self._circles
             loading = np.abs(current + (change * (new.u - self.state.u).T[step]).sum(axis=1)) / limit
             allowance = self.reduced.allowance[OVERLOAD, 0, step]
             np.maximum.at(expected, step, (loading - 1) * OVERLOAD_WEIGHT - allowance)
-        return float(np.abs(new.violation - expected).sum())
+        return float(np.abs(new.violation - expected).sum()) + unsteered
+
+    def steer(self, steering: TapSteering | None, start: OperatingPoint) -> None:
+        """Start anew from `start`, with the taps steered or left to themselves."""
+        self.steering, self.cuts = steering, None
+        self.state = steering.modelled(start) if steering else start
 
     def move_to(self, new: OperatingPoint, tolerance: float | None) -> None:
         """Model about `new` from now on. Keep the old plane at steps whose cost was `tolerance` off."""
+        if self.steering:
+            self.steering = self.steering.taught_by(new)
+            new = self.steering.modelled(new)
         if tolerance is not None and self.reduced.is_penalised:
             crossed = (new.sides != self.state.sides).any(axis=0)
             hidden = new.penalty - self.reduced.limits.penalty(new.flow.squared_voltage, self.state.sides)
             steps = np.flatnonzero(crossed & (self.reduced.penalty_weight * hidden > tolerance / len(hidden)))
             if steps.size:
                 self.planes.append((steps, self.state.sides[:, steps]))
-        if cuts := TapCuts.left_behind(self.state, new):
+        if not self.steering and (cuts := TapCuts.left_behind(self.state, new)):
             self.cuts = cuts.joined(self.cuts and self.cuts.elsewhere_than(self.state))
         self.state = new

@@ -21,6 +21,7 @@ from attrs import frozen
 from scipy import sparse
 
 from gridstow.grid.feeder import BASE_KVA, Influence
+from gridstow.grid.mesh.mesh import Mesh
 from gridstow.grid.powerflow import Collapse, PowerFlow, Slopes, uncontrolled_flow
 from gridstow.grid.recomputed import recomputed
 from gridstow.operation.accuracy import EXACT, Accuracy
@@ -177,6 +178,18 @@ class ReducedFeeder:
     def reach(self) -> np.ndarray:
         """About how far a unit of each control moves the voltage."""
         return np.maximum(self._influence.reach, 1e-4)
+
+    @property
+    def has_taps(self) -> bool:
+        """Whether a tap changer or a switched capacitor may answer to the controls."""
+        return isinstance(self.feeder, Mesh) and bool(self.feeder.controls) and len(self.nodes) > 0
+
+    @cached_property
+    def row_reach(self) -> np.ndarray:
+        """(row, 1), of a mesh: about how far a unit of the best control for it moves each voltage."""
+        assert isinstance(self.feeder, Mesh)
+        reach = np.abs(self.feeder.rise(self.nodes)[0]).max(axis=1, keepdims=True)
+        return np.maximum(reach, 1e-2 * self.reach.max())
 
     @cached_property
     def unit(self) -> float:

@@ -9,13 +9,14 @@ from functools import cached_property
 import numpy as np
 
 from gridstow.grid.mesh.mesh import Mesh
-from gridstow.grid.mesh.settling import Acting, Settled, corrections, respond, settle, wanted_moves
+from gridstow.grid.mesh.settling import Acting, Settled, corrections, respond, settle, urges, wanted_moves
 from gridstow.grid.recomputed import recomputed
 
 # Arrays of this many values stay in the processor's cache.
 _VALUES_AT_ONCE = 120_000
 _KEPT_VALUES = 2_000_000
 _MOST_ITERATIONS = 200
+_NUDGE = 1e-5  # p.u. of power, for a difference quotient
 
 
 def _spans(steps: int, values_per_step: int) -> list[slice]:
@@ -32,7 +33,10 @@ class MeshFlow:
 
     cone_gap = 0.0
 
-    def __init__(self, feeder: Mesh, power: np.ndarray, state: Settled, idle: Settled) -> None:
+    def __init__(
+        self, feeder: Mesh, power: np.ndarray, state: Settled, idle: Settled, hours: np.ndarray
+    ) -> None:
+        self._hours = hours
         self.feeder, self.power, self.positions, self._idle = feeder, power, state.positions, idle
         self._outputs, switched = respond(feeder, state.currents, corrections(feeder, state.positions))
         self._currents = np.vstack([state.currents, switched])
@@ -55,7 +59,7 @@ class MeshFlow:
                 known[step] = feeder.settled[keys[step]] = currents.copy(), positions.copy()
         for step, own in enumerate(filter(None, known)):
             state.currents[:, step], state.positions[:, step] = own
-        return cls(feeder, power, state, state)
+        return cls(feeder, power, state, state, hours)
 
     @classmethod
     def as_saved(cls, feeder: Mesh, power: np.ndarray) -> MeshFlow:
@@ -63,14 +67,35 @@ class MeshFlow:
         steps = power.shape[1]
         start = Settled(np.zeros((feeder.legs, steps), complex), np.full((len(feeder.controls), steps), -1))
         state = _settled(feeder, power, start, np.zeros(steps), "held", 0)
-        return cls(feeder, power, state, state)
+        return cls(feeder, power, state, state, _hours(feeder, power))
 
     def moved(self, power: np.ndarray, tolerance: float) -> MeshFlow:
         """The same steps under control."""
-        state = _settled(
-            self.feeder, power, self._idle, _hours(self.feeder, power), "into band", tolerance / 4
+        state = _settled(self.feeder, power, self._idle, self._hours, "into band", tolerance / 4)
+        return MeshFlow(self.feeder, power, state, self._idle, self._hours)
+
+    def stopped(self, steps: np.ndarray, stops: np.ndarray, tolerance: float) -> MeshFlow:
+        """Some of its steps, if no control could pass `stops`: its lowest and highest (control, entry)."""
+        idle, power, hours = (
+            Settled(*(own[:, steps] for own in self._idle)),
+            self.power[:, steps],
+            self._hours[steps],
         )
-        return MeshFlow(self.feeder, power, state, self._idle)
+        start = Settled(self._currents[: self.feeder.legs, steps], idle.positions.clip(*stops))
+        state = _settled(self.feeder, power, start, hours, "into band", tolerance / 4, stops)
+        return MeshFlow(self.feeder, power, state, idle, hours)
+
+    def urges(
+        self, ports: np.ndarray, directions: np.ndarray, tolerance: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """`Control.urges` as (2, control, step), and their derivatives, with a last axis for the ports."""
+        mesh, seen = self.feeder, self._outputs[self.feeder.legs :]
+        changes = self.sensitivity(ports, directions, tolerance).of_outputs()[mesh.legs :]
+        nudged = np.hstack([seen, (seen[:, None] + _NUDGE * changes).reshape(len(seen), -1)])
+        count = len(ports) + 1
+        found = urges(mesh, nudged, np.tile(self.positions, count), np.tile(self._hours, count))
+        found = found.reshape(2, len(mesh.controls), count, -1).transpose(0, 1, 3, 2)
+        return found[..., 0], (found[..., 1:] - found[..., :1]) / _NUDGE
 
     def _node_voltages(self, steps: slice | np.ndarray) -> np.ndarray:
         impedance = self.feeder.impedance
@@ -138,8 +163,8 @@ class MeshFlow:
         """(control, step): where one finds no position that it is content with."""
         if not self.feeder.controls:
             return np.zeros(self.positions.shape, bool)
-        seen, hours = self._outputs[self.feeder.legs :], _hours(self.feeder, self.power)
-        return wanted_moves(self.feeder, seen, self.positions, hours, "into band") != 0
+        seen = self._outputs[self.feeder.legs :]
+        return wanted_moves(self.feeder, seen, self.positions, self._hours, "into band") != 0
 
     def sensitivity(self, ports: np.ndarray, directions: np.ndarray, tolerance: float) -> MeshSensitivity:
         """By each control, with taps and capacitors held."""
@@ -215,6 +240,11 @@ class MeshSensitivity:
             among = np.flatnonzero((at >= span.start) & (at < span.stop))
             yield distinct[span], self._at_nodes(distinct[span]), among, at[among] - span.start
 
+    def of_outputs(self) -> np.ndarray:
+        """(output, control, step)."""
+        changes = self._flow.feeder.impedance.at_outputs(self._currents.reshape(len(self._currents), -1))
+        return changes.reshape(-1, *self.losses.shape)
+
     def of_squared_voltage(self, rows: np.ndarray, step: np.ndarray) -> np.ndarray:
         slopes, flow = np.empty((len(rows), len(self.losses))), self._flow
         for steps, changes, among, at in self._by_steps(step):
@@ -251,14 +281,21 @@ def _hours(mesh: Mesh, power: np.ndarray) -> np.ndarray:
 
 
 def _settled(
-    mesh: Mesh, power: np.ndarray, start: Settled, hours: np.ndarray, acting: Acting, tolerance: float
+    mesh: Mesh,
+    power: np.ndarray,
+    start: Settled,
+    hours: np.ndarray,
+    acting: Acting,
+    tolerance: float,
+    stops: np.ndarray | None = None,
 ) -> Settled:
     legs, parts = mesh.shares @ power, []
     with np.errstate(all="ignore"):  # a flow that runs away is caught by its size
         for span in _spans(power.shape[1], mesh.legs):
             own = Settled(*(np.ascontiguousarray(each[:, span]) for each in start))
+            within = None if stops is None else stops[..., span]
             parts.append(
-                settle(mesh, np.ascontiguousarray(legs[:, span]), own, hours[span], acting, tolerance)
+                settle(mesh, np.ascontiguousarray(legs[:, span]), own, hours[span], acting, tolerance, within)
             )
     return Settled(*map(np.hstack, zip(*parts, strict=True)))
 

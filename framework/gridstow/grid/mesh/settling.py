@@ -63,9 +63,15 @@ def respond(
 
 
 def settle(
-    mesh: Mesh, power: np.ndarray, start: Settled, hours: np.ndarray, acting: Acting, tolerance: float
+    mesh: Mesh,
+    power: np.ndarray,
+    start: Settled,
+    hours: np.ndarray,
+    acting: Acting,
+    tolerance: float,
+    stops: np.ndarray | None = None,
 ) -> Settled:
-    """`power` is fed in by each leg at its rated voltage.
+    """`power` is fed in by each leg at its rated voltage. `stops` (2, control, step) narrow the positions.
 
     A control decides only once the flow is near enough to leave no doubt. Its position thus depends on
     the start, and not on the tolerance or on the other steps.
@@ -105,6 +111,7 @@ def settle(
                 reversals[:, look],
                 hours[steps[look]],
                 acting,
+                None if stops is None else stops[..., steps[look]],
             )
             is_sure |= moved[look] < _EXACT
             at_rest[look] = is_sure & ~moves.any(axis=0)
@@ -137,12 +144,15 @@ def _decided(
     reversals: np.ndarray,
     hours: np.ndarray,
     acting: Acting,
+    stops: np.ndarray | None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The moves of those whose turn it is, and at which steps the flow is too near its end to change them."""
     seen, doubt = outputs[mesh.legs :], _DOUBT * change[mesh.legs :]
     wanted = wanted_moves(
         mesh, np.hstack([seen, seen - doubt, seen + doubt]), np.tile(positions, 3), np.tile(hours, 3), acting
     )
+    if stops is not None:
+        wanted = wanted.clip(*np.tile(stops - positions, 3))
     # One that hunts, as it does where its band is narrower than its step, is left where it is.
     wanted *= np.tile(reversals < _MOST_REVERSALS, 3)
     turns = sorted({control.turn for control in mesh.controls})
@@ -156,6 +166,17 @@ def wanted_moves(
     mesh: Mesh, seen: np.ndarray, positions: np.ndarray, hours: np.ndarray, acting: Acting
 ) -> np.ndarray:
     """(control, step), from the outputs after the legs'."""
+    each = zip(mesh.controls, _readings(mesh, seen, positions, hours), positions, strict=True)
+    return np.array([control.moves(reading, own, acting == "to centre") for control, reading, own in each])
+
+
+def urges(mesh: Mesh, seen: np.ndarray, positions: np.ndarray, hours: np.ndarray) -> np.ndarray:
+    """(2, control, step), as `Control.urges`, from the outputs after the legs'."""
+    each = zip(mesh.controls, _readings(mesh, seen, positions, hours), positions, strict=True)
+    return np.stack([control.urges(reading, own) for control, reading, own in each], axis=1)
+
+
+def _readings(mesh: Mesh, seen: np.ndarray, positions: np.ndarray, hours: np.ndarray) -> list[Reading]:
     wiring = mesh.wiring
     volts = np.zeros((len(mesh.watched) + 1, seen.shape[1]), complex)
     volts[:-1] = seen[: len(mesh.watched)] * wiring.base_volts[mesh.watched, None]
@@ -177,5 +198,4 @@ def wanted_moves(
         kva = (own[conductors] * amperes.conj()).sum(axis=0) / 1e3
         return Reading(across(control.volts), across(control.override_volts), amperes, kva, hours)
 
-    pairs = zip(mesh.controls, positions, strict=True)
-    return np.array([control.moves(reading(control), own, acting == "to centre") for control, own in pairs])
+    return [reading(control) for control in mesh.controls]
