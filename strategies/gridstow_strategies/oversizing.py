@@ -37,7 +37,7 @@ class Oversizing:
         span = self._highest - self._lowest
         low = self._lowest + place * (1 - depth) * span
         low = min(max(low, self._initial[0] - depth * span), self._initial[1])
-        return round(low, 9), min(round(low + depth * span, 9), self._highest)
+        return round(low, 6), min(round(low + depth * span, 6), self._highest)
 
     def life(self, depth: float, place: float) -> Life:
         capacity = self.least_kwh / depth

@@ -139,7 +139,7 @@ def _nudged(
             continue
         (low, high), stored, sizes = new.window, oversizing.schedule.stored_kwh, sites[i]
         energy_kwh = round(sizes.energy_kwh * float(np.ptp(old.window)) / (high - low), 3)
-        initial_soc = min(max(round(low + float(stored[0, 0] - stored.min()) / energy_kwh, 7), low), high)
+        initial_soc = min(max(round(low + float(stored[0, 0] - stored.min()) / energy_kwh, 6), low), high)
         is_near = abs(energy_kwh / sizes.energy_kwh - 1) < (
             _NEAR_IN_A_DRAFT if sizer.round.is_draft else _NEAR
         )

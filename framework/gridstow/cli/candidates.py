@@ -23,7 +23,8 @@ from gridstow.study.study import Study
 _USUAL_SITES, _MOST_SITES = 3, 8
 # A site serves the nodes with which it shares at least this much of their impedance to the source.
 _SERVES = 0.6
-_SHARE_OF_PEAK = 0.1  # the least power of a site on a mesh
+# The least `max` of a site on a mesh. A regulator moves only for a good share of what the feeder carries.
+_SHARE_OF_PEAK, _SHARE_WITH_CONTROLS = 0.1, 0.3
 
 
 class Candidate(NamedTuple):
@@ -139,6 +140,7 @@ def _on_mesh(study: Study, mesh: Mesh, reduced: ReducedFeeder, unrated: set[str]
             kva = over * mesh.ratings.max_current[rating] * BASE_KVA / mesh.bus_share[row]
             overload_kva[row] = max(overload_kva[row], kva)
     main, peak_kw = _main_buses(study, mesh), BASE_KVA * float(np.abs(idle.flow.supplied).max())
+    least_kw = peak_kw * (_SHARE_WITH_CONTROLS if mesh.controls else _SHARE_OF_PEAK)
     # Where no limit is missed, the far ends of the main line come first.
     distance, worst = mesh.distance(), excess.max(axis=0)
     depth = mesh.depth[[point.across[0] for point in mesh.wiring.points]]
@@ -160,7 +162,7 @@ def _on_mesh(study: Study, mesh: Mesh, reduced: ReducedFeeder, unrated: set[str]
         if bus not in chosen:
             chosen.add(bus)
             needed = 2 * max(excess[:2, row].max(), 0) / max(rise[row], 1e-6) * BASE_KVA
-            power = max(needed, 2 * overload_kva[row], _SHARE_OF_PEAK * peak_kw * (bus in main), 1.0)
+            power = max(needed, 2 * overload_kva[row], least_kw * (bus in main), 1.0)
             why = _why(voltage[row], kind)
             why = why if bus == names[row] else f"is near {mesh.points[row]}, which {why}"
             yield stress[row], Candidate(bus, why, _round_up(power))

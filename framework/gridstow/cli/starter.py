@@ -3,20 +3,35 @@
 from __future__ import annotations
 
 import json
+import math
 import os
 from collections.abc import Sequence
 from importlib.resources import files
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import jinja2
 import numpy as np
 
-from gridstow.cli.candidates import candidates
+from gridstow.cli.candidates import Candidate, candidates
 from gridstow.errors import InputError
 from gridstow.files.atomic import prepare_folder, replacing, write_text
 from gridstow.files.networks import read_network
 from gridstow.files.studies.study_file import read_study
 from gridstow.grid.powerflow import snapshot
+from gridstow.study import placeholders
+from gridstow.study.study import Study
+
+
+class _Level(NamedTuple):
+    """Made-up terms for a site at a voltage level: its smallest unit, and what connecting it costs."""
+
+    up_to_kv: float
+    least_kw: int
+    fixed_cost: int
+
+
+_LEVELS = (_Level(1, 10, 5_000), _Level(52, 50, 30_000), _Level(math.inf, 1000, 300_000))
 
 
 def write_study(
@@ -54,6 +69,7 @@ def write_study(
         "is_multiphase": bool(found.network.wiring),
         "has_tap_changers": bool(found.network.still_tap_changers),
         "day": day and day.name,
+        "placeholders": placeholders,
         "has_limits": any(bus.v_min or bus.v_max for bus in found.network.buses if bus.slack_pu is None),
     }
     environment = jinja2.Environment(trim_blocks=True, lstrip_blocks=True, keep_trailing_newline=True)
@@ -66,13 +82,22 @@ def write_study(
             write_text(day, _made_up_day(named, sunny={plant.profile for plant in found.network.pv}))
         with replacing(path) as draft:
             draft.write_text(template.render(settings, sites=[]), "utf-8")
-            sites, unrated = candidates(read_study(draft))
+            chosen, unrated = candidates(study := read_study(draft))
+            sites = [_site(study, own) for own in chosen]
             draft.write_text(template.render(settings, sites=sites, unrated=unrated), "utf-8")
     except BaseException:
         if day:
             day.unlink(missing_ok=True)
         raise
     return path
+
+
+def _site(study: Study, candidate: Candidate) -> dict[str, Any]:
+    base_kv = next(bus.base_kv for bus in study.network.buses if bus.name == candidate.bus)
+    level = next(own for own in _LEVELS if base_kv <= own.up_to_kv)
+    return (
+        level._asdict() | candidate._replace(power_kw=max(candidate.power_kw, 2 * level.least_kw))._asdict()
+    )
 
 
 def _relative(path: Path, folder: Path) -> str:
@@ -83,11 +108,8 @@ def _relative(path: Path, folder: Path) -> str:
 
 
 def _made_up_day(named: set[str], sunny: set[str | None]) -> str:
-    """Load with a morning and an evening peak, and a clear day's sun, under every name that is used."""
-    hour = np.arange(24.0)
-    load = 0.4 + 0.25 * np.exp(-(((hour - 9) / 3) ** 2)) + 0.6 * np.exp(-(((hour - 19) / 2.5) ** 2))
-    sun = np.cos((hour - 12) * np.pi / 13).clip(min=0) ** 1.5
-    columns = {"hour": hour, "load": load / load.max(), "pv": sun}
+    """Under every name that is used."""
+    columns = {"hour": np.arange(24.0), **placeholders.made_up_day()}
     columns |= {name: columns["pv" if name in sunny else "load"] for name in sorted(named - columns.keys())}
     header = ",".join('"{}"'.format(name.replace('"', '""')) if name in named else name for name in columns)
     return "\n".join(

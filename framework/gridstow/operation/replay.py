@@ -16,8 +16,9 @@ from gridstow.model.timeline import Timeline
 from gridstow.operation.limits import OVERLOAD, OVERLOAD_WEIGHT, Limits
 from gridstow.operation.operator import Operator
 
-_KINDS = ("over_voltage", "under_voltage", "overload")
+KINDS = ("over_voltage", "under_voltage", "overload")
 _VALUES_AT_ONCE = 200_000
+_Miss = tuple[float, dict[str, Any], tuple[int, int]]  # with its excess and its place
 
 
 class Replay(NamedTuple):
@@ -32,6 +33,7 @@ class Replay(NamedTuple):
     failing: list[int]  # the periods in which a limit is missed, worst first
     positions: np.ndarray  # (control, period, step), of tap changers and switched capacitors, from 0
     is_hunting: np.ndarray  # the same: where one finds no position that it is content with
+    places: list[tuple[int, int]]  # of each miss: its feeder, and its row in `Limits.excess`
 
 
 def replay(
@@ -41,7 +43,7 @@ def replay(
     compiled, time, topology = operator.compiled, operator.study.timeline, operator.study.topology
     shape = (time.periods, time.steps)
     voltages, loadings, gap = [], [], 0.0
-    misses: list[tuple[float, dict[str, Any]]] = []
+    misses: list[_Miss] = []
     losses, supplied, worst = np.zeros(shape), np.zeros(shape), np.full((3, time.periods), -np.inf)
     metered, count = np.zeros(shape), len(topology.mesh.controls) if topology.mesh else 0
     positions, is_hunting = np.zeros((count, *shape), int), np.zeros((count, *shape), bool)
@@ -50,7 +52,7 @@ def replay(
         controls = (matrix @ x).reshape(*shape, len(nodes)).transpose(2, 0, 1) * directions[:, None, None]
         voltage = np.empty((len(feeder), *shape))
         loading = np.empty((len(feeder.loaded_branches), time.periods))
-        found: dict[int, tuple[float, dict[str, Any]]] = {}
+        found: dict[int, _Miss] = {}
         days = max(1, _VALUES_AT_ONCE // (len(feeder) * time.steps))
         for first in range(0, time.periods, days):
             span = slice(first, first + days)
@@ -75,12 +77,13 @@ def replay(
                 node, step = divmod(int(np.argmax(own)), own.shape[1])
                 if own[node, step] > found.get(kind, (tolerance,))[0]:
                     when = _when(time, *divmod(first * time.steps + step, time.steps))
-                    found[kind] = own[node, step], _miss(kind, feeder, flow, limits, node, step) | when
+                    miss = _miss(kind, feeder, flow, limits, node, step) | when
+                    found[kind] = own[node, step], miss, (number, node)
         voltages.append(voltage)
         loadings.append(loading)
         misses += found.values()
     by_bus = np.array([voltages[number][node] for number, node in topology.place.values()])
-    ranked = [miss for _, miss in sorted(misses, key=lambda pair: -pair[0])]
+    misses.sort(key=lambda own: -own[0])
     daily = worst.max(axis=0)
     failing = [day for day in np.argsort(-daily, kind="stable").tolist() if daily[day] > tolerance]
     return Replay(
@@ -89,12 +92,13 @@ def replay(
         losses,
         supplied,
         worst,
-        ranked,
+        [miss for _, miss, _ in misses],
         gap,
         metered,
         failing,
         positions,
         is_hunting,
+        [place for *_, place in misses],
     )
 
 
@@ -118,7 +122,7 @@ def _miss(
         value = flow.voltage[node, step]
         limit = round(float(np.sqrt((limits.high, limits.low)[kind][node, 0]) * feeder.gain[node]), 10)
     sizes = {"value": float(value), "limit": float(limit), "by": float(abs(value - limit))}
-    return {"kind": _KINDS[kind], **place, **sizes, "unit": unit}
+    return {"kind": KINDS[kind], **place, **sizes, "unit": unit}
 
 
 def severity(miss: dict[str, Any]) -> float:

@@ -19,6 +19,7 @@ from gridstow.planning.best_design import best_design
 from gridstow.planning.front import front_of
 from gridstow.planning.full_year import Year
 from gridstow.planning.summary import summarise
+from gridstow.planning.what_binds import without_useless_sites
 from gridstow.results.plan import Plan
 from gridstow.search.checkpoint import Checkpoint
 from gridstow.search.crew import Crew
@@ -54,6 +55,8 @@ def plan(
     with threadpool_limits(1), closing(Crew(workers, scheduler, checkpoint, progress)) as crew:
         year = Year(study, study.search.strategy.operation, crew)
         operated, record = best_design(year)
+        if not (operated.holds or record.interrupted):
+            operated = without_useless_sites(year, operated)
         baseline = Baseline(year)
         reference = baseline.of(operated)
         has_rival = record.tried_nothing_new and study.builds_new(operated.design)

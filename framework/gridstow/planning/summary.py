@@ -20,10 +20,12 @@ from gridstow.planning.dataset import dataset, life_arrays
 from gridstow.planning.operated import OperatedDays, OperatedDesign
 from gridstow.planning.search_record import SearchRecord
 from gridstow.planning.sensitivity import sensitivity
+from gridstow.planning.what_binds import what_binds
 from gridstow.planning.yearly_margins import yearly_margins
 from gridstow.results.plan import Plan
 from gridstow.results.record import FORMAT_VERSION, PlanRecord
 from gridstow.search.sizer import Sizer
+from gridstow.study.placeholders import still_made_up
 from gridstow.study.study import Study
 
 _LIBRARIES = ("gridstow", "linopy", "clarabel", "highspy", "deap", "numpy")
@@ -48,13 +50,17 @@ def summarise(
     proof = None if search and search.interrupted else verdict.prove(searched, notes)
     check = verdict.check(searched, proof)
     status, message = verdict.verdict(operated, proof, check["optimality_gap"], search)
+    binds = [] if operated.holds else what_binds(study, operated, search is not None)
     against = without and without.widest
     summary = {
         "format_version": FORMAT_VERSION,
         "name": study.name,
         "currency": study.currency,
         "status": status,
-        "message": message,
+        "message": " ".join([message, *(own.sentence for own in binds)]),
+        "optimal_over": verdict.optimal_over(searched) if status == "optimal" else None,
+        "binds": list(dict.fromkeys(own.kind for own in binds)),
+        "made_up": still_made_up(study),
         **financials.figures(widest, against, is_measured),
         "bill": financials.bill(widest),
         "cases": _cases(widest, against),

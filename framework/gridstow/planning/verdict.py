@@ -170,11 +170,26 @@ def verdict(
     if not widest.holds:
         days = f"{len(widest.failing)} of {len(widest.labels)} days" if widest.failing else "other days"
         return "no_feasible_found", f"The limits are missed on {days}: {_miss(widest)}."
-    dispatch = "dispatch of the typical days" if which_days(searched) == "typical" else "dispatch"
-    dispatch = f"first year's {dispatch}" if searched.course else dispatch
     if gap is not None and gap <= _OPTIMAL_GAP:
-        return "optimal", f"All limits hold in the exact power flow, and the {dispatch} is proven optimal."
+        claim = f"{_dispatch(searched)} is proven optimal {_given(searched)}."
+        found = f" The sizes are the best that {search.strategy} found for these sites." if search else ""
+        return "optimal", f"All limits hold in the exact power flow, and {claim}{found}"
     return "feasible", "All limits hold in the exact power flow. The dispatch is not proven optimal."
+
+
+def optimal_over(days: OperatedDays) -> str:
+    """All that the status "optimal" speaks of."""
+    return f"{_dispatch(days)}, {_given(days)}"
+
+
+def _dispatch(days: OperatedDays) -> str:
+    typical = " of the typical days" * (which_days(days) == "typical")
+    return ("the first year's dispatch" if days.course else "the dispatch") + typical
+
+
+def _given(days: OperatedDays) -> str:
+    aims = {"weighted": " and the weights of [objective]", "support": " and for support alone"}
+    return "for these sizes" + aims.get(days.appraisal.design.operation, "")
 
 
 def _miss(*runs: OperatedDays) -> str:

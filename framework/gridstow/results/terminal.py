@@ -8,6 +8,7 @@ from typing import Any
 from gridstow.results.ageing import ROUNDING_CURE, first_failure, life, rounding_warning
 from gridstow.results.bound import telling_gap
 from gridstow.results.cases import baseline_name, side_by_side
+from gridstow.results.caveats import converter_losses, made_up_warning
 
 
 def table(rows: Sequence[Sequence[str]], left: int = 1) -> str:
@@ -30,6 +31,7 @@ def _whole(value: float) -> str:
 def describe_plan(summary: Mapping[str, Any], verdict: bool = True) -> str:
     trust = [*_trust(summary), *[summary["message"]] * verdict]
     blocks = [
+        made_up_warning(summary),
         summary["name"] + (f"\n{warning} {ROUNDING_CURE}" if (warning := rounding_warning(summary)) else ""),
         _sites(summary),
         _money(summary),
@@ -98,7 +100,7 @@ def _money(summary: Mapping[str, Any]) -> str:
                 *(_whole(own["net_cost_if_ageing_10_percent_faster"]) for own in columns),
             ]
         )
-    return "\n".join(filter(None, (table(rows), _investment(summary))))
+    return "\n".join(filter(None, (table(rows), _investment(summary), converter_losses(summary))))
 
 
 def _investment(summary: Mapping[str, Any]) -> str:

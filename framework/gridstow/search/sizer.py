@@ -198,19 +198,26 @@ class Sizer(SizingModel):
             self._ledger.record(design, appraisal.score)
         return appraisal
 
-    def _design(self, terms: Sequence[Terms], x: np.ndarray, wear_prices: dict[int, float]) -> Design:
+    def _design(
+        self, terms: Sequence[Terms], x: np.ndarray, wear_prices: dict[int, float], rounds_up: bool = True
+    ) -> Design:
         compiled, sites = self._operator.compiled, []
         for i, (site, own) in enumerate(zip(self.study.sites, terms, strict=True)):
             sizes, bought = (
                 x[at] * compiled.scale_kw for at in (compiled.size_columns[:, i], compiled.bought_columns(i))
             )
-            found = self._rounded(site, own, sizes, bought)
+            found = self._rounded(site, own, sizes, bought, rounds_up)
             sites.append(
                 evolve(found, wear_price_per_kwh=wear_prices.get(i, 0.0)) if found.energy_kwh else found
             )
-        return Design(sites, self.operation)
+        design, budget = Design(sites, self.operation), self.study.economics.budget
+        if rounds_up and budget is not None and self.study.capital(design) > budget:
+            return self._design(terms, x, wear_prices, rounds_up=False)
+        return design
 
-    def _rounded(self, site: Site, terms: Terms, sizes: np.ndarray, bought: np.ndarray) -> SiteDesign:
+    def _rounded(
+        self, site: Site, terms: Terms, sizes: np.ndarray, bought: np.ndarray, rounds_up: bool
+    ) -> SiteDesign:
         """Sizes as a planner would write them, and nothing where the solver left only its tolerance."""
         noise = 1e-5 * self._operator.compiled.scale_kw
         kept = [size if size > noise else 0.0 for size in bought.tolist()]
@@ -219,16 +226,14 @@ class Sizer(SizingModel):
         ):
             return site.empty
         power, energy, *own = (
-            allowed.snap(
-                size if allowed.step or self.study.economics.budget else math.ceil(size * 1e3 - 0.05) / 1e3
-            )
+            allowed.snap(size if allowed.step else _in_few_digits(size, rounds_up))
             for allowed, size in zip(site.ranges.values(), kept, strict=True)
         )
         power, energy = site.within_duration(power, energy)
         low, high = terms.window
         initial = terms.initial_soc
         if initial is None:
-            initial = round(float(sizes[2] / sizes[1]), 7) + 0.0 if energy else site.initial_soc.min
+            initial = _share_in_few_digits(float(sizes[2] / sizes[1])) if energy else site.initial_soc.min
             initial = min(max(initial, low, site.initial_soc.min), high, site.initial_soc.max)
         own_sizes = dict(zip(site.own_ranges, own, strict=True))
         return SiteDesign(site.name, power, energy, initial, low, high, own_sizes=own_sizes)
@@ -264,3 +269,13 @@ class Sizer(SizingModel):
                 return None
             total += least
         return float(total)
+
+
+def _in_few_digits(size: float, rounds_up: bool) -> float:
+    """Up, so that the limits still hold; or down, and finer, so that the budget does."""
+    return math.ceil(size * 1e3 - 0.05) / 1e3 if rounds_up else math.floor(size * 1e4) / 1e4
+
+
+def _share_in_few_digits(share: float) -> float:
+    """A share that is a round one but for the solver's tolerance is that one."""
+    return round(share, 3 if abs(share - round(share, 3)) < 5e-6 else 6) + 0.0

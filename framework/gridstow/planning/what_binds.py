@@ -1,0 +1,166 @@
+"""Why a plan fails: a limit that no site can reach, a site at its largest size, the budget or `max_sites`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+from attrs import evolve
+
+from gridstow.errors import SolverError, listed, named
+from gridstow.grid.feeder import BASE_KVA
+from gridstow.grid.powerflow import Collapse, controlled_flow
+from gridstow.operation.replay import KINDS
+from gridstow.planning.full_year import Year
+from gridstow.planning.operated import OperatedDays, OperatedDesign
+from gridstow.planning.verdict import extremes
+from gridstow.study.design import Design
+from gridstow.study.site import Site
+from gridstow.study.study import Study
+
+# What is fed in at a site to see whether it reaches a limit: shares of the feeder's peak, all round.
+_PROBES = np.outer([0.02, 0.1, 0.3, 1.0], np.exp(0.25j * np.pi * np.arange(8))).ravel()
+_FULL = 0.999
+
+
+class Bind(NamedTuple):
+    kind: str  # "out_of_reach", "largest_size", "budget", "max_sites" or "operation"
+    sentence: str
+
+
+def what_binds(study: Study, operated: OperatedDesign, is_searched: bool) -> list[Bind]:
+    """Nothing where no limit is missed. A design that was given has no ranges to blame."""
+    design, binds, helpful = operated.design, [], set[str]()
+    for miss, names in _reach(operated):
+        helpful |= names
+        if not names:
+            place = f"behind {named('branch', miss['branch'])}" if "branch" in miss else None
+            binds.append(
+                Bind(
+                    "out_of_reach",
+                    f"No site can reach the limit of {_place(miss)}: add one "
+                    f"{place or 'near that bus'}, or change the network or the limit.",
+                )
+            )
+    if helpful and is_searched:
+        sites = [site for site in study.sites if site.name in helpful and not site.existing]
+        found = [*_at_largest(sites, design), *_of_the_study(study, sites, design)]
+        binds += found or [
+            Bind(
+                "operation",
+                "No largest size, budget or max_sites is reached. Another limit may stand against this one, "
+                "or the day may leave no time to charge or to discharge.",
+            )
+        ]
+    return list(dict.fromkeys(binds))
+
+
+def without_useless_sites(year: Year, nearest: OperatedDesign) -> OperatedDesign:
+    """Cost does not count in the search for the nearest miss, so it buys storage for any trifle of relief."""
+    reach, design = list(_reach(nearest)), nearest.design
+    helpful = {name for _, names in reach for name in names}
+    sites = [
+        site.empty if site.may_stay_empty and site.name not in helpful and not site.existing else sizes
+        for site, sizes in zip(year.study.sites, design.sites, strict=True)
+    ]
+    if reach and tuple(sites) != design.sites:
+        with suppress(SolverError):
+            fewer = year.operate(evolve(design, sites=sites), nearest.year is not None)
+            run = fewer.widest.appraisal.run
+            if run.is_complete and not (run.breach or run.obstacle) and _missed(fewer) <= _missed(nearest):
+                return fewer
+    return nearest
+
+
+def _missed(operated: OperatedDesign) -> set[tuple[str, str]]:
+    return {(miss["kind"], _place(miss)) for miss in extremes(operated.widest)["misses"]}
+
+
+def _place(miss: dict[str, Any]) -> str:
+    return named("branch", miss["branch"]) if "branch" in miss else named("bus", miss["bus"])
+
+
+def _reach(operated: OperatedDesign) -> Iterator[tuple[dict[str, Any], set[str]]]:
+    """Each limit that is missed worst, with the sites that could halve its miss."""
+    days = operated.widest if operated.widest.failing else operated.searched
+    if days.appraisal.run.is_complete and not days.appraisal.run.breach:
+        for miss in extremes(days)["misses"]:
+            state = next(own for own in days.states if miss in own.after.misses)
+            yield miss, _sites_reaching(state, miss)
+
+
+def _sites_reaching(days: OperatedDays, miss: dict[str, Any]) -> set[str]:
+    operator, kind = days.operator, KINDS.index(miss["kind"])
+    study, compiled = operator.study, operator.compiled
+    number, row = days.after.places[days.after.misses.index(miss)]
+    feeder, (nodes, directions, matrix) = study.topology.feeders[number], compiled.controls[number]
+    known = compiled.uncontrolled[number][:, miss["period"], miss["step"], None]
+    first = (miss["period"] * study.timeline.steps + miss["step"]) * len(nodes)
+    power = known.copy()
+    np.add.at(power[:, 0], nodes, directions * (matrix[first : first + len(nodes)] @ days.appraisal.run.x))
+    peak = np.abs(compiled.uncontrolled[number]).sum(axis=0).max()
+
+    def excess(port: int, added: complex) -> float:
+        moved = power.copy()
+        moved[port] += added
+        try:
+            return float(operator.limits[number].excess(controlled_flow(feeder, known, moved))[kind, row, 0])
+        except Collapse:
+            return np.inf
+
+    half, names = excess(0, 0) / 2, set()
+    for site in study.sites:
+        own, port = study.topology.port("storage", site.name, site.bus)
+        probes = _PROBES[slice(None, None, 1 if site.pcs.reactive else 4)]
+        probes = probes * max(peak, site.power_kw.max / BASE_KVA)
+        if own == number and any(excess(port, added) < half for added in probes):
+            names.add(site.name)
+    return names
+
+
+def _at_largest(sites: list[Site], design: Design) -> Iterator[Bind]:
+    given = {sizes.name: sizes for sizes in design.sites}
+    for site in sites:
+        sizes = given[site.name]
+        bought = {"power_kw": sizes.power_kw, "energy_kwh": sizes.energy_kwh, **sizes.own_sizes}
+        full = [
+            f"{name} = {bought[name]:,.6g}"
+            for name, allowed in site.ranges.items()
+            if bought[name] >= _FULL * allowed.at_most(allowed.max) and (sizes.built or not allowed.max)
+        ]
+        if full:
+            yield Bind(
+                "largest_size",
+                f"Site {site.name} stands at its largest size, {' and '.join(full)}: raise that max.",
+            )
+
+
+def _of_the_study(study: Study, sites: list[Site], design: Design) -> Iterator[Bind]:
+    given = {sizes.name: sizes for sizes in design.sites}
+    empty = [site for site in sites if not given[site.name].built]
+    if (budget := study.economics.budget) is not None:
+        left = budget - study.capital(design)
+        if left <= (1 - _FULL) * budget or any(
+            left < _next_step(site, given[site.name].built) for site in sites
+        ):
+            yield Bind("budget", f"The budget of {budget:,.0f} {study.currency} allows no more: raise it.")
+    count = sum(given[site.name].built and not site.existing for site in study.sites)
+    if empty and count == study.search.max_sites:
+        names = listed([site.name for site in empty])
+        yield Bind("max_sites", f"max_sites = {count} keeps {names} empty, which could help: raise it.")
+
+
+def _next_step(site: Site, is_built: bool) -> float:
+    """What the least further purchase at a site costs."""
+    least = {name: own.min for name, own in site.ranges.items()}
+    least["power_kw"] = least["power_kw"] or site.power_kw.step or 1e-3
+    if not is_built:
+        return site.capital(**least)
+    steps = (
+        site.capital(**least | {name: least[name] + own.step})
+        for name, own in site.ranges.items()
+        if own.step
+    )
+    return max(steps, default=site.capital(**least)) - site.capital(**least)
