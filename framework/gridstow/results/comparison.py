@@ -14,6 +14,7 @@ from attrs import frozen
 
 from gridstow.errors import InputError
 from gridstow.files.atomic import write_text
+from gridstow.results.caveats import made_up_warnings
 from gridstow.results.folder import REPORT, check_version, write_csv, write_json
 from gridstow.results.plan import Plan
 from gridstow.results.record import FORMAT_VERSION
@@ -110,7 +111,7 @@ class Comparison:
                     f"{row['currency']}/year",
                 ]
             )
-        return table(rows, left=2)
+        return "\n\n".join([*made_up_warnings(self.plans), table(rows, left=2)])
 
 
 def variant_folders(names: Mapping[str, Any]) -> dict[str, str]:

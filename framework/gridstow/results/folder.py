@@ -26,7 +26,7 @@ def save_record(plan: PlanRecord, folder: Path) -> None:
         plan.data.assign_attrs(summary=json.dumps(plan.summary)).to_netcdf(draft, engine="h5netcdf")
     write_json(folder / "result.json", plan.summary)
     write_csv(folder / "design.csv", design_table(plan.design))
-    write_csv(folder / "dispatch.csv", plan.dispatch.round(9).reset_index())
+    write_csv(folder / "dispatch.csv", (plan.dispatch.round(9) + 0.0).reset_index())
     write_csv(folder / "years.csv", plan.years.round(6).reset_index())
     for name, table in (("taps", plan.taps), ("capacitors", plan.capacitors), ("phases", plan.phases)):
         if len(table):
