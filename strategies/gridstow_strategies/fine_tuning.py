@@ -6,9 +6,11 @@ its days blur the kinks at which a small error in the wear price costs most.
 
 from __future__ import annotations
 
+import itertools
+
 import numpy as np
 from attrs import evolve
-from scipy.optimize import minimize
+from scipy.optimize import OptimizeResult, minimize
 
 from gridstow import Appraisal, Design, SiteDesign, Sizer
 from gridstow.operation.net_cost import SiteAppraisal
@@ -19,6 +21,7 @@ _EFFORT = 12_000  # trials times sites times steps
 _SMALL_MESH = 500  # nodes, past which its flow is most of a trial
 _TRIALS = (4, 100)
 _TRIALS_FOR_SIZES = 30
+_PATIENCE = 5  # rounds without a gain that matters, as where the limits set the sizes
 _MATTERS = 0.001  # of the life-cycle cost
 
 
@@ -43,7 +46,13 @@ def fine_tuned(sizer: Sizer, start: Appraisal) -> Appraisal:
 
     simplex = np.vstack([np.zeros(count), np.eye(count)])
     options = {"initial_simplex": simplex, "maxfev": trials, "xatol": 0.25, "fatol": _MATTERS / 2}
-    found = minimize(excess, simplex[0], method="Nelder-Mead", options=options)
+    rounds = itertools.count(1)
+
+    def give_up(intermediate_result: OptimizeResult) -> None:
+        if next(rounds) >= _PATIENCE and intermediate_result.fun > -_MATTERS / 4:
+            raise StopIteration
+
+    found = minimize(excess, simplex[0], method="Nelder-Mead", options=options, callback=give_up)
     if found.fun > -_MATTERS:
         return start
     return min(start, sizer.assess(design(found.x)), key=lambda own: own.score)

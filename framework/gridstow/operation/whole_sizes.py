@@ -11,6 +11,8 @@ from gridstow.solvers.problem import Rows
 # Past this many columns HiGHS takes minutes to hours, and the integers are rounded instead.
 _MAX_BRANCHED_COLUMNS = 1200
 _BRANCH_ROUNDS = 5
+# To choose among so few, solving each branch as it is beats HiGHS, which has to close in on every cone.
+_FEW_SITES = 4
 _WHOLE = 1e-4
 
 
@@ -18,8 +20,14 @@ def whole_numbers(descent: Descent, relaxed: Iterate) -> tuple[Iterate | None, l
     """The best point found with whole numbers, and the rows that hold them."""
     integers = descent.block.integers
     point: Iterate | None = relaxed
-    if not is_whole(descent, relaxed.x):
-        point = _branched(descent) if is_small(descent) else rounded(descent, relaxed, integers)
+    if is_whole(descent, relaxed.x):
+        pass
+    elif not is_small(descent):
+        point = rounded(descent, relaxed, integers)
+    elif len(integers) == len(descent.block.built) <= _FEW_SITES:
+        point = _site_by_site(descent, relaxed, [], None)
+    else:
+        point = _branched(descent)
     return point, [] if point is None else [Rows.holding(integers, np.round(point.x[integers]))]
 
 
@@ -31,6 +39,23 @@ def is_whole(descent: Descent, x: np.ndarray) -> bool:
 def is_small(descent: Descent) -> bool:
     """Whether HiGHS can branch on all of it."""
     return len(descent.cost) <= _MAX_BRANCHED_COLUMNS
+
+
+def _site_by_site(
+    descent: Descent, node: Iterate | None, held: list[Rows], best: Iterate | None
+) -> Iterate | None:
+    """Branch and bound on which sites are built. `node` is the optimum under the `held` rows."""
+    if node is None or (best and not descent.gains(node, best)):
+        return best
+    built = descent.block.built
+    if is_whole(descent, node.x):
+        return node
+    column = built[[np.argmax(np.abs(node.x[built] - np.round(node.x[built])))]]
+    for value in (0, 1):
+        descent.start_at(node)
+        rows = [*held, Rows.holding(column, value)]
+        best = _site_by_site(descent, descent.solve(rows), rows, best)
+    return best
 
 
 def _branched(descent: Descent) -> Iterate | None:
