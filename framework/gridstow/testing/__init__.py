@@ -1,7 +1,7 @@
 """Conformance suites for plug-ins. `gridstow.testing.strategies` has the hypothesis strategies.
 
-A suite returns nothing, or raises `BrokenLaw`. The laws judge a result from the outside, with
-arithmetic of their own.
+A suite raises `BrokenLaw` for what no sound part does, and warns with `DoubtfulPart` of what few do. The
+laws judge a result from the outside, with arithmetic of their own.
 """
 
 from gridstow.testing.ageing_suite import check_ageing
@@ -15,7 +15,7 @@ from gridstow.testing.component_suites import (
     check_pv,
     check_tariff,
 )
-from gridstow.testing.law import LAWS, BrokenLaw
+from gridstow.testing.law import LAWS, BrokenLaw, DoubtfulPart
 from gridstow.testing.strategy_suites import check_strategy
 from gridstow.testing.trial import check_dispatch
 
@@ -23,6 +23,7 @@ __all__ = [
     "LAWS",
     "BrokenLaw",
     "Case",
+    "DoubtfulPart",
     "check_ageing",
     "check_battery",
     "check_bill",

@@ -8,6 +8,7 @@ import numpy as np
 from attrs import evolve
 
 from gridstow import plugins
+from gridstow.fields import Range
 from gridstow.grid.network import Branch, Bus, Injection, Network
 from gridstow.model.components import PCS, Battery
 from gridstow.model.economics import Economics
@@ -80,6 +81,30 @@ def negative_prices(battery: Battery | None = None, pcs: PCS | None = None, **fi
         "economics": Economics(project_years=25, discount_rate=0.07, cost_decline=0.03),
     }
     return _case(battery, pcs, usual | fields)
+
+
+def with_room(case: Case, power_kw: float) -> Case:
+    """A fixed case made easy for machines that run at set powers, or not below some.
+
+    Every built site has `power_kw` for twelve hours, and the feeder is too stiff to need any of it.
+    """
+    study, design = case
+    energy_kwh, stiffer = 12 * power_kw, 40 / power_kw
+    branches = [
+        evolve(branch, r_ohm=stiffer * branch.r_ohm, x_ohm=stiffer * branch.x_ohm)
+        for branch in study.network.branches
+    ]
+    sites = [
+        evolve(site, power_kw=Range(0, power_kw), energy_kwh=Range(0, energy_kwh)) for site in study.sites
+    ]
+    sizes = [
+        evolve(site, power_kw=power_kw, energy_kwh=energy_kwh) if site.built else site
+        for site in design.sites
+    ]
+    return Case(
+        evolve(study, network=evolve(study.network, branches=branches), sites=sites),
+        evolve(design, sites=sizes),
+    )
 
 
 def _case(battery: Battery | None, pcs: PCS | None, fields: dict[str, Any]) -> Case:

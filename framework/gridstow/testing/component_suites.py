@@ -14,16 +14,20 @@ from gridstow.errors import InputError
 from gridstow.model.components import PCS, PV, Battery, Line, Load, Tariff
 from gridstow.results.plan import Plan
 from gridstow.study.study import Solver, VoltageRules
-from gridstow.testing.bench import evening_peak, negative_prices, two_days_in_a_row, whole_life
+from gridstow.testing.bench import evening_peak, negative_prices, two_days_in_a_row, whole_life, with_room
 from gridstow.testing.cases import Case, random_case
 from gridstow.testing.companions import companions
-from gridstow.testing.law import at_least, equal, require
+from gridstow.testing.law import BrokenLaw, at_least, equal, require
+from gridstow.testing.load_law import judge_load_energy
 from gridstow.testing.money_laws import CENT, objective_tolerance, yearly_worth
+from gridstow.testing.price_laws import judge_purchases, judge_tariff
+from gridstow.testing.running_costs import judge_running_costs
 from gridstow.testing.storage_laws import ConverterLoss, StandingLoss
 from gridstow.testing.trial import check_dispatch, generators, trying
 
 _EXAMPLES = 1
-_LEAST_SWING = 0.25  # of the battery's window
+_LEAST_SWING, _LEAST_SWING_WITH_ROOM = 0.25, 0.05  # of the battery's window
+_ROOMY_KW = (400, 4000)
 # Most random cases are feasible, but a handful can all be infeasible by chance.
 _MANY, _LEAST_FEASIBLE = 12, 1 / 4
 
@@ -78,6 +82,7 @@ def check_tariff(tariff: Tariff, *, examples: int = _EXAMPLES, seed: int = 0) ->
     small = Case(evolve(study, sites=[site]), evolve(design, sites=[sizes]))
     with trying("a small battery", small):
         plan = check_dispatch(small)
+        judge_tariff(small, plan)
         worth = yearly_worth(study, plan, plan.data.p_kw.values[0])
         # A bill may curve a little, even over 4 kW.
         equal("marginal_price", "the arbitrage", plan.annual["arbitrage"], worth, 0.01 * abs(worth) + CENT)
@@ -98,7 +103,10 @@ def check_bill(
         case = evening_peak(**dict(zip(kinds, parts, strict=True)))
         with trying(", ".join(type(part).__name__ for part in parts), case):
             plan = check_dispatch(case)
-            require("exercised", plan.feasible, plan.summary["message"].rstrip("."))
+            if not plan.feasible:
+                _, case, plan = _with_enough_room(case, plan.summary["message"].rstrip("."), {})
+            if tariff:
+                judge_tariff(case, plan)
 
 
 def _random_company(rng: Random, parts: dict[str, Any]) -> Case:
@@ -115,37 +123,77 @@ def _run_suite(
     on_the_peak: Callable[[Case, Plan], None] | None = None,
     **losses: Any,
 ) -> None:
-    """`refusal` are the errors by which a part may decline any case but the evening peak."""
-    peak = evening_peak(**parts)
+    """The first of `parts` is under test. By a `refusal` it may decline any case but the evening peak."""
+    part, peak = next(iter(parts.values())), evening_peak(**parts)
     with trying("the evening peak", peak):
+        if isinstance(part, Battery | PCS):
+            judge_purchases(peak, part)
         plan = check_dispatch(peak, **losses)
-        require("exercised", plan.feasible, plan.summary["message"].rstrip("."))
-        swing = np.ptp(plan.data.soc.values[0]) / np.ptp(peak.study.sites[0].battery.soc_limits)
-        at_least("exercised", "the share of its window that the battery uses", swing, _LEAST_SWING, 0)
+        # Reading the costs takes three more models, so not for a part that has none.
+        if plan.annual["other_costs"] or plan.summary["bill"]["in_other_costs"]:
+            judge_running_costs(peak.study, part)
+        room_kw = None
+        if complaint := _why_idle(peak, plan, _LEAST_SWING):
+            room_kw, peak, plan = _with_enough_room(peak, complaint, losses)
         if on_the_peak:
             on_the_peak(peak, plan)
-    others = {"negative prices": negative_prices(**parts)}
-    others["one meter"] = evening_peak(**{kind: own[-1] for kind, own in companions().items()} | parts)
+
+    def fitted(case: Case) -> Case:
+        return with_room(case, room_kw) if room_kw else case
+
+    others = {"negative prices": fitted(negative_prices(**parts))}
+    others["one meter"] = fitted(
+        evening_peak(**{kind: own[-1] for kind, own in companions().items()} | parts)
+    )
     if "battery" in parts:
-        others["a whole life"] = whole_life(**parts)
+        others["a whole life"] = fitted(whole_life(**parts))
     others |= {name: _random_company(rng, parts) for name, rng in generators(examples, seed)}
-    feasible = 0
+    feasible = [(peak, plan)]
     for name, case in others.items():
         with trying(name, case):
-            feasible += _is_feasible(case, refusal, losses)
+            feasible += _if_feasible(case, refusal, losses)
+    if isinstance(part, Load):
+        judge_load_energy(feasible)
     if "battery" in parts:
-        case = two_days_in_a_row(**parts)
+        case = fitted(two_days_in_a_row(**parts))
         # A battery may refuse to carry energy on.
         with trying("two days in a row", case):
-            _is_feasible(case, (InputError,), losses)
-    if examples >= _MANY:
-        at_least("exercised", "the share of feasible cases", feasible / len(others), _LEAST_FEASIBLE, 0)
+            _if_feasible(case, (InputError,), losses)
+    # Random sizes seldom suit a part that needs room.
+    if examples >= _MANY and not room_kw:
+        share = (len(feasible) - 1) / len(others)
+        at_least("exercised", "the share of feasible cases", share, _LEAST_FEASIBLE, 0)
 
 
-def _is_feasible(case: Case, refusal: tuple[type[Exception], ...], losses: dict[str, Any]) -> bool:
+def _why_idle(case: Case, plan: Plan, least_swing: float) -> str | None:
+    """Why a case does not put the first site's battery to work, if it does not."""
+    if not plan.feasible:
+        return plan.summary["message"].rstrip(".")
+    swing = np.ptp(plan.data.soc.values[0]) / np.ptp(case.study.sites[0].battery.soc_limits)
+    return None if swing >= least_swing else f"the battery uses {swing:.0%} of its window"
+
+
+def _with_enough_room(case: Case, complaint: str, losses: dict[str, Any]) -> tuple[float, Case, Plan]:
+    """The first of the roomy cases in which the battery works, with its power in kW and its dispatch."""
+    for power_kw in _ROOMY_KW:
+        roomy = with_room(case, power_kw)
+        plan = check_dispatch(roomy, **losses)
+        if not _why_idle(roomy, plan, _LEAST_SWING_WITH_ROOM):
+            return power_kw, roomy, plan
+    raise BrokenLaw(
+        "exercised",
+        f"{complaint}. Nor does a store of twelve hours and up to {_ROOMY_KW[-1]:,} kW cycle on a stiff "
+        "feeder. Look for a limit or a cost in the wrong unit",
+    )
+
+
+def _if_feasible(
+    case: Case, refusal: tuple[type[Exception], ...], losses: dict[str, Any]
+) -> list[tuple[Case, Plan]]:
     try:
-        return check_dispatch(case, **losses).feasible
+        plan = check_dispatch(case, **losses)
     except refusal as error:
         if error.__cause__:  # a crash in the part, put into words
             raise
-        return False
+        return []
+    return [(case, plan)] * plan.feasible

@@ -1,6 +1,8 @@
-"""The laws by name, and the failure that says which one is broken."""
+"""The laws by name, with the failure and the warning that say which one is at stake."""
 
 from __future__ import annotations
+
+import warnings
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +14,7 @@ LAWS = {
     "pcs_rating": "P and Q keep inside the rating, and Q is 0 where `reactive` is false",
     "pv_output": "a plant feeds in between nothing and what its profile offers",
     "load_demand": "a load never feeds in",
+    "load_energy": "a load draws the energy of its profile, unless it only sheds and pays for that",
     "idle": "with every variable at zero, loads and plants follow their profiles",
     "power_balance": "supplied = load − generation − storage + losses",
     "power_flow": "voltages and losses are those of the AC power flow",
@@ -20,6 +23,9 @@ LAWS = {
     "verdict": "a dispatch that is called infeasible misses a limit, and so does doing nothing",
     "relaxation": "the cone model's bound is never above a true dispatch, and meets it on an easy case",
     "life_cycle_cost": "the life-cycle cost equals a year-by-year discounted cash flow",
+    "purchase_price": "every size that is bought has a price above zero, and a life",
+    "running_cost": "a running cost is money per year, however the year is cut into days and steps",
+    "price_unit": "prices are per kWh and per kW",
     "bill": "the reported bill is that of the reported powers, with all that is controlled on the meter",
     "totals": "parts sum to their totals",
     "marginal_price": "a small battery earns what the tariff's prices say",
@@ -44,6 +50,14 @@ class BrokenLaw(AssertionError):
         super().__init__(f"{law} is broken ({LAWS[law]}): {evidence}.")
         self.law = law
         self.case: object = None
+
+
+class DoubtfulPart(UserWarning):
+    """A part does what is a slip as a rule, but can be meant. The message starts with the law's name."""
+
+
+def doubt(law: str, evidence: str) -> None:
+    warnings.warn(f"{law} is in doubt ({LAWS[law]}): {evidence}.", DoubtfulPart, stacklevel=2)
 
 
 def require(law: str, holds: object, evidence: str) -> None:
