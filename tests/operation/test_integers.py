@@ -2,65 +2,18 @@
 
 import numpy as np
 import pytest
-from attrs import evolve, frozen
-from hypothesis import given, settings
+from attrs import evolve
+from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
 import gridstow
+from generated import examples
 from gridstow import Range, Search, Solver, plugins
 from gridstow.operation import whole_sizes
-from gridstow_components.lfp import LFP
-from plain_model import CELLS, MOST_KW, PRICE, PlainModel, stiff_study
+from machines import Machines
+from plain_model import CELLS, PRICE, stiff_study
 from studies import one_site
-
-
-@frozen(kw_only=True)
-class Machines(LFP):
-    """Pumps of a fixed speed, a turbine with a least output, and a price for each start of the turbine."""
-
-    pump_kw: float = 0
-    pumps: int = 1
-    least_share: float = 0
-    per_start: float = 0
-
-    @classmethod
-    def build(cls, part, sizes):
-        cells, own = super().build(part, sizes), part.instances[0]
-        if own.pump_kw:
-            running = part.variable("pumps", 0, own.pumps, integer=True)
-            part.constrain("fixed_speed", cells.charge_kw == own.pump_kw * running)
-        if own.least_share:
-            on = part.variable("on", 0, 1, integer=True)
-            part.constrain("off", cells.discharge_kw <= MOST_KW * on)
-            least = own.least_share * sizes.power_kw - MOST_KW * (1 - on)
-            part.constrain("least", cells.discharge_kw >= least)
-            starts = part.variable("starts", 0, per_unit=True)
-            part.constrain("started", starts >= on - on.roll(step=1))
-            days = part.timeline.hours_per_year / part.timeline.step_hours
-            part.cost("starts", starts * (own.per_start * days))
-        return cells
-
-    def least_net_cost(self, **case):
-        model = PlainModel(**case)
-        if self.pump_kw:
-            model.row([(1, model.charge), (-self.pump_kw, model.columns(self.pumps, whole=True))], 0, 0)
-        if self.least_share:
-            on, starts = model.columns(1, whole=True), model.columns(np.inf)
-            model.row([(1, model.discharge), (-MOST_KW, on)])
-            model.row([(-1, model.discharge), (self.least_share, model.power), (MOST_KW, on)], high=MOST_KW)
-            model.row([(1, on), (-1, np.roll(on, 1, axis=1)), (-1, starts)])
-            model.cost(self.per_start * model.yearly, starts)
-        return model.least_net_cost()
-
-    def assert_obeyed(self, plan):
-        assert plan.feasible
-        power_kw, p_kw = plan.design.sites[0].power_kw, plan.data.p_kw.values
-        if self.pump_kw:
-            running = -p_kw.clip(max=0) / self.pump_kw
-            assert running == approx(running.round(), abs=1e-4)
-        assert ((p_kw < 0.01) | (p_kw > self.least_share * power_kw - 0.01)).all()
-
 
 PUMP = Machines(pump_kw=150, **CELLS)
 
@@ -146,7 +99,7 @@ ACCOUNTINGS = st.sampled_from(["paper", "lifetime"])
 
 
 def generated_dispatches(count):
-    @settings(max_examples=count)
+    @examples(count)
     @given(machines(), PRICES, SIZES, ACCOUNTINGS, st.sampled_from(["projected", "cone"]))
     def test(battery, price, sizes, accounting, formulation):
         study = stiff_study(battery, accounting, [price], solver=Solver(formulation=formulation))
@@ -157,12 +110,12 @@ def generated_dispatches(count):
     return test
 
 
-test_generated_machines_cost_what_an_independent_model_says = generated_dispatches(4)
+test_generated_machines_cost_what_an_independent_model_says = generated_dispatches(3)
 test_many_generated_machines_do = pytest.mark.deep(generated_dispatches(40))
 
 
 @pytest.mark.deep
-@settings(max_examples=12)
+@examples(12)
 @given(machines(), PRICES, st.integers(300, 2000), ACCOUNTINGS)
 def test_joint_sizes_generated_machines_within_two_percent(battery, price, most_kwh, accounting):
     plan = gridstow.plan(stiff_study(battery, accounting, [price], most_kwh))

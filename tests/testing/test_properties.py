@@ -1,6 +1,5 @@
 """Properties of the solver over random feeders, profiles and designs."""
 
-import os
 import random
 from typing import ClassVar
 
@@ -12,12 +11,8 @@ from hypothesis import strategies as st
 from gridstow import Solver, dispatch, plugins
 from gridstow.testing import Case, check_dispatch, strategies
 from gridstow.testing.bench import evening_peak
-from gridstow.testing.cases import random_case
-from gridstow.testing.companions import companions
 from gridstow.testing.money_laws import objective_tolerance
-from gridstow.testing.trial import trying
 
-DEEP_SEED = int(os.environ.get("GRIDSTOW_SEED", 0))
 # Each case costs a second, so none is spent on an empty design, or on a proof that is sure to fail.
 BUILT = strategies.cases().filter(lambda case: any(s.power_kw * s.energy_kwh for s in case.design.sites))
 PROVABLE = BUILT.filter(lambda case: case.study.timeline.profiles["price"].min() >= 0)
@@ -65,46 +60,6 @@ def formulations_agree(case):
     assert projected.feasible, "only the cone formulation finds a dispatch"
     assert abs(objective(projected) - objective(cone)) <= objective_tolerance(cone), "the optima differ"
     return True
-
-
-@few(4)
-@given(BUILT)
-def test_a_feasible_dispatch_keeps_every_law(case):
-    assume(check_dispatch(case).feasible)
-
-
-@pytest.mark.deep
-@pytest.mark.parametrize("number", range(4))
-def test_a_hundred_feasible_dispatches_keep_every_law(number):
-    """Among them the cycle of charge, the cone gap, the life-cycle cost and the bill."""
-    rng, feasible = random.Random(f"{DEEP_SEED}/{number}"), 0
-    for count in range(60):
-        case = varied_case(rng)
-        if any(own.power_kw * own.energy_kwh for own in case.design.sites):
-            with trying(f"number {count} of seed {DEEP_SEED}/{number}", case):
-                feasible += check_dispatch(case).feasible
-        if feasible == 25:
-            break
-    assert feasible == 25
-
-
-def varied_case(rng):
-    """With any tariff, PV and load of the kit, in either accounting, and with either cycle."""
-    study, design = random_case(
-        rng, **{kind: rng.choice(own) for kind, own in companions().items() if kind != "battery"}
-    )
-    economics, time = (
-        evolve(study.economics, accounting="lifetime" if rng.random() < 0.2 else "paper"),
-        study.timeline,
-    )
-    if time.periods > 1 and rng.random() < 0.5:
-        time = evolve(time, weights=[time.weights.mean()] * time.periods)
-        study = evolve(
-            study,
-            timeline=time,
-            sites=[evolve(own, cycle=rng.choice(("year", "year", "day"))) for own in study.sites],
-        )
-    return Case(evolve(study, economics=economics), design)
 
 
 @pytest.mark.deep

@@ -123,13 +123,18 @@ def _investment(summary: Mapping[str, Any]) -> str:
     return f"{', '.join(measures)}.{several}"
 
 
+def _cone_gap(check: Mapping[str, Any]) -> str:
+    relaxed = check.get("relaxation_cone_gap") or 0
+    loose = f", though the relaxation's is {relaxed:.2g}" if relaxed > max(check["cone_gap"], 1e-4) else ""
+    return f" Cone gap {check['cone_gap']:.0e}{loose}."
+
+
 def _trust(summary: Mapping[str, Any]) -> list[str]:
     flow = summary.get("full_year", summary["check"])
     before = flow["without_storage"]
     lines = [
         f"Voltage {flow['v_min']:.4f} to {flow['v_max']:.4f} p.u. (doing nothing {before['v_min']:.4f} to "
-        f"{before['v_max']:.4f})."
-        + ("" if "flow" in summary["assumptions"] else f" Cone gap {summary['check']['cone_gap']:.0e}.")
+        f"{before['v_max']:.4f})." + ("" if "flow" in summary["assumptions"] else _cone_gap(summary["check"]))
     ]
     lines += filter(None, [first_failure(summary, "If nothing is done")])
     if search := summary.get("search"):

@@ -7,11 +7,11 @@ import numpy as np
 from gridstow.grid.network import Injection
 from gridstow.results.plan import Plan
 from gridstow.study.study import Study
+from gridstow.testing.cone_law import judge_cone
 from gridstow.testing.law import at_least, at_most, equal, require
 from gridstow.testing.nodal import NodalFlow, nodal_flow
-from gridstow.testing.storage_laws import TOLERANCE_KW
+from gridstow.testing.storage_laws import TOLERANCE_KW, standby_share
 
-_MAX_CONE_GAP = 1e-4
 _TOLERANCE_PU = 1e-6
 _TOLERANCE_LOADING = 1e-5
 
@@ -39,7 +39,7 @@ def judge_network(study: Study, plan: Plan, has_standing_loss: bool) -> None:
         equal(balance_law, "the kW supplied", said.supplied_kw.values, needed, TOLERANCE_KW)
         equal(flow_law, "the voltage", said.voltage.values, flow.voltage, _TOLERANCE_PU)
         equal(flow_law, "the kW lost", said.losses_kw.values, flow.losses_kw, TOLERANCE_KW)
-    at_most("cone_gap", "the gap", plan.summary["check"]["cone_gap"], _MAX_CONE_GAP, 0)
+    judge_cone(study, plan, after)
 
     outside, overload = _excess(study, after)
     if plan.feasible:
@@ -53,7 +53,9 @@ def judge_network(study: Study, plan: Plan, has_standing_loss: bool) -> None:
 
 def _has_own_obstacle(study: Study, plan: Plan, has_standing_loss: bool) -> bool:
     """A battery that leaks cannot do nothing, and sizes or lines can have rules of their own."""
-    leaks = has_standing_loss or any(site.battery.self_discharge_per_day for site in study.sites)
+    leaks = has_standing_loss or any(
+        site.battery.self_discharge_per_day or standby_share(site.pcs) for site in study.sites
+    )
     return (
         leaks or not study.line.projectable or "the sizes break" in (plan.summary["check"]["obstacle"] or "")
     )
@@ -72,8 +74,9 @@ def _controlled(plan: Plan, unit: Injection, offered: np.ndarray, sign: int) -> 
     if sign < 0:
         at_most("load_demand", what, p_kw, offered.real.clip(min=0), TOLERANCE_KW)
     else:
-        at_most("pv_output", what, p_kw, offered.real.clip(min=0), TOLERANCE_KW)
-        at_least("pv_output", what, p_kw, offered.real.clip(max=0), TOLERANCE_KW)
+        given = p_kw + said.device_converter_loss_kw.values
+        at_most("pv_output", what, given, offered.real.clip(min=0), TOLERANCE_KW)
+        at_least("pv_output", what, given, offered.real.clip(max=0), TOLERANCE_KW)
     return p_kw + 1j * said.device_q_kvar.values
 
 

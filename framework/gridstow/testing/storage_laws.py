@@ -7,6 +7,8 @@ from collections.abc import Callable
 import numpy as np
 from xarray import Dataset
 
+from gridstow.model.components import PCS
+from gridstow.model.converter_loss import has_losses
 from gridstow.study.design import SiteDesign
 from gridstow.study.site import Site
 from gridstow.testing.law import at_least, at_most, equal
@@ -50,7 +52,8 @@ def judge_site(
     if not sizes.built:
         return
     # Only the net power is reported, so charging while discharging shows as energy gone missing.
-    drawn = p_kw * np.where(p_kw < 0, site.pcs.efficiency, 1 / site.pcs.efficiency)
+    fed = p_kw + _judged_loss(site, sizes, data)
+    drawn = fed * np.where(fed < 0, site.pcs.efficiency, 1 / site.pcs.efficiency)
     if converter_loss_kw:
         drawn = p_kw + converter_loss_kw(sizes, p_kw, q_kvar)
     inflow = -drawn * np.where(drawn < 0, battery.charge_efficiency, 1 / battery.discharge_efficiency)
@@ -59,3 +62,18 @@ def judge_site(
         inflow = inflow - standing_loss_kw(sizes, before)
     kept = before * (1 - battery.self_discharge_per_day) ** (step_hours / 24)
     equal("energy_balance", what, stored, kept + inflow * step_hours, tolerance)
+
+
+def standby_share(pcs: PCS) -> float:
+    """Of its rating, what a converter loses at rest."""
+    return pcs.loss_coefficients[0] if has_losses(pcs) else 0.0
+
+
+def _judged_loss(site: Site, sizes: SiteDesign, data: Dataset) -> np.ndarray:
+    """The reported loss by `loss_coefficients`, which must be the formula's."""
+    said = data.sel(name=site.name)
+    k0, k1, k2 = site.pcs.loss_coefficients if has_losses(site.pcs) else (0, 0, 0)
+    share = np.hypot(said.p_kw.values, said.q_kvar.values) / (sizes.power_kw or 1)
+    loss, what = said.converter_loss_kw.values, f"the kW that the converter of {site.name} loses"
+    equal("converter_loss", what, loss, sizes.power_kw * (k0 + k1 * share + k2 * share**2), TOLERANCE_KW)
+    return loss
