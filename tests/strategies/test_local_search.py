@@ -3,6 +3,7 @@ import random
 import pytest
 
 import gridstow
+from generated import SEED
 from gridstow import Range, Score, Space
 from gridstow.testing.search_suite import check_search
 from gridstow_strategies import ga_sa
@@ -43,8 +44,10 @@ def test_it_keeps_to_the_laws_of_a_search(monkeypatch):
 
 
 @pytest.mark.deep
-def test_a_seed_that_breeding_leaves_4_percent_off_ends_at_the_best_known():
-    plan = gridstow.plan(xu("storage.pcs.reactive=false", "search.seed=7", NO_PROOF), workers=1)
-    assert plan.data.searched_net_cost[:3600].min() > 110_000 and plan.net_cost == pytest.approx(
-        106_993, rel=1e-4
-    )
+@pytest.mark.parametrize("number", range(3))
+def test_from_any_short_breeding_it_ends_near_the_best_known(number):
+    few = ("search.ga_sa.population=10", "search.ga_sa.generations=5", "search.ga_sa.local_search=30")
+    seed = random.Random(f"{SEED}/{number}").randrange(10**6)
+    plan = gridstow.plan(xu("storage.pcs.reactive=false", f"search.seed={seed}", *few, NO_PROOF), workers=1)
+    assert plan.net_cost < 0.98 * plan.data.searched_net_cost[:100].min(), "the local search gained nothing"
+    assert plan.net_cost < 1.005 * 106_993

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+from contextlib import suppress
 
 import highspy
 import numpy as np
@@ -24,46 +25,42 @@ from gridstow.solvers.problem import (
 _MAX_CUT_ROUNDS = 200
 _MAX_INTEGER_ROUNDS = 8
 _INTEGER_GAP = 1e-4
+_HEURISTICS = (
+    "mip_allow_restart",
+    *(f"mip_heuristic_run_{name}" for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")),
+)
 _OPTIONS: dict[str, float | str] = {
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,
     "small_matrix_value": 1e-12,
     "parallel": "off",
     "mip_rel_gap": _INTEGER_GAP / 2,
-}
-# Effort is counted in nodes, not seconds, so that the answer is the same on a slower machine.
-_THOROUGH: dict[str, float | str] = {"mip_max_nodes": 2000}
-_QUICK: dict[str, float | str] = {
+    # Counted in nodes, not seconds, so that the answer is the same on a slower machine.
     "mip_max_nodes": 500,
-    # These problems have few integers and many rows: searching the tree beats every heuristic.
-    "mip_allow_restart": False,
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-    "mip_heuristic_run_feasibility_jump": False,
+    # As a rule there are few integers and many rows, and searching the tree beats every heuristic.
+    **dict.fromkeys(_HEURISTICS, False),
 }
+_SECOND_TRY: dict[str, float | str] = {"mip_max_nodes": 2000, **dict.fromkeys(_HEURISTICS, True)}
 
 
 class Highs(Backend):
     def __init__(self, time_limit: float = math.inf, is_thorough: bool = False) -> None:
-        """`is_thorough` suits many integers, of which it may be hard to find any that fit."""
+        """With `is_thorough`, branching that runs out of nodes gets a second, harder try."""
         super().__init__(time_limit)
-        self._options = _OPTIONS | (_THOROUGH if is_thorough else _QUICK)
+        self._is_thorough = is_thorough
 
     def solve(self, problem: Problem, tolerance: float) -> Solution | None:
-        outer = _OuterApproximation(problem, min(max(tolerance, 1e-8), 1e-6), self.time_limit, self._options)
+        outer = _OuterApproximation(problem, min(max(tolerance, 1e-8), 1e-6), self.time_limit)
         relaxed = outer.tighten()
         if relaxed is None or problem.integers is None or not problem.integers.size:
             return relaxed
-        return outer.branch(problem.integers.astype(np.int32), relaxed)
+        return outer.branch(problem.integers.astype(np.int32), relaxed, self._is_thorough)
 
 
 class _OuterApproximation:
     """A linear program around the problem, with one more column for the epigraph of each square."""
 
-    def __init__(
-        self, problem: Problem, tolerance: float, time_limit: float, options: dict[str, float | str]
-    ) -> None:
+    def __init__(self, problem: Problem, tolerance: float, time_limit: float) -> None:
         self._time_limit, self._deadline = time_limit, time.monotonic() + time_limit
         self.problem, self.tolerance, self.size = problem, tolerance, len(problem.cost)
         factor = problem.squares.factor if problem.squares else sparse.csr_array((0, self.size))
@@ -73,7 +70,7 @@ class _OuterApproximation:
         squares = factor.shape[0]
         self.highs = highspy.Highs()
         self.highs.silent()
-        for option, value in options.items():
+        for option, value in _OPTIONS.items():
             self.highs.setOptionValue(option, value)
         # The simplex method can wander for minutes in a problem that is barely infeasible.
         self.highs.setOptionValue("simplex_iteration_limit", 2000 + 3 * self.size)
@@ -175,13 +172,23 @@ class _OuterApproximation:
         duals[~linear] = np.concatenate([np.zeros(0), *of_cones])
         return duals
 
-    def branch(self, integers: np.ndarray, relaxed: Solution) -> Solution | None:
+    def _whole_point(self, is_thorough: bool) -> np.ndarray | None:
+        if is_thorough:
+            with suppress(NoWholeSolution):
+                point = self._run(whole=True)
+                if self.highs.getModelStatus() != highspy.HighsModelStatus.kSolutionLimit:
+                    return point
+            for option, value in _SECOND_TRY.items():
+                self.highs.setOptionValue(option, value)
+        return self._run(whole=True)
+
+    def branch(self, integers: np.ndarray, relaxed: Solution, is_thorough: bool) -> Solution | None:
         """Choose the integers on the cuts so far, cut with them held, and repeat until the two agree."""
         best, bound, count = None, relaxed.bound, len(integers)
         for _ in range(_MAX_INTEGER_ROUNDS):
             self.highs.changeColsIntegrality(count, integers, np.ones(count, np.uint8))
             try:
-                point = self._run(whole=True)
+                point = self._whole_point(is_thorough)
             except NoWholeSolution:
                 break
             if point is None:
