@@ -46,7 +46,7 @@ def test_a_slight_need_buys_the_smallest_unit_and_the_result_owns_up(tmp_path, c
 
 def test_only_what_is_still_made_up_is_named(tmp_path):
     path = started(tmp_path, 20, 1000)
-    assert still_made_up(gridstow.read_study(path, ["time.step_minutes=15"])) == ["load", "tariff"]
+    assert still_made_up(gridstow.read_study(path)) == ["load", "tariff"]
     assert still_made_up(gridstow.read_study(path, ["tariff.base_price=0.06"])) == ["load"]
     day = tmp_path / "study_day.csv"
     day.write_text(day.read_text().replace("19,1,", "19,0.95,"))

@@ -79,9 +79,9 @@ def test_the_net_present_value_is_that_of_solving_every_year(growing):
 
 @pytest.mark.deep
 def test_a_grown_peak_that_outlasts_worn_cells_earns_what_each_year_gives():
-    """A peak of two hours is shaved by half the capacity, or by all but what the day can recharge."""
-    load, rates = np.where(np.isin(np.arange(24), (15, 16)), 300.0, 100.0), {"load_growth": 0.05}
-    terms = {"project_years": 15, "discount_rate": 0.05, "price_growth": 0.02, **rates}
+    """A peak of two hours is shaved by half the capacity, or by what the day, or its last 7 hours, recharge."""
+    load = np.where(np.isin(np.arange(24), (15, 16)), 300.0, 100.0)
+    terms = {"project_years": 15, "discount_rate": 0.05, "price_growth": 0.02, "load_growth": 0.05}
     cells = LFP(
         ageing=FixedLife(life_years=10, end_of_life_fade=0.3),
         **dict.fromkeys(("charge_efficiency", "discharge_efficiency"), 1),
@@ -93,7 +93,7 @@ def test_a_grown_peak_that_outlasts_worn_cells_earns_what_each_year_gives():
     study = for_a_life([np.full(24, 0.1)], ohm=1e-4, load=load, site=site, tariff=tariff, **terms)
     plan, year = gridstow.dispatch(study, one_site(400, 600)), np.arange(15)
     kwh, grown = 600 * (1 - 0.3 * (year % 10 + 0.5) / 10), 1.05**year
-    income = 240 * np.minimum(kwh / 2, 200 * grown * 22 / 24) * 1.02**year
+    income = 240 * np.min([kwh / 2, 200 * grown * 22 / 24, (1400 * grown + kwh / 2) / 9], axis=0) * 1.02**year
     assert income[9] == approx(61_523, abs=1) and plan.years.income[10] == approx(income[9], abs=1)
     error = (plan.years.income.values[1:] - income) @ 1.05 ** -(year + 1.0)
     assert abs(error) < 0.002 * plan.summary["investment"]["capital"]

@@ -23,6 +23,7 @@ from gridstow.study.study import Study
 # What is fed in at a site to see whether it reaches a limit: shares of the feeder's peak, all round.
 _PROBES = np.outer([0.02, 0.1, 0.3, 1.0], np.exp(0.25j * np.pi * np.arange(8))).ravel()
 _FULL = 0.999
+_ALIKE = 1.25  # how many times as far any limit may be missed without the sites that cannot reach the worst
 
 
 class Bind(NamedTuple):
@@ -65,17 +66,25 @@ def without_useless_sites(year: Year, nearest: OperatedDesign) -> OperatedDesign
         site.empty if site.may_stay_empty and site.name not in helpful and not site.existing else sizes
         for site, sizes in zip(year.study.sites, design.sites, strict=True)
     ]
-    if reach and tuple(sites) != design.sites:
+    # Under a budget or max_sites, the sites that are built are what shows that those bind.
+    kinds = {own.kind for own in what_binds(year.study, nearest, is_searched=True)}
+    if reach and tuple(sites) != design.sites and not kinds & {"budget", "max_sites"}:
         with suppress(SolverError):
             fewer = year.operate(evolve(design, sites=sites), nearest.year is not None)
             run = fewer.widest.appraisal.run
-            if run.is_complete and not (run.breach or run.obstacle) and _missed(fewer) <= _missed(nearest):
+            is_alike = (_misses(fewer) <= _ALIKE * _misses(nearest) + 1e-6).all()
+            if run.is_complete and not (run.breach or run.obstacle) and is_alike:
                 return fewer
     return nearest
 
 
-def _missed(operated: OperatedDesign) -> set[tuple[str, str]]:
-    return {(miss["kind"], _place(miss)) for miss in extremes(operated.widest)["misses"]}
+def _misses(operated: OperatedDesign) -> np.ndarray:
+    """For each bus and each branch, the most by which it passes a limit."""
+    flows = [own.after for own in operated.widest.states]
+    low, high = np.nan_to_num(operated.widest.operator.study.voltage_limits, nan=1).T[..., None, None]
+    outside = [np.maximum(low - own.voltage, own.voltage - high).max(axis=(1, 2)) for own in flows]
+    overload = [own.loading.max(axis=1) - 1 for own in flows]
+    return np.hstack([outside, overload]).max(axis=0).clip(min=0)
 
 
 def _place(miss: dict[str, Any]) -> str:
@@ -146,10 +155,12 @@ def _of_the_study(study: Study, sites: list[Site], design: Design) -> Iterator[B
             left < _next_step(site, given[site.name].built) for site in sites
         ):
             yield Bind("budget", f"The budget of {budget:,.0f} {study.currency} allows no more: raise it.")
-    count = sum(given[site.name].built and not site.existing for site in study.sites)
-    if empty and count == study.search.max_sites:
+    new, most = [site for site in study.sites if not site.existing], study.search.max_sites
+    count = sum(given[site.name].built for site in new)
+    # Where two limits are missed alike, no one site lowers the worst, and none is built.
+    if empty and most is not None and most < len(new) and (count == most or len(empty) == len(sites)):
         names = listed([site.name for site in empty])
-        yield Bind("max_sites", f"max_sites = {count} keeps {names} empty, which could help: raise it.")
+        yield Bind("max_sites", f"max_sites = {most} keeps {names} empty, which could help: raise it.")
 
 
 def _next_step(site: Site, is_built: bool) -> float:

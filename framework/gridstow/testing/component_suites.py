@@ -130,7 +130,7 @@ def _run_suite(
             judge_purchases(peak, part)
         plan = check_dispatch(peak, **losses)
         # Reading the costs takes three more models, so not for a part that has none.
-        if plan.annual["other_costs"] or plan.summary["bill"]["in_other_costs"]:
+        if plan.summary["annual"]["other_costs"] or plan.summary["bill"]["in_other_costs"]:
             judge_running_costs(peak.study, part)
         room_kw = None
         if complaint := _why_idle(peak, plan, _LEAST_SWING):
