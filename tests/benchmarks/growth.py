@@ -1,11 +1,14 @@
 """The income of a project with growth and fade, from a few states, against that from solving each year."""
 
+from unittest.mock import patch
+
 import numpy as np
 from attrs import evolve
 
 from gridstow import Design, Site, SiteDesign
 from gridstow.model.ageing import mean_age
 from gridstow.operation.accuracy import YEAR
+from gridstow.operation.interpolation import Interpolation
 from gridstow.operation.lifetime import appraised, faded
 from gridstow.operation.net_cost import appraise
 from gridstow.operation.operator import Operator
@@ -54,6 +57,13 @@ def income_of_each_year(operator, plan):
 
 
 def main():
+    measure()
+    print("By interpolation alone:")
+    with patch.object(Interpolation, "checked", lambda self, *_: self):
+        measure()
+
+
+def measure():
     rows = []
     for study, design in map(random_case, SEEDS):
         operator, economics = Operator(study, "money"), study.economics

@@ -79,7 +79,7 @@ def test_the_net_present_value_is_that_of_solving_every_year(growing):
 
 @pytest.mark.deep
 def test_a_grown_peak_that_outlasts_worn_cells_earns_what_each_year_gives():
-    """A peak of two hours is shaved by half the capacity, or by what the day, or its last 7 hours, recharge."""
+    """A peak of two hours is shaved by half the capacity, or by what the day or its evening can recharge."""
     load = np.where(np.isin(np.arange(24), (15, 16)), 300.0, 100.0)
     terms = {"project_years": 15, "discount_rate": 0.05, "price_growth": 0.02, "load_growth": 0.05}
     cells = LFP(
