@@ -119,9 +119,10 @@ def _existing_site(rng, study, design):
 
 
 def _turbine(rng, study, design):
-    """Only on short days, as its integers take long."""
+    """Only on few steps, as its integers take long."""
     site, *others = study.sites
-    if study.timeline.steps <= 12 and not site.existing:
+    steps = study.timeline.periods * study.timeline.steps * len(study.sites)
+    if steps <= (12 if study.economics.is_lifetime else 48) and not site.existing:
         battery = Machines(least_share=0.4, soc_limits=site.battery.soc_limits, most_kw=600)
         site = evolve(site, battery=battery, initial_soc=Range(*battery.soc_limits))
     return Case(evolve(study, sites=[site, *others]), design)

@@ -81,8 +81,8 @@ def check_tariff(tariff: Tariff, *, examples: int = _EXAMPLES, seed: int = 0) ->
     sizes = evolve(design.sites[0], power_kw=4, energy_kwh=16)
     small = Case(evolve(study, sites=[site]), evolve(design, sites=[sizes]))
     with trying("a small battery", small):
+        judge_tariff(small)
         plan = check_dispatch(small)
-        judge_tariff(small, plan)
         worth = yearly_worth(study, plan, plan.data.p_kw.values[0])
         # A bill may curve a little, even over 4 kW.
         equal("marginal_price", "the arbitrage", plan.annual["arbitrage"], worth, 0.01 * abs(worth) + CENT)
@@ -104,9 +104,7 @@ def check_bill(
         with trying(", ".join(type(part).__name__ for part in parts), case):
             plan = check_dispatch(case)
             if not plan.feasible:
-                _, case, plan = _with_enough_room(case, plan.summary["message"].rstrip("."), {})
-            if tariff:
-                judge_tariff(case, plan)
+                _with_enough_room(case, plan.summary["message"].rstrip("."), {})
 
 
 def _random_company(rng: Random, parts: dict[str, Any]) -> Case:

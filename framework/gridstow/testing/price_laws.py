@@ -10,7 +10,7 @@ from gridstow.errors import InputError
 from gridstow.fields import size_ranges
 from gridstow.model.components import PCS, Battery
 from gridstow.model.economics import Asset
-from gridstow.results.plan import Plan
+from gridstow.operation.compiled import Compiled
 from gridstow.testing.cases import Case
 from gridstow.testing.law import BrokenLaw, doubt, require
 from gridstow.testing.running_costs import DEAREST_KWH, booked_rates
@@ -74,10 +74,10 @@ def _assets(part: Battery | PCS, sizes: dict[str, float]) -> list[Asset]:
     return list(assets)
 
 
-def judge_tariff(case: Case, plan: Plan) -> None:
-    """The prices that `plan` was made with, and whether its bill could be checked."""
-    name = type(case.study.tariff).__name__
-    for method, prices in (("prices", plan.data.price), ("loss_prices", plan.data.loss_price)):
+def judge_tariff(case: Case) -> None:
+    """Its prices, and whether its bill can be checked."""
+    name, compiled = type(case.study.tariff).__name__, Compiled(case.study, "money")
+    for method, prices in (("prices", compiled.price), ("loss_prices", compiled.loss_price)):
         typical = float(np.abs(prices).mean())
         if typical and not _CHEAPEST_KWH <= typical <= DEAREST_KWH:
             doubt(
@@ -86,7 +86,7 @@ def judge_tariff(case: Case, plan: Plan) -> None:
                 "cents; timeline.prices is per kWh already",
             )
             break
-    if not plan.summary["bill"]["checked"]:
+    if not compiled.meter.is_checked:
         doubt(
             "bill",
             f"{name} has a `build` of its own, but inherits `yearly_bill`, so its bill cannot be checked. "
