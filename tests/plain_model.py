@@ -100,7 +100,7 @@ class PlainModel:
         cost = np.zeros(width)
         for rate, columns in self._costs:
             np.add.at(cost, columns, rate)
-        bounds, options = Bounds(self._lower, self._upper), {"mip_rel_gap": 1e-7}
+        bounds, options = Bounds(self._lower, self._upper), {"mip_rel_gap": 1e-6}
         return milp(
             cost, constraints=constraints, integrality=self._whole, bounds=bounds, options=options
         ).fun

@@ -95,7 +95,7 @@ def sizes(plan):
 
 
 def assert_physical(plan, study):
-    """The limits hold, and the state of charge follows from the grid-side power alone."""
+    """The limits hold, and the state of charge follows from the grid-side power and its loss."""
     assert plan.feasible
     data, hours = plan.data, study.timeline.step_hours
     after = data.voltage.sel(case="after")
@@ -105,6 +105,7 @@ def assert_physical(plan, study):
         if not own.energy_kwh:
             continue
         p, soc = (data[key].sel(name=site.name).values for key in ("p_kw", "soc"))
+        p = p + data.converter_loss_kw.sel(name=site.name).values
         into = site.battery.charge_efficiency * site.pcs.efficiency
         out = site.battery.discharge_efficiency * site.pcs.efficiency
         change = -np.where(p < 0, p * into, p / out) * hours / own.energy_kwh

@@ -134,7 +134,9 @@ def test_an_upgrade_is_bought_once_under_growth():
     plan = gridstow.plan(study)
     assert plan.feasible
     first_year = plan.summary["lifetime"]["first_year"]["annual"]
-    assert first_year["other_costs"]["upgrade"] == approx(plan.annual["other_costs"]["upgrade"], abs=1)
+    assert first_year["other_costs"]["upgrade"] == approx(
+        plan.summary["annual"]["other_costs"]["upgrade"], abs=1
+    )
     assert plan.net_cost < gridstow.dispatch(study, one_site(300, 1500, 0)).net_cost
 
 

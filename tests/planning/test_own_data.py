@@ -127,7 +127,8 @@ def test_a_failing_day_is_added_and_the_search_repeated(tmp_path):
 def test_cells_that_wear_faster_over_the_whole_year_are_sized_again():
     settings = ["economics.accounting=paper", "pv.type=flexible", "pv.curtailment_cost_per_kwh=0.08"]
     study = gridstow.read_study(ROOT / "examples/tutorial/study.toml", settings)
-    cheap = [evolve(site, battery=LFP(), pcs=FourQuadrantPCS()) for site in study.sites]
+    terms = {"battery": LFP(), "pcs": FourQuadrantPCS(), "fixed_cost": 0, "power_kw": {"min": 0, "max": 1500}}
+    cheap = [evolve(site, **terms) for site in study.sites]
     summary = gridstow.plan(on_typical_days(evolve(study, sites=cheap))).summary
     assert summary["search"]["searches"] == 2 and not summary["added_days"]
     assert summary["estimate"]["storage"][0]["life_years"] == summary["storage"][0]["life_years"]

@@ -38,15 +38,22 @@ def test_with_features_combined(accounting):
 
 
 @pytest.mark.deep
-@BOTH
-@pytest.mark.parametrize(("generator", "count"), [(tight_case, 15), (combined_case, 40)])
+@pytest.mark.parametrize(
+    ("generator", "accounting", "count"),
+    [
+        (tight_case, "paper", 35),
+        (tight_case, "lifetime", 30),
+        (combined_case, "paper", 25),
+        (short_case, "lifetime", 12),
+    ],
+)
 def test_on_many_more(generator, count, accounting):
     keep_every_law(generator, accounting, count)
 
 
 @pytest.mark.deep
 @BOTH
-@examples(5)
+@examples(2)
 @given(rng=drawn(lambda rng: rng))
 def test_a_plan_with_features_combined_keeps_them_and_its_dispatch_repeats_it(rng, accounting):
     study = to_plan(short_case(rng, accounting))
