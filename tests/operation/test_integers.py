@@ -121,3 +121,15 @@ def test_joint_sizes_generated_machines_within_two_percent(battery, price, most_
     plan = gridstow.plan(stiff_study(battery, accounting, [price], most_kwh))
     battery.assert_obeyed(plan)
     assert plan.net_cost == approx(battery.least_net_cost(days=[price], most_kwh=most_kwh), rel=0.02, abs=20)
+
+
+@pytest.mark.parametrize(("battery", "is_stale"), [(PUMP, True), (None, False)])
+def test_scores_that_may_have_relaxed_an_integer_are_not_resumed(battery, is_stale, tmp_path, caplog):
+    sizes = {"power_kw": 300, "energy_kwh": 400, "initial_soc": 0.5}
+    study = stiff_study(battery, site=sizes, strategy="grid", solver=Solver(proof_limit=0))
+    gridstow.plan(study, out=tmp_path, workers=1)
+    stored = tmp_path / "checkpoint.jsonl"
+    stored.write_text(stored.read_text().replace('"rules": 3', '"rules": 2'))
+    caplog.set_level("INFO", "gridstow")
+    gridstow.plan(study, out=tmp_path, resume=True, workers=1)
+    assert ("scored before a correction" in caplog.text) == is_stale

@@ -21,6 +21,7 @@ from gridstow.errors import InputError
 from gridstow.files.atomic import write_text
 from gridstow.model.ageing import Ageing, Hastened
 from gridstow.operation.compiled import Compiled
+from gridstow.search.corrections import RULES, oldest_sound_rules
 from gridstow.search.solved_days import SolvedDays
 from gridstow.study.design import Design, SiteDesign
 from gridstow.study.site import Site
@@ -29,8 +30,6 @@ from gridstow.study.study import Study
 
 _log = logging.getLogger("gridstow")
 FORMAT_VERSION = 1
-# Scores without this mark may rest on a bill, a disposal cost or a rating that has been corrected since.
-_RULES = 2
 NAME, _DAYS = "checkpoint.jsonl", "checkpoint.days.jsonl"
 _AFRESH = "Run without --resume to start afresh."
 # These say how a study was read or is shown, and cannot change a score.
@@ -42,14 +41,13 @@ class Checkpoint:
     def __init__(self, folder: Path, study: Study, resume: bool) -> None:
         self.path = folder / NAME
         self._header = {"format_version": FORMAT_VERSION, "study": _fingerprints(study)}
-        self._scores: dict[str, dict[Design, Score]] = defaultdict(dict)
-        self._unmarked: dict[str, dict[Design, Score]] = defaultdict(dict)
+        self._scores: dict[str, dict[Design, tuple[Score, int]]] = defaultdict(dict)  # each with its rules
         self._is_open = resume and self.path.exists()
         if self._is_open:
             self._read(study)
         self.days = SolvedDays(folder / _DAYS, self._is_open, self._begin)
         if resume:
-            count = sum(map(len, (*self._scores.values(), *self._unmarked.values())))
+            count = sum(map(len, self._scores.values()))
             has = [f"{count:,} designs scored"] * bool(count) + [f"{len(self.days):,} days solved"] * bool(
                 self.days
             )
@@ -68,8 +66,8 @@ class Checkpoint:
                     raise ValueError
                 score = Score(float(entry["violation"]), float(entry["net_cost"]))
                 score = score.with_figures(entry.get("figures", {}))
-                scores = self._scores if entry.get("rules") == _RULES else self._unmarked
-                scores[entry["days"]][Design(sites, study.search.strategy.operation)] = score
+                design = Design(sites, study.search.strategy.operation)
+                self._scores[entry["days"]][design] = score, int(entry.get("rules", 1))
         except InputError:
             raise
         except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
@@ -93,15 +91,14 @@ class Checkpoint:
 
     def scores(self, compiled: Compiled) -> dict[Design, Score]:
         """What is known from a search on the days of this model."""
-        days = _days(compiled)
-        unmarked = self._unmarked[days]
-        valid = {} if _was_misjudged(compiled) else unmarked
+        known, least = self._scores[_days(compiled)], oldest_sound_rules(compiled)
         valid = {
             design: score
-            for design, score in valid.items()
-            if not any(site.power_kw and not site.energy_kwh for site in design.sites)
-        } | self._scores[days]
-        if stale := len(unmarked.keys() - valid.keys()):
+            for design, (score, rules) in known.items()
+            if rules
+            >= max(least, 2 if any(own.power_kw and not own.energy_kwh for own in design.sites) else 1)
+        }
+        if stale := len(known) - len(valid):
             _log.info(f"{stale:,} of them were scored before a correction, and are solved again.")
         return valid
 
@@ -127,7 +124,7 @@ class Checkpoint:
             "figures": dict(score.figures),
         }
         with self.path.open("a", encoding="utf-8", newline="\n") as file:
-            file.write(json.dumps(entry | {"rules": _RULES}) + "\n")
+            file.write(json.dumps(entry | {"rules": RULES}) + "\n")
 
 
 def _site_design(site: Site, sizes: Sequence[float]) -> SiteDesign:
@@ -146,14 +143,6 @@ def _days(searched: Compiled) -> str:
         arrays = (program.matrix.data, program.matrix.indices, program.rhs, program.kind)
         marks += [_plain(own, False) for own in arrays]
     return _digest(marks)
-
-
-def _was_misjudged(compiled: Compiled) -> bool:
-    study = compiled.study
-    is_off_meter = any(own.kind != "storage" for own in compiled.controlled)
-    has_yearly_peaks = len(compiled.meter.peak_steps) > 1
-    circulates = any(own.circulating for feeder in study.topology.trees for own in feeder.circuits)
-    return is_off_meter or has_yearly_peaks or circulates
 
 
 def _fingerprints(study: Study) -> dict[str, str]:

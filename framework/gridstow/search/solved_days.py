@@ -21,6 +21,7 @@ from attrs import astuple
 from gridstow.operation.operator import Operator
 from gridstow.operation.proof import Proof
 from gridstow.operation.run import Run
+from gridstow.search.corrections import oldest_sound_rules
 
 _KINDS: dict[str, Any] = {"Run": Run, "Proof": Proof}
 
@@ -54,12 +55,12 @@ class SolvedDays:
         if operator not in self._models:
             compiled, program = operator.compiled, operator.compiled.program
             arrays = (program.matrix.data, program.matrix.indices, program.rhs, compiled.cost, compiled.hours)
-            self._models[operator] = _digest(
-                *map(_bytes, (*arrays, *compiled.uncontrolled, operator.year))
-            ).encode()
-        return _digest(
-            self._models[operator], type(job).__name__.encode(), *map(_bytes, astuple(job, recurse=False))
-        )
+            # Days have been stored since the second rules.
+            corrected = [rules] if (rules := oldest_sound_rules(compiled)) > 2 else []
+            marks = (*arrays, *compiled.uncontrolled, operator.year, *corrected)
+            self._models[operator] = _digest(*map(_bytes, marks)).encode()
+        given = (own for own in astuple(job, recurse=False) if own is not None)
+        return _digest(self._models[operator], type(job).__name__.encode(), *map(_bytes, given))
 
     def known(self, job: str, blocks: Sequence[int]) -> dict[int, Any]:
         stored = self._stored.get(job, {})
