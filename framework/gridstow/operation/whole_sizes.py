@@ -47,8 +47,8 @@ def _site_by_site(
     """Branch and bound on which sites are built. `node` is the optimum under the `held` rows."""
     if node is None or (best and not descent.gains(node, best)):
         return best
-    built = descent.block.built
-    if is_whole(descent, node.x):
+    built = np.setdiff1d(descent.block.built, [rows.column[0] for rows in held])
+    if not built.size or is_whole(descent, node.x):
         return node
     column = built[[np.argmax(np.abs(node.x[built] - np.round(node.x[built])))]]
     for value in (0, 1):
