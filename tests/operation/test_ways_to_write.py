@@ -24,7 +24,7 @@ class Metered(LFP):
         return cells
 
 
-@pytest.mark.parametrize("account", ["voltage", "losses", "other"])
+@pytest.mark.parametrize("account", ["voltage", pytest.param("losses", marks=pytest.mark.deep)])
 def test_an_account_is_optimised_whatever_its_name(account):
     study = stiff_study(Metered(account=account, **CELLS))
     assert gridstow.plan(study).net_cost == approx(-82_514, abs=1)

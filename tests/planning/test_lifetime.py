@@ -99,6 +99,7 @@ def test_a_grown_peak_that_outlasts_worn_cells_earns_what_each_year_gives():
     assert abs(error) < 0.002 * plan.summary["investment"]["capital"]
 
 
+@pytest.mark.deep
 def test_the_years_add_up_in_every_file(growing, tmp_path):
     _, plan = growing
     plan.save(tmp_path)

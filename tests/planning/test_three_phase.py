@@ -306,6 +306,7 @@ def test_dispatches_on_the_public_feeders_hold_in_the_engine(tmp_path, file, bus
     assert limits[0] - 1e-6 < voltage.min() < voltage.max() < limits[1] + 1e-6
 
 
+@pytest.mark.deep
 def test_init_then_plan(tmp_path):
     assert main(["init", str(EXAMPLE / "Master.dss"), "--out", str(tmp_path)]) == 0
     study = gridstow.read_study(tmp_path / "study.toml")

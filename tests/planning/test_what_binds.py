@@ -58,6 +58,7 @@ def test_a_site_at_its_largest_size_is_named_and_nothing_is_spent_elsewhere():
     assert not plan.design.sites[1].built
 
 
+@pytest.mark.deep
 def test_with_that_size_raised_it_plans():
     plan = gridstow.plan(study(spurs("b"), [site("b", 300), site("a")], {"load_growth": 0.01}))
     assert plan.summary["investment"]["capital"] == approx(150_124, rel=0.002)

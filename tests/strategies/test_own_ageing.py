@@ -24,6 +24,7 @@ def test_wear_by_throughput_skips_a_thin_spread_in_the_papers_accounting():
     )
 
 
+@pytest.mark.deep
 def test_only_a_model_that_the_surrogate_cannot_follow_is_doubted():
     assert is_doubted(gridstow.plan(study_of([HeatInSteps()], "lifetime")))
     assert not is_doubted(gridstow.plan(study_of([Throughput()], "lifetime")))

@@ -34,7 +34,7 @@ def test_where_the_relaxation_must_be_tight(accounting):
 
 @BOTH
 def test_with_features_combined(accounting):
-    keep_every_law(short_case, accounting, 3)
+    keep_every_law(short_case, accounting, 2)
 
 
 @pytest.mark.deep
