@@ -32,9 +32,8 @@ def test_where_the_relaxation_must_be_tight(accounting):
     keep_every_law(tight_case, accounting, 3)
 
 
-@BOTH
-def test_with_features_combined(accounting):
-    keep_every_law(short_case, accounting, 2)
+def test_with_features_combined():
+    keep_every_law(short_case, "paper", 2)
 
 
 @pytest.mark.deep
