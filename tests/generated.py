@@ -3,6 +3,7 @@
 import os
 from random import Random
 
+import numpy as np
 from attrs import evolve
 from hypothesis import HealthCheck, Phase, seed, settings
 from hypothesis import strategies as st
@@ -11,6 +12,7 @@ from gridstow import Branch, Range, Search, Solver, VoltageRules, plugins
 from gridstow.testing import Case
 from gridstow.testing.cases import random_case
 from gridstow.testing.companions import companions
+from gridstow.testing.network_laws import profile
 from machines import Machines
 
 SEED = int(os.environ.get("GRIDSTOW_SEED", 0))
@@ -142,6 +144,19 @@ def _loop(rng, study, design):
     return Case(evolve(study, network=network, solver=Solver()), design)
 
 
+def _connection_limits(rng, study, design):
+    """About the peaks of doing nothing, so that they bind."""
+    signs = {"load": 1, "pv": -1, "generator": -1}
+    drawn = sum((signs[kind] * profile(study, unit).real for kind, unit in study.network.units), np.zeros(1))
+    if len({bus.slack_pu for bus in study.network.buses} - {None}) > 1:
+        study = evolve(study, solver=Solver())
+    limits = {
+        key: max(peak, 0) * rng.choice((0.95, 1.1)) + 20
+        for key, peak in (("max_import_kw", drawn.max()), ("max_export_kw", -drawn.min()))
+    }
+    return Case(evolve(study, network=evolve(study.network, **limits)), design)
+
+
 _FEATURES = {
     _four_legs: 0.2,
     _converter_losses: 0.5,
@@ -152,4 +167,5 @@ _FEATURES = {
     _turbine: 0.3,
     _cone_formulation: 0.25,
     _loop: 0.2,
+    _connection_limits: 0.25,
 }

@@ -14,7 +14,7 @@ from gridstow.grid.mesh.mesh import Mesh
 from gridstow.grid.network import hops_from
 from gridstow.grid.sweep import Flow
 from gridstow.grid.topology import Topology
-from gridstow.operation.limits import OVERLOAD, OVERLOAD_WEIGHT
+from gridstow.operation.limits import IMPORT, OVERLOAD, OVERLOAD_WEIGHT
 from gridstow.operation.operator import Operator
 from gridstow.operation.reduced_feeder import OperatingPoint, ReducedFeeder
 from gridstow.planning.operated import idle_flow
@@ -43,6 +43,7 @@ def candidates(study: Study) -> tuple[list[Candidate], list[str]]:
     """
     ranked: list[Ranked] = []
     unrated: list[str] = []
+    passed_kw = 0.0
     operator, none = Operator(study, "money"), np.zeros(0, int)
     days = _hardest_days(operator) if study.topology.mesh else np.arange(study.timeline.periods)
     for number, limits in enumerate(operator.limits):
@@ -52,6 +53,12 @@ def candidates(study: Study) -> tuple[list[Candidate], list[str]]:
             ranked += _on_mesh(study, reduced.feeder, reduced, set(unrated))
         elif isinstance(flow := reduced.idle.flow, Flow):
             ranked += _on_tree(reduced.feeder, flow, _worst(reduced.idle))
+        if limits.connection:
+            passed_kw = BASE_KVA * reduced.idle.excess[IMPORT:].max() / limits.connection.weight
+    if passed_kw > 0:
+        # Any one site may have to bring the connection back within its limit.
+        least = _round_up(2 * passed_kw)
+        ranked = [(excess, own._replace(power_kw=max(own.power_kw, least))) for excess, own in ranked]
     ranked.sort(key=lambda pair: -pair[0])
     count = min(max(_USUAL_SITES, sum(excess > 0 for excess, _ in ranked)), _MOST_SITES)
     return [candidate for _, candidate in ranked[:count]], unrated
@@ -67,7 +74,7 @@ def _hardest_days(operator: Operator) -> np.ndarray:
 
 def _worst(idle: OperatingPoint) -> np.ndarray:
     """(kind, row). A branch counts only if it is overloaded, and is then relieved from behind it."""
-    excess = idle.excess.max(axis=2)
+    excess = idle.excess[:IMPORT].max(axis=2)
     excess[OVERLOAD, excess[OVERLOAD] <= 0] = -np.inf
     return excess
 

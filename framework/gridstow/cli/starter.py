@@ -70,6 +70,7 @@ def write_study(
         "has_tap_changers": bool(found.network.still_tap_changers),
         "day": day and day.name,
         "placeholders": placeholders,
+        "connection": found.network.stated_limits,
         "has_limits": any(bus.v_min or bus.v_max for bus in found.network.buses if bus.slack_pu is None),
     }
     environment = jinja2.Environment(trim_blocks=True, lstrip_blocks=True, keep_trailing_newline=True)

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Literal, NamedTuple
 
 from attrs import evolve, field, frozen
 
-from gridstow.fields import frozen_tuple
+from gridstow.fields import frozen_tuple, number
 from gridstow.grid.wiring import Wiring
+
+CONNECTION_KEYS = ("max_import_kw", "max_export_kw")
 
 
 @frozen(kw_only=True)
@@ -99,6 +101,7 @@ class Network:
     """Buses, branches and what is connected to them. Names are unique within each kind.
 
     A multi-phase one has its physics in `wiring`, and its branches only say what joins what.
+    `max_import_kw` and `max_export_kw` limit the active power of all its sources together, losses included.
     """
 
     buses: tuple[Bus, ...] = field(converter=frozen_tuple)
@@ -115,6 +118,15 @@ class Network:
     still_tap_changers: tuple[TapChanger, ...] = field(default=(), converter=frozen_tuple, eq=False)
     meshed: bool = field(default=False, eq=False)  # whether a loop is meant, and no slip
     origin: Origin | None = field(default=None, eq=False)
+    max_import_kw: float | None = number(None, at_least=0)
+    max_export_kw: float | None = number(None, at_least=0)
+    # What its file gives for those two. A study holds only the limits that it sets itself.
+    stated_limits: Mapping[str, float] = field(factory=dict, eq=False)
+
+    @property
+    def connection_limits(self) -> dict[str, float]:
+        """Those of `max_import_kw` and `max_export_kw` that are set."""
+        return {key: kw for key in CONNECTION_KEYS if (kw := getattr(self, key)) is not None}
 
     @property
     def units(self) -> list[tuple[str, Injection]]:

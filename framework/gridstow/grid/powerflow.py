@@ -29,6 +29,10 @@ class Slopes(Protocol):
     def losses(self) -> np.ndarray:
         """(control, step)."""
 
+    @property
+    def supplied(self) -> np.ndarray:
+        """(control, step), of the active power that the sources feed in."""
+
     def of_squared_voltage(self, rows: np.ndarray, step: np.ndarray) -> np.ndarray:
         """(entry, control), for pairs of a row and a step."""
 

@@ -162,6 +162,10 @@ class Sensitivity:
     injected_current: np.ndarray
     losses: np.ndarray
 
+    @property
+    def supplied(self) -> np.ndarray:
+        return -self.feeder.source_pu * self.injected_current.real.sum(axis=0)
+
     def of_squared_voltage(self, rows: np.ndarray, step: np.ndarray) -> np.ndarray:
         return self.squared_voltage[rows, :, step]
 

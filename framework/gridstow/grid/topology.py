@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
-from attrs import Factory, frozen
+from attrs import Factory, evolve, frozen
 
 from gridstow.errors import InputError, listed, named, suggestion
 from gridstow.grid.feeder import Feeder
@@ -13,7 +13,7 @@ from gridstow.grid.mesh.balanced import balanced_wiring
 from gridstow.grid.mesh.mesh import Mesh
 from gridstow.grid.network import Network
 from gridstow.grid.trees import Loop, radial_feeders
-from gridstow.grid.wiring import Connection, Unit, Wiring
+from gridstow.grid.wiring import Connection, ShapedSource, Unit, Wiring
 
 MAX_BUSES = 200_000
 _KEPT_MESHES = 4
@@ -35,7 +35,12 @@ class Topology:
         if network.wiring:
             return cls._meshed(network, network.wiring, sites, steps, notes)
         _check_references(network)
-        if not network.tap_changers:
+        # A limit on the connection ties the feeders into one tree, and a tree has one source voltage.
+        voltages = {bus.slack_pu for bus in network.buses} - {None}
+        is_one_tree = not network.connection_limits or len(voltages) == 1
+        if not (is_one_tree or network.meshed):
+            radial_feeders(evolve(network, max_import_kw=None, max_export_kw=None), [])  # refuses a loop
+        if is_one_tree and not network.tap_changers:
             try:
                 feeders = radial_feeders(network, notes)
                 place = {
@@ -59,6 +64,8 @@ class Topology:
         cls, network: Network, wiring: Wiring, sites: Sequence[str], steps: int, notes: list[str]
     ) -> Topology:
         nominal: dict[Connection, complex] = defaultdict(complex)
+        for source in wiring.shaped_sources:
+            nominal[source.connection] = 0
         for kind, unit in network.units:
             try:
                 connection = _connection(wiring, (kind, unit.name, unit.bus))
@@ -111,6 +118,11 @@ class Topology:
         if self.mesh:
             return 0, self._ports[_connection(self.mesh.wiring, (kind, name, bus))]
         return self.place[bus]
+
+    def source_ports(self) -> list[tuple[ShapedSource, int]]:
+        """The sources whose voltage follows a profile, each with its port on the mesh."""
+        sources = self.mesh.wiring.shaped_sources if self.mesh else ()
+        return [(own, self._ports[own.connection]) for own in sources]
 
     def phase_ports(self, bus: str) -> list[int] | None:
         """Of a site's three phases to their neutral. A balanced network has none."""

@@ -20,7 +20,10 @@ class Loop(InputError):
 
 
 def radial_feeders(network: Network, notes: list[str]) -> list[Feeder]:
-    """Join what switches join, and merge parallel branches. Each branch from a source starts a feeder."""
+    """Join what switches join, and merge parallel branches. Each branch from a source starts a feeder.
+
+    A limit on the connection ties all of them into one, whose sources must have one voltage.
+    """
     try:
         return _Graph(network, join_rated=False).feeders()
     except Loop:
@@ -60,7 +63,7 @@ class _Graph:
     """Nodes (buses joined by links) and the merged edges between them."""
 
     def __init__(self, network: Network, join_rated: bool) -> None:
-        self.source = network.source
+        self.source, self.is_tied = network.source, bool(network.connection_limits)
         self.buses = {bus.name: bus for bus in sorted(network.buses, key=lambda bus: bus.name)}
         branches = sorted(network.branches, key=lambda b: (b.from_bus, b.to_bus, b.r_ohm, b.x_ohm, b.name))
         joined = DisjointSet(self.buses)
@@ -146,16 +149,20 @@ class _Graph:
             if held:
                 sources[node] = next(iter(held.values()))
         supply: dict[str, _Edge | None] = dict.fromkeys(sources)
-        feeders = []
-        for source, voltage in sources.items():
-            orders = [self._walk(source, edge, supply) for edge in self.edges[source]] or [[source]]
-            for number, order in enumerate(orders):
-                feeders.append(self._feeder(order, supply, voltage, owns_source=number == 0))
-        return feeders
+        walks = {own: [self._walk(own, edge, supply) for edge in self.edges[own]] for own in sources}
+        if self.is_tied:
+            (voltage,) = set(sources.values())
+            behind = [node for own in walks.values() for walk in own for node in walk]
+            return [self._feeder(list(sources), behind, supply, voltage, owns_source=True)]
+        return [
+            self._feeder([source], behind, supply, sources[source], owns_source=number == 0)
+            for source, own in walks.items()
+            for number, behind in enumerate(own or [[]])
+        ]
 
     def _walk(self, source: str, first: _Edge, supply: dict[str, _Edge | None]) -> list[str]:
         """The nodes behind `first` in depth-first order; `supply` gains the edge that feeds each."""
-        order, stack = [source], [(source, first)]
+        order, stack = [], [(source, first)]
         while stack:
             parent, edge = stack.pop()
             node = _other(edge, parent)
@@ -172,9 +179,15 @@ class _Graph:
         return order
 
     def _feeder(
-        self, order: list[str], supply: Mapping[str, _Edge | None], voltage: float, owns_source: bool
+        self,
+        sources: list[str],
+        behind: list[str],
+        supply: Mapping[str, _Edge | None],
+        voltage: float,
+        owns_source: bool,
     ) -> Feeder:
-        index = {node: number for number, node in enumerate(order)}
+        order = [sources[0], *behind]
+        index = {node: number for number, node in enumerate(order)} | dict.fromkeys(sources, 0)
         size = len(order)
         parent, impedance = np.zeros(size, int), np.zeros(size, complex)
         gain, max_current, amperes = np.ones(size), np.full(size, np.inf), np.ones(size)
@@ -187,10 +200,9 @@ class _Graph:
                 impedance[i] = edge.impedance / gain[i] ** 2
                 max_current[i], amperes[i] = edge.max_current * gain[i], edge.amperes / gain[i]
                 circuits += _circuits(edge, i, gain[parent[i]], gain[i])
-        members = [self.members[node] for node in order]
-        of_branches = np.array([self.branch_shunt[node] for node in order])
-        if not owns_source:
-            members[0], of_branches[0] = [], 0
+        groups = [sources * owns_source, *([node] for node in behind)]
+        members = [[bus for node in group for bus in self.members[node]] for group in groups]
+        of_branches = np.array([sum((self.branch_shunt[node] for node in group), 0j) for group in groups])
         of_buses = np.array([sum(complex(b.shunt_kw, -b.shunt_kvar) for b in own) for own in members])
         return Feeder(
             source_pu=voltage,

@@ -52,6 +52,16 @@ class Connection(NamedTuple):
     legs: tuple[Pair, ...]
     volts: float
     law: VoltageLaw | None = None
+    amperes: tuple[complex, ...] = ()  # of a `ShapedSource` alone: each leg's short-circuit current at 1 p.u.
+
+
+class ShapedSource(NamedTuple):
+    """A source whose voltage in p.u. is a profile. It is held at `pu`, and a current makes up the rest."""
+
+    name: str
+    profile: str
+    pu: float
+    connection: Connection
 
 
 @frozen(kw_only=True, slots=False)
@@ -66,6 +76,7 @@ class Wiring:
     points: tuple[Point, ...] = field(eq=False, repr=False)
     connections: Mapping[Unit, Connection] = field(factory=dict, eq=False, repr=False)
     controls: tuple[Control, ...] = field(default=(), eq=False, repr=False)
+    shaped_sources: tuple[ShapedSource, ...] = field(default=(), eq=False, repr=False)
     is_multiphase: bool = field(default=True, eq=False, repr=False)
 
     @cached_property

@@ -18,6 +18,7 @@ from gridstow.model.equations import strict_labels
 from gridstow.operation import sizes
 from gridstow.operation.conformity import Conformity
 from gridstow.operation.devices import Devices
+from gridstow.operation.injections import source_voltage
 from gridstow.operation.loose_ends import batteries_linking_days, check_open_days, check_variables
 from gridstow.operation.meter import Meter
 from gridstow.operation.network_equations import NetworkEquations
@@ -182,6 +183,8 @@ class Compiled:
         topology, time = self.study.topology, self.study.timeline
         shape, length = (time.periods, time.steps), time.periods * time.steps
         self.uncontrolled = [np.zeros((feeder.ports, *shape), complex) for feeder in topology.feeders]
+        for source, port in topology.source_ports():
+            self.uncontrolled[0][port] = 1j * (source_voltage(source, time) - source.pu)
         self.controlled: list[Controlled] = []
         self.phases: dict[str, list[Controlled]] = {}  # of the sites that set them apart
         moved: list[dict[tuple[int, bool], list[sparse.csr_array]]] = [

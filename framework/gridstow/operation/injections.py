@@ -1,4 +1,4 @@
-"""The power that loads and generators ask for at each step, from their profiles."""
+"""The power that loads and generators ask for at each step, and a source's voltage, from their profiles."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import xarray as xr
 
 from gridstow.errors import InputError
 from gridstow.grid.network import Injection
+from gridstow.grid.wiring import ShapedSource
 from gridstow.model.timeline import UNSTATED, Timeline
 
 _HIGHEST_UNSTATED_FACTOR = 5.0
@@ -23,6 +24,21 @@ def profiled(units: Sequence[Injection], time: Timeline, source: str) -> xr.Data
             raise InputError(f"{unit.origin or source}: {unit.name}: {error}") from None
     coords = {"name": [unit.name for unit in units], **{index.name: index for index in time.coords}}
     return xr.Dataset({"p_kw": (list(coords), power[0]), "q_kvar": (list(coords), power[1])}, coords)
+
+
+def peak_kw(unit: Injection, time: Timeline) -> float:
+    return float(np.abs(_power(unit, time)[0]).max())
+
+
+def source_voltage(source: ShapedSource, time: Timeline) -> np.ndarray:
+    """In p.u., as (period, step)."""
+    pu = time.values(source.profile)
+    if pu.min() < 0.5 or pu.max() > 1.5:
+        raise InputError(
+            f"{source.name} follows the profile '{source.profile}', which runs from {pu.min():g} to "
+            f"{pu.max():g}. Give its voltage in per unit, from 0.5 to 1.5."
+        )
+    return pu
 
 
 def _power(unit: Injection, time: Timeline) -> tuple[np.ndarray, np.ndarray]:

@@ -13,7 +13,7 @@ from gridstow.grid.feeder import BASE_KVA
 from gridstow.model.components import Branches, Flows
 from gridstow.operation import mistakes
 from gridstow.operation.devices import Component, Devices
-from gridstow.operation.limits import limits_of
+from gridstow.operation.limits import ConnectionLimits, limits_of
 from gridstow.operation.program import Columns
 
 # Where the model's own answer is reported, the solver's tolerance must not carry it over a rating.
@@ -74,6 +74,8 @@ class NetworkEquations:
                 balance = balance + at_nodes(1 / BASE_KVA * feed.power[side], nodes)
             buses.constrain(f"{name}_balance", balance == 0)  # eq. 36
         self._add_circuits(flows, v)
+        if connection := limits[0].connection:
+            self._add_connection(connection, flows, is_elastic)
 
         hours = study.timeline.hours_per_year
         price = devices.billing.loss_price * hours * BASE_KVA
@@ -107,6 +109,20 @@ class NetworkEquations:
         c = part.by_name(circulating)
         squared = i + v * abs(c) ** 2 - 2 * (p * c.real - q * c.imag)
         part.constrain("own_rating", squared <= part.by_name(rating) ** 2)
+
+    def _add_connection(self, connection: ConnectionLimits, flows: Flows, is_elastic: bool) -> None:
+        """With such a limit there is one feeder, and its node 0 is every source."""
+        study, part = self._devices.study, self._devices.model.part("connection", np.arange(1))
+        (feeder,), place = study.topology.trees, study.topology.place
+        supplied = flows.p.sel(name=self.fed[self.parent == 0]).sum("name")
+        supplied = supplied + feeder.admittance[0].real * feeder.source_pu**2
+        for feed in self._devices.feeds:
+            if at_source := [at for at, bus in enumerate(feed.buses) if place[bus][1] == 0]:
+                supplied = supplied - feed.power[0].isel(name=at_source).sum("name") / BASE_KVA
+        relief = self.relief.sum() / (2 * connection.weight) if is_elastic else 0
+        for name, sign, most in zip(("max_import", "max_export"), (1, -1), connection.most, strict=True):
+            if np.isfinite(most):
+                part.constrain(name, sign * supplied - relief <= most)
 
     def cell_links(self, columns: Columns) -> sparse.csr_array:
         """For each cell, in the order feeder, period: the columns of its voltages."""

@@ -3,7 +3,7 @@
 About an operating point u0, with d = u - u0 and H the curvature of the losses, each step adds
 
     to the cost    f'(u0) d + d H d / 2 + w_band k
-    a voltage      g(u0) + g'(u0) d <= -margin
+    a voltage      g(u0) + g'(u0) d <= -margin, and the same for the power at the connection
     a current      |I(u0) + I'(u0) d| <= its rating, less the margin
     a control      its reading stays on the side of its setting that `TapSteering` has chosen
     the band       k >= 0, and k >= each earlier plane of the penalty, less the one at u0
@@ -19,7 +19,7 @@ import copy
 import numpy as np
 
 from gridstow.operation.accuracy import Accuracy
-from gridstow.operation.limits import OVER, OVERLOAD, OVERLOAD_WEIGHT
+from gridstow.operation.limits import OVERLOAD, OVERLOAD_WEIGHT
 from gridstow.operation.reduced_feeder import OperatingPoint
 from gridstow.operation.tap_cuts import TapCuts
 from gridstow.operation.tap_steering import SteeringRows, TapSteering
@@ -120,19 +120,22 @@ class Projection:
         if elastic:
             steps, which = np.unique(step, return_inverse=True)
             slack = subproblem.add_columns(np.ones(len(steps)))[which]
-        count = int(np.searchsorted(kind, OVERLOAD))
-        self._voltages = at = kind[:count], node[:count], step[:count]
-        self._currents = node[count:], step[count:]
+        is_current = kind == OVERLOAD
+        self._linear = at = kind[~is_current], node[~is_current], step[~is_current]
+        self._currents = node[is_current], step[is_current]
 
-        sign = np.where(at[0] == OVER, 0.5, -0.5)[:, None] * reduced.limits.squared_gain[at[1]]
-        self._slopes = sign * state.slopes.of_squared_voltage(at[1], at[2])
-        extra = None if slack is None else (slack[:count], np.full(count, -1.0))
+        self._slopes = reduced.limits.gradient(state.slopes, *at)
+        # Each row is in the unit of what a unit of x does to it.
+        self._units = units = np.full(len(at[0]), reduced.unit)
+        if connection := reduced.limits.connection:
+            units[at[0] > OVERLOAD] = connection.weight * reduced.scale_pu
+        extra = None if slack is None else (slack[~is_current], -reduced.unit / units)
         room = -margin - state.excess[at]
         self._duals = subproblem.add_rows(
-            self._rows(AT_MOST, at[2], self._slopes / reduced.unit, room / reduced.unit, extra)
+            self._rows(AT_MOST, at[2], self._slopes / units[:, None], room / units, extra)
         )
-        if count < len(kind):
-            subproblem.add_rows(self._current_cones(margin, None if slack is None else slack[count:]))
+        if is_current.any():
+            subproblem.add_rows(self._current_cones(margin, None if slack is None else slack[is_current]))
         if self.cuts and not elastic and len((cuts := self.cuts.elsewhere_than(state)).step):
             room = cuts.room - (cuts.slopes * state.u.T[cuts.step]).sum(axis=1)
             subproblem.add_rows(
@@ -190,10 +193,9 @@ class Projection:
             np.maximum.at(rise, step, (slopes * move.T[step]).sum(axis=1) - below)
             modelled += reduced.penalty_weight * rise
         limits = (
-            duals[self._duals]
-            @ np.abs(new.excess[self._voltages] - self._expected(new))
-            * money
-            / reduced.unit
+            money
+            * (duals[self._duals] / self._units)
+            @ np.abs(new.excess[self._linear] - self._expected(new))
         )
         # What a tap's move does to the cost is no error of the model, nor anything to seek.
         wrong = np.abs(new.cost - modelled) * (new.flow.positions == state.flow.positions).all(axis=0)
@@ -210,8 +212,8 @@ class Projection:
         return float(wrong.sum() + limits + currents)
 
     def _expected(self, new: OperatingPoint) -> np.ndarray:
-        """The excess of the watched voltages at `new`, by the model."""
-        at = self._voltages
+        """The excess of the watched limits that have linear rows at `new`, by the model."""
+        at = self._linear
         return self.state.excess[at] + (self._slopes * (new.u - self.state.u).T[at[2]]).sum(axis=1)
 
     def drift(self, new: OperatingPoint) -> float:
@@ -220,7 +222,7 @@ class Projection:
         if self.steering and self._steering_rows:
             surprised = self.steering.is_passed(new) & self._steering_rows.are_met(new.u - self.state.u)
             unsteered, new = float(new.violation[surprised].sum()), self.steering.modelled(new)
-        np.maximum.at(expected, self._voltages[2], self._expected(new))
+        np.maximum.at(expected, self._linear[2], self._expected(new))
         if self._currents[0].size:
             step, current, change, limit = self._circles
             loading = np.abs(current + (change * (new.u - self.state.u).T[step]).sum(axis=1)) / limit

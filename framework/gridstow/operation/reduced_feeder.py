@@ -124,7 +124,7 @@ class ReducedFeeder:
         self.loss_weight = compiled.weights.losses * self.loss_price
         self.penalty_weight = compiled.weights.voltage * self.hours
         self.is_penalised = limits.has_band and compiled.weights.voltage > 0
-        self.allowance = np.zeros((3, 1, len(self.hours)))  # the excess of each kind that is put up with
+        self.allowance = np.zeros((limits.kinds, 1, len(self.hours)))  # the excess that is put up with
         self.scale_pu = compiled.scale_kw / BASE_KVA
 
         per_period = compiled.study.timeline.steps * len(self.nodes)

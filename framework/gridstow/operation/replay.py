@@ -13,10 +13,10 @@ from gridstow.grid.feeder import BASE_KVA, Feeder
 from gridstow.grid.mesh.mesh import Mesh
 from gridstow.grid.powerflow import PowerFlow, controlled_flow
 from gridstow.model.timeline import Timeline
-from gridstow.operation.limits import OVERLOAD, OVERLOAD_WEIGHT, Limits
+from gridstow.operation.limits import IMPORT, OVERLOAD, OVERLOAD_WEIGHT, Limits
 from gridstow.operation.operator import Operator
 
-KINDS = ("over_voltage", "under_voltage", "overload")
+KINDS = ("over_voltage", "under_voltage", "overload", "over_import", "over_export")
 _VALUES_AT_ONCE = 200_000
 _Miss = tuple[float, dict[str, Any], tuple[int, int]]  # with its excess and its place
 
@@ -44,7 +44,8 @@ def replay(
     shape = (time.periods, time.steps)
     voltages, loadings, gap = [], [], 0.0
     misses: list[_Miss] = []
-    losses, supplied, worst = np.zeros(shape), np.zeros(shape), np.full((3, time.periods), -np.inf)
+    losses, supplied = np.zeros(shape), np.zeros(shape)
+    worst = np.full((operator.limits[0].kinds, time.periods), -np.inf)
     metered, count = np.zeros(shape), len(topology.mesh.controls) if topology.mesh else 0
     positions, is_hunting = np.zeros((count, *shape), int), np.zeros((count, *shape), bool)
     for number, (feeder, limits) in enumerate(zip(topology.feeders, operator.limits, strict=True)):
@@ -72,7 +73,8 @@ def replay(
             supplied[span] += BASE_KVA * flow.supplied.real.reshape(-1, time.steps)
             gap = max(gap, flow.cone_gap)
             excess = limits.excess(flow)
-            worst[:, span] = np.maximum(worst[:, span], excess.reshape(3, -1, *by_day).max(axis=(1, 3)))
+            daily = excess.reshape(len(excess), -1, *by_day).max(axis=(1, 3))
+            worst[:, span] = np.maximum(worst[:, span], daily)
             for kind, own in enumerate(excess):
                 node, step = divmod(int(np.argmax(own)), own.shape[1])
                 if own[node, step] > found.get(kind, (tolerance,))[0]:
@@ -117,6 +119,10 @@ def _miss(
         own = which[fullest]
         place, unit = {"branch": ratings.names[own]}, "A"
         value, limit = np.array([currents[fullest], ratings.max_current[own]]) * ratings.amperes[own]
+    elif limits.connection and kind >= IMPORT:
+        place, unit = {"bus": feeder.buses[node][0]}, "kW"
+        value = BASE_KVA * flow.supplied.real[step] * (1 if kind == IMPORT else -1)
+        limit = round(BASE_KVA * limits.connection.most[kind - IMPORT], 9)
     else:
         place, unit = {"bus": feeder.points[node]}, "p.u."
         value = flow.voltage[node, step]
@@ -127,7 +133,9 @@ def _miss(
 
 def severity(miss: dict[str, Any]) -> float:
     """In about p.u. of voltage."""
-    return OVERLOAD_WEIGHT * miss["by"] / miss["limit"] if "branch" in miss else miss["by"]
+    if miss["unit"] == "p.u.":
+        return miss["by"]
+    return OVERLOAD_WEIGHT * miss["by"] / miss["limit" if "branch" in miss else "value"]
 
 
 def describe(miss: dict[str, Any]) -> str:
@@ -135,6 +143,8 @@ def describe(miss: dict[str, Any]) -> str:
     by = np.format_float_positional(miss["by"], 2, fractional=False, trim="-")
     if "branch" in miss:
         state = f"{named('branch', miss['branch'])} carries {miss['value']:.1f} A"
+    elif miss["unit"] == "kW":
+        state = f"the connection {miss['kind'].removeprefix('over_')}s {miss['value']:.1f} kW"
     else:
         state = f"{named('bus', miss['bus'])} is at {miss['value']:.4f} p.u."
     side = "below" if miss["kind"] == "under_voltage" else "above"

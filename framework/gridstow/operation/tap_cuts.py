@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridstow.operation.limits import OVER, OVERLOAD, OVERLOAD_WEIGHT
+from gridstow.operation.limits import OVERLOAD, OVERLOAD_WEIGHT
 from gridstow.operation.reduced_feeder import OperatingPoint
 
 _MET = 1e-5  # p.u.
@@ -31,13 +31,12 @@ class TapCuts(NamedTuple):
         if not moved.any():
             return None
         kind, row, step = np.nonzero(old.nearest(0) & moved)
-        is_voltage, limits = kind != OVERLOAD, old.reduced.limits
-        at = kind[is_voltage], row[is_voltage], step[is_voltage]
-        sign = np.where(at[0] == OVER, 0.5, -0.5)[:, None]
-        slopes, excess, steps = [sign * old.slopes.of_squared_voltage(*at[1:])], [old.excess[at]], [at[2]]
-        if not is_voltage.all():
-            place, which = limits.ratings.at(row[~is_voltage])
-            steps.append(step[~is_voltage][place])
+        is_linear, limits = kind != OVERLOAD, old.reduced.limits
+        at = kind[is_linear], row[is_linear], step[is_linear]
+        slopes, excess, steps = [limits.gradient(old.slopes, *at)], [old.excess[at]], [at[2]]
+        if not is_linear.all():
+            place, which = limits.ratings.at(row[~is_linear])
+            steps.append(step[~is_linear][place])
             current = old.flow.rated_current(which, steps[-1]) / limits.ratings.max_current[which]
             change = old.slopes.of_rated_current(which, steps[-1]) / limits.ratings.max_current[which, None]
             slopes.append(OVERLOAD_WEIGHT * (np.exp(-1j * np.angle(current))[:, None] * change).real)

@@ -92,7 +92,7 @@ class TapSteering:
         """Where a step fails because a tap has left its safe position, with a stop that brings it back."""
         reduced, positions = state.reduced, state.flow.positions
         is_clear = (state.excess[:OVERLOAD] < _SLIGHT * reduced.scale_pu * reduced.row_reach).all(axis=(0, 1))
-        is_clear &= state.excess[OVERLOAD].max(axis=0) < _SLIGHT * reduced.unit
+        is_clear &= state.excess[OVERLOAD:].max(axis=(0, 1)) < _SLIGHT * reduced.unit
         is_free = ~self.is_passed(state)
         taught = evolve(self, safe=np.where(is_clear & is_free, positions, self.safe))
         room = np.array([positions - self.safe, self.safe - positions]) * (~is_clear & is_free)
@@ -172,4 +172,4 @@ def _effort(state: OperatingPoint, excess: np.ndarray) -> np.ndarray:
     """
     passed, reduced = excess.clip(min=0), state.reduced
     voltages = ((passed[:OVERLOAD] / reduced.row_reach) ** 2).sum(axis=(0, 1))
-    return np.array([voltages, voltages + ((passed[OVERLOAD] / reduced.reach.max()) ** 2).sum(axis=0)])
+    return np.array([voltages, voltages + ((passed[OVERLOAD:] / reduced.reach.max()) ** 2).sum(axis=(0, 1))])

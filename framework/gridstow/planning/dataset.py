@@ -52,6 +52,8 @@ def dataset(operated: OperatedDesign, baseline: OperatedDays | None, costs: np.n
             "day_v_max": _by_day(year, np.max, lambda flow: flow.voltage.max(axis=(0, 2))),
             "day_loading": _by_day(year, np.max, lambda flow: flow.loading.max(axis=0, initial=0)),
             "day_excess": _by_day(year, np.max, lambda flow: flow.excess.max(axis=0)),
+            "day_import_kw": _by_day(year, np.max, lambda flow: flow.supplied_kw.max(axis=1)),
+            "day_export_kw": _by_day(year, np.max, lambda flow: -flow.supplied_kw.min(axis=1)),
             "day_weight": ("day", year.operator.study.timeline.weights),
             "day_loss_price": (("case", "day", "step"), _loss_prices(year.operator)),
             "day_metered_kw": (("case", "day", "step"), [flow.metered_kw for flow in flows]),
@@ -150,7 +152,7 @@ def _positions(operator: Operator, before: Replay, after: Replay) -> dict[str, A
 
 
 def _for_export(compiled: Compiled, x: np.ndarray) -> dict[str, Any]:
-    """What each load and plant feeds in at rated voltage, and each phase of a site that sets them apart."""
+    """The power of each load and plant at rated voltage and of each four-leg phase, and sources' shapes."""
     time, arrays = compiled.study.timeline, dict[str, Any]()
     shape = (-1, time.periods, time.steps)
     feeds = [feed for feed in compiled.devices.feeds if feed.kind != "storage"]
@@ -161,6 +163,9 @@ def _for_export(compiled: Compiled, x: np.ndarray) -> dict[str, Any]:
         for side, name in enumerate(("unit_p_kw", "unit_q_kvar")):
             fed = [compiled.columns.lower(feed.power[side])(x).reshape(shape) for feed in feeds]
             arrays[name] = ("unit", *_TIME), np.concatenate(fed)
+    if sources := [source for source, _ in compiled.study.topology.source_ports()]:
+        arrays["source"] = _text(own.name for own in sources)
+        arrays["source_pu"] = ("source", *_TIME), [time.values(own.profile) for own in sources]
     if compiled.phases:
         arrays |= {"four_leg_site": _text(compiled.phases), "phase": [1, 2, 3]}
         for name in ("p_kw", "q_kvar"):

@@ -90,6 +90,7 @@ def summarise(
     notes += _doubts_on_typical_days(operated) if search and not search.is_for_all_days else []
     notes += _doubts_on_the_bill(study, widest, against)
     notes += _doubts_on_yearly_choices(widest)
+    notes += _past_stated_limits(study, verdict.extremes(widest))
     notes += [*taps.hunting(widest), *taps.cure_by_taps(searched)]
     summary |= {
         "operation": operated.design.operation,
@@ -151,6 +152,17 @@ def _doubts_on_yearly_choices(plan: OperatedDays) -> Iterator[str]:
             f"Each year of the project chooses its own {listed(names)}. If that is equipment which is bought "
             "once, make it a size of its battery or converter, or a fixed number."
         )
+
+
+def _past_stated_limits(study: Study, extremes: dict[str, Any]) -> Iterator[str]:
+    network = study.network
+    for key, kw in network.stated_limits.items():
+        peak = extremes[key.replace("max", "peak")]
+        if key not in network.connection_limits and peak > kw + 0.5:
+            yield (
+                f"The plan {key.split('_')[1]}s up to {peak:,.0f} kW, past the {kw:,.0f} kW that "
+                f"{network.source} states. To hold that limit, set network.{key} = {kw:.10g}."
+            )
 
 
 def _cases(plan: OperatedDays, baseline: OperatedDays | None) -> dict[str, Any]:
@@ -244,6 +256,7 @@ def _assumptions(study: Study, searched: OperatedDays) -> dict[str, Any]:
         **attrs.asdict(study.economics),
         "weights": searched.operator.compiled.weights._asdict(),
         "voltage_band": study.voltage.voltage_band and list(study.voltage.voltage_band),
+        **study.network.connection_limits,
         "tariff": plugins.name_of("tariffs", study.tariff),
         "pv": plugins.name_of("pv", study.pv),
         "days": time.periods,

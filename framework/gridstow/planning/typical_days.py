@@ -38,10 +38,11 @@ class TypicalDays:
             if len(days) > clusters:
                 own = {name: values[days] for name, values in features.items()}
                 self._stands_for[days] = days[_medoids(own, clusters, year.step_hours)]
-        over, under, _ = idle.excess
+        over, under, _, *connection = idle.excess
         rated = idle.loading.any()
         loading = idle.loading.max(axis=0) if rated else np.abs(idle.supplied_kw).max(axis=1)
         self.extremes = [int(np.argmax(stress)) for stress in (over, under, loading)]
+        self.extremes += [int(np.argmax(stress)) for stress in connection if np.ptp(stress)]
         self.extremes += [
             int(np.where(at, idle.metered_kw, -np.inf).max(axis=1).argmax())
             for at in compiled.meter.peak_steps

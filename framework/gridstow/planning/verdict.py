@@ -145,6 +145,8 @@ def extremes(days: OperatedDays, idle: bool = False) -> dict[str, Any]:
         "v_min": min(float(flow.voltage.min()) for flow in flows),
         "v_max": max(float(flow.voltage.max()) for flow in flows),
         "max_loading": max(float(flow.loading.max(initial=0)) for flow in flows),
+        "peak_import_kw": max(float(flow.supplied_kw.max(initial=0)) for flow in flows),
+        "peak_export_kw": max(0.0 - float(flow.supplied_kw.min(initial=0)) for flow in flows),
         "misses": misses,
     }
 

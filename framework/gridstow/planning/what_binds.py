@@ -12,6 +12,7 @@ from attrs import evolve
 from gridstow.errors import SolverError, listed, named
 from gridstow.grid.feeder import BASE_KVA
 from gridstow.grid.powerflow import Collapse, controlled_flow
+from gridstow.operation.limits import IMPORT
 from gridstow.operation.replay import KINDS
 from gridstow.planning.full_year import Year
 from gridstow.planning.operated import OperatedDays, OperatedDesign
@@ -37,7 +38,7 @@ def what_binds(study: Study, operated: OperatedDesign, is_searched: bool) -> lis
     for miss, names in _reach(operated):
         helpful |= names
         if not names:
-            place = f"behind {named('branch', miss['branch'])}" if "branch" in miss else None
+            place = f"behind {_place(miss)}" if miss["unit"] != "p.u." else None
             binds.append(
                 Bind(
                     "out_of_reach",
@@ -79,15 +80,18 @@ def without_useless_sites(year: Year, nearest: OperatedDesign) -> OperatedDesign
 
 
 def _misses(operated: OperatedDesign) -> np.ndarray:
-    """For each bus and each branch, the most by which it passes a limit."""
+    """For each bus, each branch and the connection, the most by which it passes a limit."""
     flows = [own.after for own in operated.widest.states]
     low, high = np.nan_to_num(operated.widest.operator.study.voltage_limits, nan=1).T[..., None, None]
     outside = [np.maximum(low - own.voltage, own.voltage - high).max(axis=(1, 2)) for own in flows]
     overload = [own.loading.max(axis=1) - 1 for own in flows]
-    return np.hstack([outside, overload]).max(axis=0).clip(min=0)
+    connection = [own.excess[IMPORT:].max(axis=1) for own in flows]
+    return np.hstack([outside, overload, connection]).max(axis=0).clip(min=0)
 
 
 def _place(miss: dict[str, Any]) -> str:
+    if miss["unit"] == "kW":
+        return "the connection"
     return named("branch", miss["branch"]) if "branch" in miss else named("bus", miss["bus"])
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from gridstow.grid.network import Injection
+from gridstow.grid.network import CONNECTION_KEYS, Injection
 from gridstow.results.plan import Plan
 from gridstow.study.study import Study
 from gridstow.testing.cone_law import judge_cone
@@ -42,12 +42,14 @@ def judge_network(study: Study, plan: Plan, has_standing_loss: bool) -> None:
     judge_cone(study, plan, after)
 
     outside, overload = _excess(study, after)
+    passed_before, passed = _past_the_connection(study, data.supplied_kw.values)
     if plan.feasible:
+        at_most("limits", "the kW past the connection's limit", passed, 0, TOLERANCE_KW)
         at_most("limits", "the p.u. outside the voltage limits", outside, 0, _TOLERANCE_PU)
         at_most("limits", "the share over the current limit", overload, 0, _TOLERANCE_LOADING)
     elif not _has_own_obstacle(study, plan, has_standing_loss):
-        for what, flow in (("the dispatch", after), ("doing nothing", before)):
-            misses = max(excess.max(initial=-1) for excess in _excess(study, flow)) > 0
+        for what, flow, past in (("the dispatch", after, passed), ("doing nothing", before, passed_before)):
+            misses = max(excess.max(initial=-1) for excess in (*_excess(study, flow), past)) > 0
             require("verdict", misses, f"{what} keeps all limits, yet: {plan.summary['message'].rstrip('.')}")
 
 
@@ -87,3 +89,9 @@ def _excess(study: Study, flow: NodalFlow) -> tuple[np.ndarray, np.ndarray]:
     low, high = np.transpose(limits)[..., None, None]
     ratings = np.reshape([branch.max_current_a for branch in branches], (-1, 1, 1))
     return np.maximum(low - flow.voltage, flow.voltage - high), flow.current_a / ratings - 1
+
+
+def _past_the_connection(study: Study, supplied_kw: np.ndarray) -> np.ndarray:
+    """The kW by which each step passes a limit of the connection."""
+    imported, exported = (study.network.connection_limits.get(key, np.inf) for key in CONNECTION_KEYS)
+    return np.maximum(supplied_kw - imported, -supplied_kw - exported).clip(min=-1)

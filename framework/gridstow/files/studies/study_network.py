@@ -22,7 +22,7 @@ from gridstow.files.studies.schema import Place
 from gridstow.files.studies.sources import path_in
 from gridstow.files.tables.sheets import Frame
 from gridstow.files.tables.table import TableOptions
-from gridstow.grid.network import Injection, Network
+from gridstow.grid.network import CONNECTION_KEYS, Injection, Network
 
 NETWORK_TABLES = ("lines", "buses", "transformers", "loads", "pv", "generators")
 
@@ -43,6 +43,8 @@ class NetworkKeys:
     tap_changers: bool | tuple[str, ...] = False
     tap_band: tuple[float, float] | None = interval(None, within=(0.5, 1.5))
     unrated: tuple[str, ...] = ()
+    max_import_kw: float | None = number(None, at_least=0)
+    max_export_kw: float | None = number(None, at_least=0)
 
 
 @frozen(kw_only=True)
@@ -97,7 +99,9 @@ def read_study_network(
             units = [evolve(unit, bus=bus_named(network, unit.bus)) for unit in added]
             changed: dict[str, Any] = {kind: [*kept, *units]}
             network = evolve(network, **changed)
-    network = evolve(network, notes=notes, meshed=network.meshed or keys.meshed)
+    limits: dict[str, Any] = {key: kw for key in CONNECTION_KEYS if (kw := getattr(keys, key)) is not None}
+    notes = [note for note in notes if not any(f"network.{key}" in note for key in limits)]
+    network = evolve(network, notes=notes, meshed=network.meshed or keys.meshed, **limits)
     return evolve(found, network=_unrated(_with_taps(network, keys, place), keys.unrated, place / "unrated"))
 
 

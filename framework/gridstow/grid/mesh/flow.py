@@ -150,13 +150,23 @@ class MeshFlow:
         """The active power that the sources feed in."""
         mesh, seen = self.feeder, self._outputs[self.feeder.legs : -1]
         given = self._outputs[-1] - mesh.bypass @ self._currents
+        given = given + (self._outputs[mesh.driven] * self._currents[mesh.driven].conj()).sum(axis=0)
         return (given - (seen.conj() * (mesh.in_sources @ seen)).sum(axis=0)).real
+
+    def supplied_change(self, outputs: np.ndarray, currents: np.ndarray) -> np.ndarray:
+        """That of `supplied` as (control, step), from those of the outputs and of the inputs' currents."""
+        mesh, seen = self.feeder, self._outputs[self.feeder.legs : -1]
+        in_sources = (mesh.in_sources + mesh.in_sources.conj().T) @ seen
+        change = outputs[-1] - np.tensordot(mesh.bypass, currents, 1)
+        change += np.einsum("nt,nkt->kt", self._currents[mesh.driven].conj(), outputs[mesh.driven])
+        return (change - np.einsum("nt,nkt->kt", in_sources.conj(), outputs[mesh.legs : -1])).real
 
     @cached_property
     def losses(self) -> np.ndarray:
         seen = self._outputs[self.feeder.legs : -1]
         in_shunts = (seen.conj() * (self.feeder.in_shunts @ seen)).sum(axis=0)
-        return self.supplied + (self.fed.sum(axis=0) - in_shunts).real
+        by_devices = np.delete(self.fed, self.feeder.driven, axis=0).sum(axis=0)
+        return self.supplied + (by_devices - in_shunts).real
 
     @property
     def is_hunting(self) -> np.ndarray:
@@ -180,7 +190,7 @@ class MeshFlow:
         """A leg's current changes by direct + along d(across) + against conj(d(across))."""
         mesh, legs, laws = self.feeder, self.feeder.legs, self.feeder.laws
         across, nominal = self._outputs[:legs, span], mesh.shares @ self.power[:, span]
-        size = np.abs(across)
+        size, nominal[mesh.driven] = np.abs(across), 0
         power = laws.applied(nominal, size, size)
         steepness = (laws.applied(nominal, size * (1 + 1e-6), size) - power) / 1e-6
         bend = np.conjugate(steepness / across) / (2 * size**2)
@@ -244,6 +254,10 @@ class MeshSensitivity:
         """(output, control, step)."""
         changes = self._flow.feeder.impedance.at_outputs(self._currents.reshape(len(self._currents), -1))
         return changes.reshape(-1, *self.losses.shape)
+
+    @cached_property
+    def supplied(self) -> np.ndarray:
+        return self._flow.supplied_change(self.of_outputs(), self._currents)
 
     def of_squared_voltage(self, rows: np.ndarray, step: np.ndarray) -> np.ndarray:
         slopes, flow = np.empty((len(rows), len(self.losses))), self._flow

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,9 @@ class Mesh:
     """Its rows are the wiring's points. The flow iterates on these outputs of its `impedance`:
 
     the voltage across each leg, that of each node which is switched or watched, and what the sources give.
+
+    The port of a source with a shape takes no power, but j times the p.u. by which its voltage is raised.
+    Its legs are `driven`: they feed in the Norton current of that rise.
     """
 
     def __init__(
@@ -48,15 +52,18 @@ class Mesh:
 
         legs: dict[Any, int] = {}
         entries = [
-            (legs.setdefault((leg, port.volts, port.law), len(legs)), number, 1 / len(port.legs))
+            (legs.setdefault((leg, port.volts, port.law, norton), len(legs)), number, 1 / len(port.legs))
             for number, port in enumerate(ports)
-            for leg in port.legs
+            for leg, norton in zip_longest(port.legs, np.multiply(port.amperes, len(port.legs)), fillvalue=0)
         ]
         leg, port, share = np.reshape(entries, (-1, 3)).T
         self.shares = sparse.csr_array((share, (leg.astype(int), port.astype(int))), (len(legs), len(ports)))
         self.legs = len(legs)
-        self._legs = self._across([pair for pair, _, _ in legs], [volts for _, volts, _ in legs])
-        self.laws = VoltageLaws([law for _, _, law in legs])
+        self._legs = self._across([pair for pair, *_ in legs], [volts for _, volts, *_ in legs])
+        self.laws = VoltageLaws([law for _, _, law, _ in legs])
+        norton = np.array([amperes * volts / _BASE_VA for _, volts, _, amperes in legs], complex)
+        self.driven = np.flatnonzero(norton)
+        self.norton = norton[self.driven, None]
         self.to_points = self._across([point.across for point in points], [point.volts for point in points])
 
         self.switched = _nodes(wiring.elements[own.element].nodes for own in self.controls)

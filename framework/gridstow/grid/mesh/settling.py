@@ -92,6 +92,7 @@ def settle(
             currents = np.conjugate(mesh.laws.applied(power, size, ranged_by) / across)
         else:
             currents = np.conjugate(power / across)
+        currents[mesh.driven] = mesh.norton * power[mesh.driven].imag
         if anchors is not None:
             currents += anchors * across
         before, outputs = outputs, respond(mesh, currents, correction)[0]

@@ -97,6 +97,11 @@ def need(plan: PlanRecord) -> str:
             f"{named('branch', miss['branch'])} carries {percent(miss['value'] / miss['limit'])} "
             "of its rating"
         )
+    clauses += [
+        f"the connection {way}s {size(miss['value'])}\xa0kW (limit\xa0{size(miss['limit'])})"
+        for way in ("import", "export")
+        if (miss := worst.get(f"over_{way}"))
+    ]
     last = max(miss.get("year", 1) for miss in worst.values())
     sentence = f"{cases(plan)[0]}, {joined(clauses)}{f' by year {last:g}' * (last > 1)}."
     if year := plan.summary.get("full_year"):

@@ -10,7 +10,14 @@ import plotly.graph_objects as go
 from gridstow.errors import named
 from gridstow.results.record import PlanRecord
 from gridstow.results.report import drawing as draw
-from gridstow.results.report.margins import room, rows_of, tightest_buses, tightest_limits
+from gridstow.results.report.margins import (
+    SIGNS,
+    connection_limits,
+    room,
+    rows_of,
+    tightest_buses,
+    tightest_limits,
+)
 from gridstow.results.report.sites import built, cases
 
 _MOST_SITE_BUSES = 4
@@ -112,6 +119,8 @@ def operation(plan: PlanRecord, period: int, site: str | None) -> go.Figure:
             day.supplied_kw.values, cases(plan), ((draw.GREY, "dot"), (draw.INK,)), strict=True
         )
     ]
+    if limits := connection_limits(plan):
+        supply.append(draw.level("Connection limit", DAY, [SIGNS[way] * kw for way, kw in limits.items()]))
     rows = (
         ("<b>Price</b>", {"title": f"{currency}/kWh"}, [price]),
         ("<b>Active power</b>, discharge above zero", {"title": "kW"}, powers("p_kw", "kW", sites)),

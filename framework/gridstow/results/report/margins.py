@@ -9,6 +9,7 @@ from gridstow.results.record import PlanRecord
 
 # An optimal dispatch rests on its limits, to within the solver's tolerance.
 TOLERANCE = 1e-6
+SIGNS = {"import": 1, "export": -1}  # of the power that is drawn from the grid
 _MOST_DAYS = 12
 
 
@@ -57,6 +58,12 @@ def tightest_limits(plan: PlanRecord, left: xr.DataArray) -> list[float]:
     return [float(plan.data.v_max_limit[high]), float(plan.data.v_min_limit[low])]
 
 
+def connection_limits(plan: PlanRecord) -> dict[str, float]:
+    """The kW of "import" and of "export" that the study allows, where it sets a limit."""
+    assumed = plan.summary["assumptions"]
+    return {way: assumed[f"max_{way}_kw"] for way in SIGNS if f"max_{way}_kw" in assumed}
+
+
 def telling_days(plan: PlanRecord) -> dict[int, str]:
     """The periods most worth a look, the most telling first, each with the reason."""
     data, least = plan.data, room(plan.data).min("bus").values
@@ -66,6 +73,9 @@ def telling_days(plan: PlanRecord) -> dict[int, str]:
     stresses = [(-least[0, 0], "highest voltage"), (-least[1, 0], "lowest voltage")]
     if data.loading.any():
         stresses.append((data.loading.values[0].max(axis=0) - 1, "highest loading"))
+    for way, kw in connection_limits(plan).items():
+        supplied = SIGNS[way] * data.supplied_kw.values[0]
+        stresses.append(((supplied.max(axis=1) - kw) / max(np.abs(supplied).max(), 1), f"highest {way}"))
     # The limit that the network is furthest past without storage is the reason for building it.
     stresses.sort(key=lambda own: -own[0].max())
     if data.p_kw.any():

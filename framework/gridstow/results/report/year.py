@@ -10,21 +10,25 @@ import plotly.graph_objects as go
 
 from gridstow.results.record import PlanRecord
 from gridstow.results.report import drawing as draw
-from gridstow.results.report.margins import TOLERANCE, room, tightest_limits
+from gridstow.results.report.margins import SIGNS, TOLERANCE, connection_limits, room, tightest_limits
 from gridstow.results.report.sites import built, cases
 
 _MOST_DOTTED = 31
+_ROUNDING_KW = 0.1
 
 
 def year(plan: PlanRecord) -> go.Figure:
     data, left = plan.data, room(plan.data)
+    connection = connection_limits(plan)
     if "full_year" in plan.summary:
         days, highest, lowest = data.day.values, data.day_v_max.values, data.day_v_min.values
         loading, failing = data.day_loading.values, np.isin(days, plan.summary["full_year"]["failing_days"])
+        peaks = {way: data[f"day_{way}_kw"].values for way in connection}
     else:
         days, loading = data.day_label.values, data.loading.values.max(axis=1, initial=0)
         highest, lowest = data.voltage.values.max(axis=(1, 3)), data.voltage.values.min(axis=(1, 3))
         failing = (left.values[:, 1].min(axis=(0, 1)) < -TOLERANCE) | (loading[1] > 1 + TOLERANCE)
+        peaks = {way: (SIGNS[way] * data.supplied_kw.values).max(axis=2) for way in connection}
     if len(days) < 2:
         return draw.blank("The study has one day.")
     dated = pd.to_datetime(days, format="%Y-%m-%d", errors="coerce").notna().all()
@@ -41,7 +45,8 @@ def year(plan: PlanRecord) -> go.Figure:
     upper, lower = tightest_limits(plan, left)
     past = np.array([highest[1] - upper, lower - lowest[1], loading[1] - 1]) > TOLERANCE
     # A bus with tighter limits than the ones drawn can fail on a day that crosses no line.
-    past[:2] |= ~past.any(axis=0)
+    too_much = {way: peaks[way][1] > kw + _ROUNDING_KW for way, kw in connection.items()}
+    past[:2] |= ~np.any([*past, *too_much.values()], axis=0)
     too_high, too_low, overloaded = past & failing
 
     def panel(title: str, unit: str, values: np.ndarray, limit: float, missed: np.ndarray) -> draw.Panel:
@@ -67,6 +72,10 @@ def year(plan: PlanRecord) -> go.Figure:
         panels.append(
             panel("Highest branch current of the day", "% of rating", 100 * loading, 100, overloaded)
         )
+    panels += [
+        panel(f"Highest {way} of the day", "kW", peaks[way], kw, too_much[way])
+        for way, kw in connection.items()
+    ]
     return draw.stacked(panels, 160, hovermode="x unified")
 
 
