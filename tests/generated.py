@@ -148,8 +148,6 @@ def _connection_limits(rng, study, design):
     """About the peaks of doing nothing, so that they bind."""
     signs = {"load": 1, "pv": -1, "generator": -1}
     drawn = sum((signs[kind] * profile(study, unit).real for kind, unit in study.network.units), np.zeros(1))
-    if len({bus.slack_pu for bus in study.network.buses} - {None}) > 1:
-        study = evolve(study, solver=Solver())
     limits = {
         key: max(peak, 0) * rng.choice((0.95, 1.1)) + 20
         for key, peak in (("max_import_kw", drawn.max()), ("max_export_kw", -drawn.min()))

@@ -88,8 +88,8 @@ def test_a_limit_that_cannot_be_met_is_named_with_its_cause():
     )
 
 
-@pytest.mark.parametrize("second_pu", [None, 1.0, 1.02])
-def test_the_limit_is_on_all_feeders_and_sources_together(second_pu):
+@pytest.mark.parametrize(("second_pu", "is_meshed"), [(None, False), (1.02, False), (1.02, True)])
+def test_the_limit_is_on_all_feeders_and_sources_together(second_pu, is_meshed):
     """The battery is on one feeder, and the peak on another."""
     study = two_buses(TWO_PRICES, load=0 * EVENING + 100)
     network, start = study.network, "source" if second_pu is None else "second"
@@ -101,6 +101,9 @@ def test_the_limit_is_on_all_feeders_and_sources_together(second_pu):
         loads=[*network.loads, Injection(name="town", bus="town", p_kw=1, profile="town")],
         max_import_kw=900,
     )
+    if is_meshed:
+        tie = Branch(name="tie", from_bus="end", to_bus="town", r_ohm=9, x_ohm=9)
+        network = evolve(network, branches=[*network.branches, tie], meshed=True)
     time = evolve(study.timeline, profiles={**study.timeline.profiles, "town": EVENING[None]})
     plan = gridstow.dispatch(evolve(study, network=network, timeline=time), one_site(600, 3000), workers=1)
     fed = np.zeros((len(network.buses), 1, 24), complex)

@@ -92,7 +92,7 @@ def _on_tree(feeder: Feeder, flow: Flow, excess: np.ndarray) -> Iterator[Ranked]
     carried = np.abs(flow.current).max(axis=1) * BASE_KVA
     chosen: list[int] = []
     for node in np.argsort(-excess.max(axis=0) - 1e-9 * distance, kind="stable").tolist():
-        if node == 0 or len(chosen) == _MOST_SITES:
+        if node in feeder.source_nodes or len(chosen) == _MOST_SITES:
             continue
         on_path = feeder.below((np.arange(len(feeder)) == node).astype(float)) > 0
         shared = feeder.along(np.abs(feeder.impedance) * on_path)

@@ -84,6 +84,7 @@ class Feeder:
     max_current: np.ndarray  # infinite for branches in parallel, whose ratings are with their `circuits`
     amperes: np.ndarray  # per unit of referred current
     circuits: tuple[Circuit, ...]
+    source_nodes: tuple[int, ...] = (0,)  # more than one only where a limit on the connection ties them
 
     def __len__(self) -> int:
         return len(self.parent)
@@ -98,7 +99,7 @@ class Feeder:
 
     @property
     def is_source(self) -> np.ndarray:
-        return np.arange(len(self)) == 0
+        return np.isin(np.arange(len(self)), self.source_nodes)
 
     @property
     def bus_share(self) -> np.ndarray:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
-from attrs import Factory, evolve, frozen
+from attrs import Factory, frozen
 
 from gridstow.errors import InputError, listed, named, suggestion
 from gridstow.grid.feeder import Feeder
@@ -35,12 +35,7 @@ class Topology:
         if network.wiring:
             return cls._meshed(network, network.wiring, sites, steps, notes)
         _check_references(network)
-        # A limit on the connection ties the feeders into one tree, and a tree has one source voltage.
-        voltages = {bus.slack_pu for bus in network.buses} - {None}
-        is_one_tree = not network.connection_limits or len(voltages) == 1
-        if not (is_one_tree or network.meshed):
-            radial_feeders(evolve(network, max_import_kw=None, max_export_kw=None), [])  # refuses a loop
-        if is_one_tree and not network.tap_changers:
+        if not network.tap_changers:
             try:
                 feeders = radial_feeders(network, notes)
                 place = {
@@ -103,7 +98,8 @@ class Topology:
     @property
     def is_source(self) -> list[bool]:
         """For each entry of `place`."""
-        return self.mesh.is_source.tolist() if self.mesh else [row == 0 for _, row in self.place.values()]
+        marks = [feeder.is_source.tolist() for feeder in self.feeders]
+        return [marks[number][row] for number, row in self.place.values()]
 
     def objection(self, bus: str) -> str | None:
         """Why nothing can be connected there, as the end of a sentence that starts with "It is on"."""

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
 from gridstow.errors import InputError, listed
 from gridstow.grid.disjoint_set import DisjointSet
@@ -22,7 +22,7 @@ class Loop(InputError):
 def radial_feeders(network: Network, notes: list[str]) -> list[Feeder]:
     """Join what switches join, and merge parallel branches. Each branch from a source starts a feeder.
 
-    A limit on the connection ties all of them into one, whose sources must have one voltage.
+    A limit on the connection ties them all into one.
     """
     try:
         return _Graph(network, join_rated=False).feeders()
@@ -149,20 +149,33 @@ class _Graph:
             if held:
                 sources[node] = next(iter(held.values()))
         supply: dict[str, _Edge | None] = dict.fromkeys(sources)
-        walks = {own: [self._walk(own, edge, supply) for edge in self.edges[own]] for own in sources}
+        orders = {
+            own: [self._walk(own, edge, supply) for edge in self.edges[own]] or [[own]] for own in sources
+        }
         if self.is_tied:
-            (voltage,) = set(sources.values())
-            behind = [node for own in walks.values() for walk in own for node in walk]
-            return [self._feeder(list(sources), behind, supply, voltage, owns_source=True)]
+            return [self._tied(sources, orders, supply)]
         return [
-            self._feeder([source], behind, supply, sources[source], owns_source=number == 0)
-            for source, own in walks.items()
-            for number, behind in enumerate(own or [[]])
+            self._feeder(order, supply, voltage, owns_source=number == 0)
+            for source, voltage in sources.items()
+            for number, order in enumerate(orders[source])
         ]
+
+    def _tied(
+        self, sources: dict[str, float], orders: dict[str, list[list[str]]], supply: dict[str, _Edge | None]
+    ) -> Feeder:
+        """Each further source hangs on the first by an ideal transformer, so all power passes node 0."""
+        first, *others = sources
+        for own in others:
+            supply[own] = _Edge(
+                f"source {own}", first, own, 0j, sources[first] / sources[own], 0, math.inf, 1
+            )
+        order = list(dict.fromkeys(node for own in orders.values() for walk in own for node in walk))
+        feeder = self._feeder(order, supply, sources[first], owns_source=True)
+        return evolve(feeder, source_nodes=tuple(map(order.index, sources)))
 
     def _walk(self, source: str, first: _Edge, supply: dict[str, _Edge | None]) -> list[str]:
         """The nodes behind `first` in depth-first order; `supply` gains the edge that feeds each."""
-        order, stack = [], [(source, first)]
+        order, stack = [source], [(source, first)]
         while stack:
             parent, edge = stack.pop()
             node = _other(edge, parent)
@@ -179,15 +192,9 @@ class _Graph:
         return order
 
     def _feeder(
-        self,
-        sources: list[str],
-        behind: list[str],
-        supply: Mapping[str, _Edge | None],
-        voltage: float,
-        owns_source: bool,
+        self, order: list[str], supply: Mapping[str, _Edge | None], voltage: float, owns_source: bool
     ) -> Feeder:
-        order = [sources[0], *behind]
-        index = {node: number for number, node in enumerate(order)} | dict.fromkeys(sources, 0)
+        index = {node: number for number, node in enumerate(order)}
         size = len(order)
         parent, impedance = np.zeros(size, int), np.zeros(size, complex)
         gain, max_current, amperes = np.ones(size), np.full(size, np.inf), np.ones(size)
@@ -200,9 +207,10 @@ class _Graph:
                 impedance[i] = edge.impedance / gain[i] ** 2
                 max_current[i], amperes[i] = edge.max_current * gain[i], edge.amperes / gain[i]
                 circuits += _circuits(edge, i, gain[parent[i]], gain[i])
-        groups = [sources * owns_source, *([node] for node in behind)]
-        members = [[bus for node in group for bus in self.members[node]] for group in groups]
-        of_branches = np.array([sum((self.branch_shunt[node] for node in group), 0j) for group in groups])
+        members = [self.members[node] for node in order]
+        of_branches = np.array([self.branch_shunt[node] for node in order])
+        if not owns_source:
+            members[0], of_branches[0] = [], 0
         of_buses = np.array([sum(complex(b.shunt_kw, -b.shunt_kvar) for b in own) for own in members])
         return Feeder(
             source_pu=voltage,

@@ -30,6 +30,11 @@ class VoltageLaw(NamedTuple):
     active: tuple[Curve, Curve, Curve, Curve]
     reactive: tuple[Curve, Curve, Curve, Curve]
 
+    def power(self, rated: complex, v: float) -> complex:
+        """At one voltage, of a device that has the power `rated` at 1 p.u."""
+        which = 3 if v > self.edges[2] else 2 if v > self.edges[1] else int(v > self.edges[0])
+        return complex(rated.real * self.active[which].at(v), rated.imag * self.reactive[which].at(v))
+
 
 _STEADY = VoltageLaw((0, 0, np.inf), *[(CONSTANT_POWER,) * 4] * 2)
 

@@ -111,7 +111,7 @@ class NetworkEquations:
         part.constrain("own_rating", squared <= part.by_name(rating) ** 2)
 
     def _add_connection(self, connection: ConnectionLimits, flows: Flows, is_elastic: bool) -> None:
-        """With such a limit there is one feeder, and its node 0 is every source."""
+        """With such a limit there is one feeder, and all its power passes node 0."""
         study, part = self._devices.study, self._devices.model.part("connection", np.arange(1))
         (feeder,), place = study.topology.trees, study.topology.place
         supplied = flows.p.sel(name=self.fed[self.parent == 0]).sum("name")

@@ -140,7 +140,7 @@ class ReducedFeeder:
         return np.einsum("tkm,tm->kt", self.rates, x[self.columns])
 
     def state(self, u: np.ndarray, accuracy: Accuracy, near: OperatingPoint | None = None) -> OperatingPoint:
-        power = self._uncontrolled[:, self.periods].reshape(self.feeder.ports, -1)
+        power = self._uncontrolled[:, self.periods].reshape(self.feeder.ports, len(self.hours))
         np.add.at(power, self.nodes, self.directions[:, None] * u)
         if near is None:
             flow = uncontrolled_flow(self.feeder, power, accuracy.violation)

@@ -58,7 +58,7 @@ def _network(network: Network) -> dict[str, Any]:
     flow = snapshot(network)
     by_phase = {}
     if wiring := network.wiring:
-        by_phase = {"nodes": len(wiring.nodes) - len(wiring.held), "served_kw": flow.served_kw}
+        by_phase = {"nodes": len(set(wiring.nodes) - {("", 0)}), "served_kw": flow.served_kw}
     return {
         "buses": len(network.buses if wiring else flow.voltage_pu),
         "branches": len(network.branches),

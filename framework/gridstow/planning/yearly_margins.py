@@ -41,4 +41,4 @@ def yearly_margins(days: OperatedDays, course: Course) -> YearlyMargins:
 
 def _margins(limits: np.ndarray, flow: Replay) -> tuple[float, float]:
     room = [flow.voltage.min(axis=(1, 2)) - limits[:, 0], limits[:, 1] - flow.voltage.max(axis=(1, 2))]
-    return float(np.nanmin(room)), float(flow.loading.max(initial=0))
+    return float(np.fmin.reduce(room, axis=None)), float(flow.loading.max(initial=0))

@@ -297,6 +297,7 @@ Plot profile"""
 
 
 def test_the_engine_is_told_nothing_that_names_a_file(tmp_path, monkeypatch):
+    from gridstow.files.networks.opendss.engine import new_engine
     from gridstow.files.networks.opendss.script import Script
 
     told, tell = [], Script.tell
@@ -308,8 +309,9 @@ var @file=(file=day.csv)
 New Loadshape.c npts=2 interval=12 mult=@file
 New Spectrum.s csvfile=day.csv
 New Generator.g bus1=a kv=12.47 shaftm=library.so"""
-    read_network(script(tmp_path, body))
-    assert not [
+    with new_engine("") as own:
+        Script(own, script(tmp_path, body), None)
+    assert told and not [
         command for command in told if any(word in command for word in ("day.csv", "library", "@", "memory"))
     ]
 

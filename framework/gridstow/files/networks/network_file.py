@@ -26,3 +26,5 @@ class NetworkFile:
     network: Network
     profiles: pd.DataFrame | None = field(default=None, eq=False)
     shapes: Mapping[str, Shape] = field(factory=dict, eq=False)
+    # OpenDSS commands that take from the script's circuit what gridstow does not model.
+    undoing: tuple[str, ...] = field(default=(), eq=False)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from attrs import evolve, frozen
 
-from gridstow.errors import InputError
+from gridstow.errors import InputError, listed
 from gridstow.fields import number
 from gridstow.files.networks import (
     NetworkFile,
@@ -153,8 +153,13 @@ def _yearly(shape: Shape, name: str, source: str) -> Series:
 
 def _with_daily(timeline: Timeline, daily: Mapping[str, np.ndarray]) -> Timeline:
     """Profiles of one day, repeated on every day. One that the timeline has already stays."""
-    repeated = {}
+    repeated, averaged = {}, dict[str, list[str]]()
     for name, values in daily.items():
+        if len(values) > timeline.steps and name not in timeline.profiles:
+            own, steps = 1440 / len(values), 1440 / timeline.steps
+            note = f"Steps of {own:g} minutes are averaged into steps of {steps:g}."
+            averaged.setdefault(note, []).append(name)
         finest = np.repeat(values, math.lcm(timeline.steps, len(values)) // len(values))
         repeated[name] = np.tile(finest.reshape(timeline.steps, -1).mean(axis=1), (timeline.periods, 1))
-    return evolve(timeline, profiles={**repeated, **timeline.profiles})
+    notes = [*timeline.notes, *(f"{listed(names, 3)}: {note}" for note, names in averaged.items())]
+    return evolve(timeline, profiles={**repeated, **timeline.profiles}, notes=notes)

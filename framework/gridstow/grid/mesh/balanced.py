@@ -53,7 +53,14 @@ def balanced_wiring(network: Network, notes: list[str]) -> Wiring:
     changers, controls = {own.branch: own for own in network.tap_changers}, []
     for branch in sorted(network.branches, key=lambda own: own.name):
         ends = np.array([node.get(name, GROUND) for name in (branch.from_bus, branch.to_bus)])
-        if branch.is_link or (ends == GROUND).all():
+        if (ends == GROUND).all():
+            continue
+        if branch.is_link:
+            if shunt := branch.from_siemens + branch.to_siemens:
+                seen = shunt * (1e3 * buses[branch.to_bus].base_kv / volts[ends[1]]) ** 2
+                elements.append(
+                    Element(branch.name, "branch", ends[1:], np.full((1, 1, 1), seen), *_NO_GAUGE)
+                )
             continue
         changer = None if branch.open_end else changers.get(branch.name)
         # Ohms are those at the second bus, whose voltage a link may have set aside for another's.

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from gridstow.grid.mesh.mesh import Mesh
+from gridstow.grid.mesh.relaxation import Relaxation
 from gridstow.grid.mesh.settling import Acting, Settled, corrections, respond, settle, urges, wanted_moves
 from gridstow.grid.recomputed import recomputed
 
@@ -202,15 +203,18 @@ class MeshFlow:
         correction = corrections(mesh, self.positions[:, span])
         outputs, switched = respond(mesh, currents, correction, with_source=False)
         scale = np.abs(outputs[:legs].view(float)).max(initial=0)
-        for _ in range(_MOST_ITERATIONS):
-            before = outputs[:legs]
+        relaxation = Relaxation(size.shape[1])
+        for count in range(_MOST_ITERATIONS):
+            before, last = outputs[:legs], currents
             currents = against * before.conj()
             currents += direct
             if along.any():
                 currents += along * before
+            currents = relaxation.applied(last, currents)
             outputs, switched = respond(mesh, currents, correction, with_source=False)
             before -= outputs[:legs]
-            if np.abs(before.view(float)).max(initial=0) <= tolerance * scale:
+            moved = np.abs(before.view(float)).max(axis=(0, 1), initial=0).reshape(-1, 2).max(axis=1)
+            if relaxation.judged(moved / (scale or 1), count).max() <= tolerance:
                 break
         changes, seen = np.concatenate([currents, switched]), self._outputs[legs:-1, span]
         true = self._currents[:legs, span] - mesh.anchors * across

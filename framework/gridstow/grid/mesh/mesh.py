@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from cachetools import LRUCache
 from scipy import sparse
-from scipy.sparse.csgraph import breadth_first_order
+from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from gridstow.errors import InputError
 from gridstow.grid.controls import Pair
@@ -113,7 +113,13 @@ class Mesh:
 
     @cached_property
     def _linear(self) -> sparse.csr_array:
-        return self.admittance(self.wiring.elements)
+        """A dead part has no voltage of its own to solve for, so it is earthed."""
+        admittance = self.admittance(self.wiring.elements)
+        links = abs(admittance) + abs(self._legs.T) @ abs(self._legs)
+        links.eliminate_zeros()
+        part = connected_components(links, directed=False)[1]
+        is_dead = ~np.isin(part, part[self._held[0]])
+        return admittance + sparse.diags_array(1.0 * is_dead) if is_dead.any() else admittance
 
     @cached_property
     def anchors(self) -> np.ndarray:

@@ -15,6 +15,7 @@ import numpy as np
 from gridstow.grid.controls import Control, Pair, Reading
 from gridstow.grid.feeder import collapse
 from gridstow.grid.mesh.mesh import Mesh
+from gridstow.grid.mesh.relaxation import Relaxation
 
 _MOST_ITERATIONS = 300  # since the last move
 _LOOK_FROM = 3e-3  # p.u. that an iteration may still change when the controls first look
@@ -84,8 +85,9 @@ def settle(
     since, last_move, reversals = np.zeros(len(steps), int), 0 * positions, 0 * positions
     at_rest = np.full(len(steps), acting == "held" or not mesh.controls)
     anchors, tolerance = mesh.anchors if mesh.anchors.any() else None, max(tolerance, _EXACT)
+    relaxation, currents = Relaxation(len(steps)), start.currents
     while True:
-        across = outputs[: mesh.legs]
+        across, last = outputs[: mesh.legs], currents
         if not mesh.laws.is_steady:
             size = np.abs(across)
             ranged_by = size if since.max() < _LAST_JUMP else np.where(since < _LAST_JUMP, size, ranged_by)
@@ -95,10 +97,12 @@ def settle(
         currents[mesh.driven] = mesh.norton * power[mesh.driven].imag
         if anchors is not None:
             currents += anchors * across
+        currents = relaxation.applied(last, currents)
         before, outputs = outputs, respond(mesh, currents, correction)[0]
         change = outputs - before
         moved = np.abs(change[: mesh.legs].view(float)).max(axis=0, initial=0).reshape(-1, 2).max(axis=1)
         since += 1
+        moved = relaxation.judged(moved, since)
         if not moved.max() < 10 or since.max() > _MOST_ITERATIONS:
             raise collapse("the network")
 
@@ -107,7 +111,7 @@ def settle(
             moves, is_sure = _decided(
                 mesh,
                 outputs[:, look],
-                change[:, look],
+                change[:, look] / relaxation.weight[look],
                 positions[:, look],
                 reversals[:, look],
                 hours[steps[look]],
@@ -132,9 +136,11 @@ def settle(
                 return result
             left = np.flatnonzero(~is_done)
             steps, since, at_rest, correction = steps[left], since[left], at_rest[left], correction[left]
-            power, outputs, ranged_by, positions, last_move, reversals = (
-                own.take(left, axis=1) for own in (power, outputs, ranged_by, positions, last_move, reversals)
+            relaxation.keep(left)
+            power, outputs, currents, ranged_by = (
+                own.take(left, axis=1) for own in (power, outputs, currents, ranged_by)
             )
+            positions, last_move, reversals = (own[:, left] for own in (positions, last_move, reversals))
 
 
 def _decided(

@@ -5,14 +5,15 @@ from __future__ import annotations
 import math
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from gridstow.errors import InputError
 from gridstow.files.networks import read_network
-from gridstow.grid.network import Injection, Network
+from gridstow.files.networks.opendss.network import element_name
+from gridstow.grid.network import Network
 from gridstow.grid.wiring import GROUND, Connection, Wiring
 from gridstow.results.export import schedule
 from gridstow.results.record import PlanRecord
@@ -21,7 +22,8 @@ _PREFIX = "gridstow_"
 
 
 def opendss_files(plan: PlanRecord, master: Path, folder: Path) -> dict[str, str]:
-    network = read_network(master).network
+    found = read_network(master)
+    network = found.network
     if network.wiring is None or [own.name for own in network.wiring.points] != plan.data.bus.values.tolist():
         raise InputError(
             f"{master.name} does not have the buses of the plan. Name the file that it was made for."
@@ -31,7 +33,7 @@ def opendss_files(plan: PlanRecord, master: Path, folder: Path) -> dict[str, str
     except ValueError:  # on another drive
         path = str(master.resolve())
     return {
-        "plan.dss": "\n".join([*_Elements(plan, network, network.wiring).lines(), ""]),
+        "plan.dss": "\n".join([*_Elements(plan, network, network.wiring).lines(found.undoing), ""]),
         "replay.dss": "\n".join([*_replay(plan, Path(path).as_posix()), ""]),
     }
 
@@ -49,11 +51,14 @@ class _Elements:
         self._shapes: dict[str, str] = {}
         self._names: set[str] = set()
 
-    def lines(self) -> Iterator[str]:
+    def lines(self, undoing: Sequence[str]) -> Iterator[str]:
         yield _remark(
             f"The plan '{self._plan.summary['name']}', from gridstow. Redirect to this after the master file."
         )
         yield _remark(f"Its days follow each other: {', '.join(self._plan.data.day_label.values)}.")
+        if undoing:
+            yield from ("\n! What the plan does not model is taken out.", *undoing)
+        yield from self._sources()
         yield "\n! Storage. Each site is a generator with a shape of P and Q, so its energy is not tracked."
         for row, phases in schedule.sites(self._plan):
             yield _remark(f"{row['name']}: {row['power_kw']:g} kVA and {row['energy_kwh']:g} kWh")
@@ -66,16 +71,26 @@ class _Elements:
             own = self._own.pop((unit.kind, unit.name, unit.bus), None)
             if own is None:
                 yield from self._new(unit.name, self._wiring.connect(unit.bus), unit.kva)
-            elif (element := _element(unit.kind, own)).startswith(("Load", "Generator")):
+            elif (element := element_name(unit.kind, own)).startswith(("load", "generator")):
                 kva = -unit.kva if unit.kind == "load" else unit.kva
                 shape, settings = self._shaped(kva, complex(own.p_kw or 0, own.q_kvar))
                 yield from (*shape, f"Edit {element} {settings} status=variable")
             else:
                 yield f"Disable {element}"
                 yield from self._new(unit.name, self._wiring.connections[unit[:3]], unit.kva)
-        yield from (f"Disable {_element(kind, unit)}" for (kind, _, _), unit in self._own.items())
+        yield from (f"Disable {element_name(kind, unit)}" for (kind, _, _), unit in self._own.items())
         count = self._plan.data.sizes["period"] * self._plan.data.sizes["step"]
         yield f"\nSet mode=yearly\nSet stepsize={self._minutes:g}m number={count} loadmult=1 genmult=1 year=0"
+
+    def _sources(self) -> Iterator[str]:
+        """A source with a shape gets that of the plan's days."""
+        data = self._plan.data
+        for source in self._wiring.shaped_sources:
+            is_known = source.name in data.indexes.get("source", ())
+            pu = data.source_pu.sel(source=source.name).values.ravel() if is_known else [source.pu]
+            name, values = self._unique(source.name), " ".join(f"{own:.10g}" for own in pu)
+            yield f"New Loadshape.{name} npts={len(pu)} minterval={self._minutes:g} mult=[{values}]"
+            yield f"Edit {source.name} yearly={name} daily={name}"
 
     def _shaped(self, kva: np.ndarray, stated: complex = 0j) -> tuple[list[str], str]:
         """The definition of a shape, unless there is one like it, and the settings that use it."""
@@ -125,12 +140,6 @@ class _Elements:
             unique = f"{stem}_{count}"
         self._names.add(unique)
         return unique
-
-
-def _element(kind: str, unit: Injection) -> str:
-    if kind == "generator" and unit.name.startswith("storage."):
-        return unit.name
-    return f"{ {'load': 'Load', 'pv': 'PVSystem', 'generator': 'Generator'}[kind] }.{unit.name}"
 
 
 def _replay(plan: PlanRecord, master: str) -> Iterator[str]:

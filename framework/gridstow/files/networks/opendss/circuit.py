@@ -10,7 +10,8 @@ import numpy as np
 
 from gridstow.errors import InputError
 from gridstow.files.networks.opendss.engine import complaint, engine_error
-from gridstow.files.networks.opendss.script import Script
+from gridstow.files.networks.opendss.properties import OPTIONS, PROPERTIES, PROTECTION
+from gridstow.files.networks.opendss.script import Script, switched_by
 from gridstow.grid.wiring import GROUND
 
 MAX_NODES = 200_000
@@ -32,8 +33,38 @@ class Circuit:
         self.number = {node: number for number, node in enumerate(self.nodes)}
         in_matrix = (name.lower().rsplit(".", 1) for name in self.api.YNodeOrder)
         self._by_reference = np.array([GROUND, *(self.number[bus, int(phase)] for bus, phase in in_matrix)])
-        self.base_kv = self._base_kv()
+        # The engine may give a dead bus no base. Any will do there.
+        self.base_kv = {bus: kv or 1.0 for bus, kv in self._base_kv().items()}
         self.base_volts = np.array([1e3 * self.base_kv[bus] for bus, _ in self.nodes])
+        self._account_for_the_rest()
+
+    def _account_for_the_rest(self) -> None:
+        """Note each option and property that is not modelled, and how another engine can be rid of it."""
+        script = self.script
+        for option in OPTIONS.others(script.options):
+            script.remark("these options are not used", option)
+            if option in OPTIONS.defaults:
+                script.undoing[f"Set {option}={OPTIONS.defaults[option]}"] = None
+        for (kind, name), stated in script.stated.items():
+            if kind in (*PROTECTION, "swtcontrol"):
+                self._hold_switch(f"{kind}.{name}", switched_by(stated))
+            if kind in PROPERTIES and (others := PROPERTIES[kind].others(stated)):
+                if kind in ("loadshape", "energymeter") or (
+                    self.select(f"{kind}.{name}") and self.part.Enabled
+                ):
+                    script.remark.unknown(f"{kind}.{name}", PROPERTIES[kind], stated)
+                defaults = PROPERTIES[kind].defaults
+                script.undoing |= {
+                    f"Edit {kind}.{name} {own}={defaults[own]}": None for own in others if own in defaults
+                }
+
+    def _hold_switch(self, control: str, switched: tuple[str, str] | None) -> None:
+        """A change of mode puts a switch into its normal state, and a run may trip it."""
+        self.script.undoing[f"Disable {control}"] = None
+        if switched and self.select(switched[0]):
+            for terminal, phase in np.ndindex(self.part.NumTerminals, self.part.NumPhases):
+                verb = "Open" if self.part.IsOpen(terminal + 1, phase + 1) else "Close"
+                self.script.undoing[f"{verb} {self.part.Name} {terminal + 1} {phase + 1}"] = None
 
     def _settle(self) -> None:
         script = self.script
@@ -86,6 +117,13 @@ class Circuit:
     def value(self, name: str) -> float:
         return float(self.text(name) or 0)
 
+    def number_in(self, text: str) -> float:
+        """A number as a script may write it, which can be a sum."""
+        parser = self.script.engine.Parser
+        parser.CmdString = f"({text})"
+        parser.NextParam  # noqa: B018 (reading it moves on)
+        return parser.DblValue
+
     def flag(self, name: str) -> bool:
         return self.text(name)[:1] in ("y", "t")
 
@@ -94,6 +132,11 @@ class Circuit:
 
     def numbers(self, name: str) -> list[float]:
         return [float(word) for word in self.words(name)]
+
+    @property
+    def open_terminals(self) -> list[bool]:
+        """Whether each terminal of the active element has an open conductor."""
+        return [self.part.IsOpen(terminal + 1, 0) for terminal in range(self.part.NumTerminals)]
 
     @property
     def buses(self) -> list[str]:

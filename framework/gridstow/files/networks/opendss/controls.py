@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from gridstow.errors import InputError
 from gridstow.files.networks.opendss.circuit import Circuit, phasors
 from gridstow.files.networks.opendss.elements import Linear
 from gridstow.grid.controls import Band, CapacitorControl, Control, Pair, Phase, Regulator
 from gridstow.grid.wiring import GROUND
 
 Setter = Callable[[int], None]  # puts an element into a position
+_DEVICES = ("load.", "generator.", "pvsystem.", "storage.")
 _MEASURES: dict[str, Any] = {"c": "current", "v": "voltage", "k": "kvar", "t": "time", "p": "power factor"}
 
 
@@ -64,7 +64,8 @@ def _regulator(circuit: Circuit, linear: Linear, name: str) -> tuple[Control, Se
             else "turn round"
         )
     transformer = circuit.text("transformer").rpartition(".")[2]
-    label = f"{'transformer' if f'transformer.{transformer}' in linear.number else 'autotrans'}.{transformer}"
+    kind = "transformer" if ("transformer", transformer) in circuit.script.stated else "autotrans"
+    label = f"{kind}.{transformer}"
     if not (label in linear.number and own["maxtapchange"]):
         return None
     circuit.select(label)
@@ -146,10 +147,9 @@ def _capacitor(circuit: Circuit, linear: Linear, name: str) -> tuple[Control, Se
     if not (measure and label in linear.number):
         return None
     if watched not in linear.number:
-        raise InputError(
-            f"{circuit.script.places['capcontrol', name]}: it watches {watched}. "
-            "Name a line or a transformer in service."
-        )
+        if not (watched.startswith(_DEVICES) and circuit.select(watched) and circuit.part.Enabled):
+            return None
+        linear.add_meter(watched)
     circuit.select(label)
     states, kvar, is_delta = (
         circuit.numbers("states"),

@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from functools import partial
+from typing import Any
 
 import numpy as np
 
+from gridstow.files.networks.network_file import Shape
 from gridstow.files.networks.opendss.circuit import Circuit, phasors
-from gridstow.files.networks.opendss.shapes import STEADY, Shapes
+from gridstow.files.networks.opendss.inverter import inverter_power
+from gridstow.files.networks.opendss.shapes import STEADY, Followed, Shapes
 from gridstow.grid.network import Injection
 from gridstow.grid.voltage_law import CONSTANT_CURRENT, CONSTANT_IMPEDANCE, CONSTANT_POWER, Curve, VoltageLaw
 from gridstow.grid.wiring import Connection
@@ -20,10 +24,31 @@ def read_devices(circuit: Circuit, shapes: Shapes) -> Iterator[Device]:
     for kind, read in (("load", _load), ("pvsystem", _pv), ("generator", _generator), ("storage", _storage)):
         for name in circuit.each(kind):
             if circuit.part.IsOpen(1, 0):
-                circuit.script.remark("these are left out, as their terminal is open", f"{kind}.{name}")
+                circuit.script.leave_out("these are left out, as their terminal is open", f"{kind}.{name}")
                 continue
             place = {"bus": circuit.buses[0], "origin": circuit.script.places[kind, name]}
-            yield read(circuit, shapes, name, place)
+            device = read(circuit, shapes, name, place)
+            circuit.select(f"{kind}.{name}")
+            _compare(circuit, device, f"{kind}.{name}")
+            yield device
+
+
+def _compare(circuit: Circuit, device: Device, element: str) -> None:
+    """Note it if the active element has another power in the engine's snapshot than in gridstow's."""
+    kind, unit, (legs, rated_volts, law, _) = device
+    volts = dict(zip(circuit.conductors[0].tolist(), phasors(circuit.part.Voltages).tolist(), strict=True))
+    pu = [abs(volts[start] - volts[end]) / rated_volts for start, end in legs]
+    assert law is not None
+    ours = sum(law.power(complex(unit.p_kw or 0, unit.q_kvar), own) for own in pu) / len(legs)
+    theirs = phasors(circuit.part.Powers).sum() * (1 if kind == "load" else -1)
+    # Where the snapshot has no kW or no kvar, gridstow takes the shape's peak.
+    apart = [abs(a - b) for a, b in ((ours.real, theirs.real), (ours.imag, theirs.imag)) if abs(b) > 1e-3]
+    if circuit.api.Solution.Converged and max(apart, default=0) > 1e-3 * abs(theirs):
+        what = (
+            "the engine's snapshot gives these another power than their properties, as when phases follow kv"
+        )
+        circuit.script.remark(what, element)
+        circuit.script.undoing[f"Edit {element} kv={circuit.text('kv')}"] = None
 
 
 def _connection(circuit: Circuit, law: VoltageLaw) -> Connection:
@@ -41,26 +66,56 @@ def _connection(circuit: Circuit, law: VoltageLaw) -> Connection:
 
 
 def _load(circuit: Circuit, shapes: Shapes, name: str, place: dict[str, str]) -> Device:
-    model, is_fixed = int(circuit.text("model")[0]), circuit.text("status") == "fixed"
-    kw, kvar, connection = (
-        circuit.value("kw"),
-        circuit.value("kvar"),
-        _connection(circuit, _load_law(circuit, name)),
+    model, status, multiplier = (
+        int(circuit.text("model")[0]),
+        circuit.text("status"),
+        circuit.api.Solution.LoadMult,
     )
-    share = circuit.api.Solution.LoadMult if circuit.text("status") == "variable" else 1.0
-    profile, q_profile = (STEADY, None) if is_fixed else shapes.of(circuit, kw, kvar)
+    connection = _connection(circuit, _load_law(circuit, name))
+    shape = None if status == "fixed" else shapes.of(circuit)
+    # The engine exempts no load in a yearly run.
+    share = multiplier if status == "variable" or (shape and shape.is_yearly) else 1.0
+    given = [key for key in circuit.script.stated["load", name] if key in ("pf", "kvar", "like")]
+    q_per_p = math.tan(math.acos(circuit.value("pf"))) if given[-1:] == ["pf"] else 0.0
+    power = _power(circuit, shapes, shape, share, q_per_p) if shape else _stated(circuit, share)
+    if status == "fixed":
+        power["profile"] = STEADY
     if model in (6, 7):  # their reactive power follows nothing
-        q_profile, kvar = STEADY, kvar / (share or 1)
-    shapes.use(profile, q_profile)
-    unit = Injection(
-        name=name,
-        p_kw=kw * share,
-        q_kvar=kvar * (share or model in (6, 7)),
-        profile=profile,
-        q_profile=q_profile,
-        **place,
-    )
-    return "load", unit, connection
+        power |= {"q_kvar": circuit.value("kvar") / (share or 1) * (share or 1), "q_profile": STEADY}
+    return "load", _injection(shapes, name=name, **power, **place), connection
+
+
+def _stated(circuit: Circuit, share: float) -> dict[str, Any]:
+    return {"p_kw": circuit.value("kw") * share, "q_kvar": circuit.value("kvar") * share}
+
+
+def _power(circuit: Circuit, shapes: Shapes, shape: Followed, share: float, q_per_p: float) -> dict[str, Any]:
+    """The power of the active load or generator under its shape, as the fields of an `Injection`.
+
+    A shape of actual values knows no multiplier. Where it gives no kvar, they are `q_per_p` times the kW.
+    """
+    power = _stated(circuit, share)
+    if not shape.is_actual:
+        return power | {"profile": shape.active, "q_profile": shape.reactive}
+    p, minutes = shapes.found[shape.active]
+    q = shapes.found[shape.reactive].values if shape.reactive else np.zeros(len(p))
+    q = np.where(q == 0, q_per_p * p, q)
+    p_kw, q_kvar = power["p_kw"] or _peak(p), power["q_kvar"] or _peak(q)
+    q_profile = None
+    if shape.reactive or not np.allclose(q, q_kvar / (p_kw or 1) * p, rtol=1e-9, atol=1e-9):
+        q_profile = shapes.scaled(shapes.add(f"{shape.active}.q", q, minutes), q_kvar or 1)
+    profile = shapes.scaled(shape.active, p_kw or 1)
+    return {"p_kw": p_kw, "q_kvar": q_kvar, "profile": profile, "q_profile": q_profile}
+
+
+def _peak(values: np.ndarray) -> float:
+    return float(values[np.abs(values).argmax()])
+
+
+def _injection(shapes: Shapes, **fields: Any) -> Injection:
+    unit = Injection(**fields)
+    shapes.use(unit.profile, unit.q_profile)
+    return unit
 
 
 def _load_law(circuit: Circuit, name: str) -> VoltageLaw:
@@ -78,11 +133,11 @@ def _load_law(circuit: Circuit, name: str) -> VoltageLaw:
     }.get(model, (CONSTANT_POWER, CONSTANT_POWER))
     if model == 4:
         within = Curve(1, circuit.value("cvrwatts")), Curve(1, circuit.value("cvrvars"))
-        if circuit.text("cvrcurve"):
-            circuit.script.remark("CVR factors stay as stated, whatever their curve", f"load.{name}")
     elif model == 8:
         zipv = [*circuit.numbers("zipv"), *[0.0] * 7]
         within = Curve(zipv[0], 2, *zipv[1:3]), Curve(zipv[3], 2, *zipv[4:6])
+        if zipv[6] > lowest:
+            circuit.script.remark("these stay on below the cut-off voltage of their zipv", f"load.{name}")
 
     def ranges(curve: Curve, is_reactive: bool) -> tuple[Curve, Curve, Curve, Curve]:
         if model in (6, 7):
@@ -106,29 +161,23 @@ def _plant_law(circuit: Circuit, model: int) -> VoltageLaw:
 
 
 def _generator(circuit: Circuit, shapes: Shapes, name: str, place: dict[str, str]) -> Device:
-    model, kw, kvar = int(circuit.text("model")[0]), circuit.value("kw"), circuit.value("kvar")
-    connection, is_fixed = _connection(circuit, _plant_law(circuit, model)), circuit.text("status") == "fixed"
-    share = 1.0 if is_fixed else circuit.api.Solution.GenMult
+    model, is_fixed, script = int(circuit.text("model")[0]), circuit.text("status") == "fixed", circuit.script
+    connection = _connection(circuit, _plant_law(circuit, model))
+    share, shape = (1.0, None) if is_fixed else (circuit.api.Solution.GenMult, shapes.of(circuit))
+    power = _power(circuit, shapes, shape, share, 0.0) if shape else _stated(circuit, share)
+    if is_fixed:
+        power["profile"] = STEADY
+    if model in (3, 4, 5):
+        kvar = -phasors(circuit.part.Powers).sum().imag if model == 3 else circuit.value("kvar")
+        power |= {"q_kvar": kvar, "q_profile": STEADY}
     if model == 3:
-        kvar = -phasors(circuit.part.Powers).sum().imag
-        circuit.script.remark(
-            "these hold no voltage, but keep the reactive power of the snapshot", f"generator.{name}"
-        )
+        why = "with model=3 these hold no voltage (vpu), but keep the reactive power of the snapshot"
+        script.remark(why, f"generator.{name}")
     elif model >= 6:
-        circuit.script.remark("these are taken to give constant power", f"generator.{name}")
-    profile, q_profile = (STEADY, None) if is_fixed else shapes.of(circuit, kw, kvar)
-    has_fixed_q = model in (3, 4, 5)
-    q_profile = STEADY if has_fixed_q else q_profile
-    shapes.use(profile, q_profile)
-    unit = Injection(
-        name=name,
-        p_kw=kw * share,
-        q_kvar=kvar * (1 if has_fixed_q else share),
-        profile=profile,
-        q_profile=q_profile,
-        **place,
-    )
-    return "generator", unit, connection
+        script.remark(f"with model={model} these are taken to give constant power", f"generator.{name}")
+    if model == 3 or model >= 6:
+        script.undoing[f"Edit generator.{name} model=1"] = None
+    return "generator", _injection(shapes, name=name, **power, **place), connection
 
 
 def _storage(circuit: Circuit, shapes: Shapes, name: str, place: dict[str, str]) -> Device:
@@ -144,51 +193,43 @@ def _storage(circuit: Circuit, shapes: Shapes, name: str, place: dict[str, str])
 
 
 def _pv(circuit: Circuit, shapes: Shapes, name: str, place: dict[str, str]) -> Device:
-    connection = _connection(circuit, _plant_law(circuit, 2 if circuit.text("model") == "2" else 1))
-    stated = [key for key in circuit.script.stated["pvsystem", name] if key in ("pf", "kvar")]
-    shape, _ = shapes.of(circuit, 1, 0)
-    system = circuit.api.PVSystems
+    model, label = circuit.text("model"), f"pvsystem.{name}"
+    connection = _connection(circuit, _plant_law(circuit, 2 if model == "2" else 1))
+    if model not in ("1", "2"):
+        circuit.script.remark(f"with model={model} these are taken to give constant power", label)
+    if circuit.value("%cutin") < circuit.value("%cutout"):
+        circuit.script.remark("%cutin is below %cutout, so these start at %cutout", label)
+    stated, system = circuit.script.stated["pvsystem", name], circuit.api.PVSystems
+    has_fixed_q = [key for key in stated if key in ("pf", "kvar")][-1:] == ["kvar"]
+    # The engine tells only the kvar that it gives, after its limits.
+    kvar = circuit.number_in(stated["kvar"]) if has_fixed_q else None
+    shape, heat = shapes.of(circuit), shapes.temperature(circuit)
     system.Name = name
     snapshot = [system.kW, system.kvar]
-    profiles: list[str | None] = [shape, STEADY if stated[-1:] == ["kvar"] and snapshot[1] else None]
-    if shape:
-        sun, minutes = shapes.found[shape]
+    profiles = [shape and shape.active, STEADY if has_fixed_q and snapshot[1] else None]
+    if shape or heat:
+        panel_kw, minutes = _panel_kw(circuit, shapes, shapes.found[profiles[0] or STEADY], heat)
+        efficiency = partial(shapes.curve, circuit.text("effcurve"))
         for side, fed in enumerate(
-            _inverter(circuit, shapes, sun, minutes, has_fixed_q=stated[-1:] == ["kvar"])
+            inverter_power(circuit, panel_kw, efficiency, kvar, snapshot[0] != 0)
         ):
             # The snapshot may be at night, or below the inverter's cut-in.
-            base = snapshot[side] = snapshot[side] or float(fed[np.abs(fed).argmax()])
-            like = shapes.found[profiles[side] or profiles[0] or shape].values
+            base = snapshot[side] = snapshot[side] or _peak(fed)
+            like = shapes.found[profiles[side] or profiles[0] or STEADY].values
             if base and not np.allclose(fed, base * np.resize(like, len(fed)), rtol=1e-9, atol=1e-9):
-                profiles[side] = shapes.add(f"pvsystem.{name}" + ".q" * side, fed / base, minutes)
-    shapes.use(*profiles)
-    unit = Injection(
-        name=name, p_kw=snapshot[0], q_kvar=snapshot[1], profile=profiles[0], q_profile=profiles[1], **place
-    )
-    return "pv", unit, connection
+                profiles[side] = shapes.add(label + ".q" * side, fed / base, minutes)
+    fields = dict(zip(("p_kw", "q_kvar", "profile", "q_profile"), (*snapshot, *profiles), strict=True))
+    return "pv", _injection(shapes, name=name, **fields, **place), connection
 
 
-def _inverter(
-    circuit: Circuit, shapes: Shapes, sun: np.ndarray, minutes: int, has_fixed_q: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """P and Q of the active PV system at each step of its shape. At its rating Q comes first, unless told."""
-    own = {
-        key: circuit.value(key)
-        for key in ["irradiance", "pmpp", "%pmpp", "temperature", "pf", "kvar", "kva", "%cutout", "kvarmax"]
-    }
-    curves = [circuit.text(key) for key in ("p-tcurve", "effcurve")]
-    keeps_p, keeps_ratio = circuit.flag("wattpriority"), circuit.flag("pfpriority")
-    heat, rating = circuit.text("tyearly") or circuit.text("tdaily"), own["kva"]
-    temperature = shapes.temperature(heat, len(sun), minutes) if heat else own["temperature"]
-    panel = own["irradiance"] * own["pmpp"] * sun * shapes.curve(curves[0], temperature)
-    p = panel * shapes.curve(curves[1], panel / rating) * (panel >= own["%cutout"] / 100 * rating)
-    p = np.minimum(p, own["%pmpp"] / 100 * own["pmpp"])
-    q = np.full(len(p), own["kvar"]) if has_fixed_q else p * math.tan(math.acos(own["pf"]))
-    q = q.clip(-min(own["kvarmax"], rating), min(own["kvarmax"], rating))
-    if keeps_ratio:
-        share = rating / np.maximum(np.hypot(p, q), rating)
-        return share * p, share * q
-    if keeps_p:
-        p = np.minimum(p, rating)
-        return p, np.sign(q) * np.minimum(np.abs(q), np.sqrt(rating**2 - p**2))
-    return np.minimum(p, np.sqrt(rating**2 - q**2)), q
+def _panel_kw(circuit: Circuit, shapes: Shapes, sun: Shape, heat: Shape | None) -> tuple[np.ndarray, int]:
+    """Of the active PV system, in the steps of the sun, for as long as the longer shape lasts."""
+    values, minutes = sun
+    temperature: float | np.ndarray = circuit.value("temperature")
+    if heat:
+        values = np.resize(values, max(len(values), len(heat.values) * heat.step_minutes // minutes))
+        temperature = heat.values[
+            (np.arange(1, len(values) + 1) * minutes - 1) // heat.step_minutes % len(heat.values)
+        ]
+    factor = shapes.curve(circuit.text("p-tcurve"), temperature)
+    return circuit.value("irradiance") * circuit.value("pmpp") * values * factor, minutes

@@ -4,20 +4,34 @@ from __future__ import annotations
 
 import cmath
 import math
+import re
+from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from gridstow.errors import InputError
-from gridstow.files.networks.opendss.allowed import BRANCHES
 from gridstow.files.networks.opendss.circuit import Circuit
+from gridstow.files.networks.opendss.properties import BRANCHES
+from gridstow.files.networks.opendss.shapes import Shapes
 from gridstow.grid.disjoint_set import DisjointSet
 from gridstow.grid.network import Branch
-from gridstow.grid.wiring import GROUND, Element
+from gridstow.grid.wiring import GROUND, Connection, Element, ShapedSource
 
-_DEFAULT_AMPERES = 400.0  # what the engine gives a line whose file does not rate it
+# What the engine gives a line whose file does not rate it. On saving a circuit it writes all three.
+_DEFAULT_RATINGS = {"normamps": 400.0, "emergamps": 600.0, "ratings": 400.0}
+_DEFAULT_AMPERES = _DEFAULT_RATINGS["normamps"]
+_METER_SIEMENS = 1e5
 _MOST_SIEMENS = 2e6  # a switch of less than about a micro-ohm spoils the matrix
 _WINDINGS = ("transformer", "autotrans")
+_SAVED = (
+    "NormAmps=400 with EmergAmps=600 and Ratings=[400] is the engine's default as it is saved, and no limit. "
+    "If it is a real rating, remove Ratings"
+)
+_DOUBTED = (
+    "NormAmps=400 with EmergAmps=600 is held as a limit, but is also the engine's default. "
+    "If it is no real rating, list the line under network.unrated"
+)
 
 
 class Rated(NamedTuple):
@@ -27,10 +41,19 @@ class Rated(NamedTuple):
 
 
 class Linear:
-    """All that is linear in a circuit. `joined` holds the nodes that conduct to each other or to ground."""
+    """All that is linear in a circuit. `joined` holds the nodes that conduct to each other or to ground.
 
-    def __init__(self, circuit: Circuit) -> None:
-        self._circuit = circuit
+    `inner` are the nodes that are added here, each as the engine's node whose voltage level it has.
+    """
+
+    def __init__(self, circuit: Circuit, shapes: Shapes) -> None:
+        self._circuit, self._shapes = circuit, shapes
+        self.inner: list[int] = []
+        self.shaped_sources: list[ShapedSource] = []
+        self.metered: dict[
+            str, dict[int, int]
+        ] = {}  # by device: the node behind its meter for each of its own
+        self._wired = DisjointSet(range(GROUND, len(circuit.nodes)))  # with GROUND for all that drives them
         self.elements: list[Element] = []
         self.branches: list[Branch] = []
         self.held: dict[int, complex] = {}
@@ -38,7 +61,7 @@ class Linear:
         self.on_lines: set[int] = set()
         self.joined = DisjointSet(range(GROUND, len(circuit.nodes)))
         self._rated: dict[str, list[Rated]] = {}
-        for kind in sorted(BRANCHES):
+        for kind in BRANCHES:
             for name in circuit.each(kind):
                 self._add(kind, name)
         for name in circuit.each("vsource"):
@@ -57,7 +80,7 @@ class Linear:
         is_shunt = kind not in _WINDINGS and len(set(buses)) == 1
         role: Literal["branch", "shunt"] = "shunt" if is_shunt and kind != "line" else "branch"
         closed = np.ones(conductors.shape, bool)
-        if any(circuit.part.IsOpen(terminal + 1, 0) for terminal in range(len(conductors))):
+        if any(circuit.open_terminals):
             closed = np.array(
                 [
                     [not circuit.part.IsOpen(t + 1, c + 1) for c in range(conductors.shape[1])]
@@ -66,9 +89,12 @@ class Linear:
             )
         if kind in _WINDINGS:
             self._rated[label] = self._of_windings(conductors)
+            for node in conductors.ravel().tolist():
+                self._wired.merge(node, GROUND)
         elif len(conductors) == 2 and (not is_shunt or kind in ("reactor", "line")):
             for start, end in conductors.T[closed.all(axis=0)].tolist():
                 self.joined.merge(start, end)
+                self._wired.merge(start, end)
             if not is_shunt:
                 self.on_lines.update(conductors.ravel().tolist())
                 self._rated[label] = self._of_conductors(kind, name, conductors, siemens)
@@ -94,6 +120,23 @@ class Linear:
         labels = tuple(own.label for own in rated)
         return Element(name, role, nodes, layers, gauges, np.array([own.amperes for own in rated]), labels)
 
+    def is_floating(self, node: int) -> bool:
+        """Whether no conductor leads from a node to a source, a winding or the ground."""
+        return not self._wired.connected(node, GROUND)
+
+    def add_meter(self, device: str) -> None:
+        """A link of next to no impedance before the active element, so that a control can see its current."""
+        own = self._circuit.conductors[0, : self._circuit.part.NumPhases].tolist()
+        behind = self._add_nodes(own)
+        siemens = np.kron([[1, -1], [-1, 1]], np.eye(len(own), dtype=complex)) * _METER_SIEMENS
+        self.number[device], self.metered[device] = len(self.elements), dict(zip(own, behind, strict=True))
+        self.elements.append(self.element(device, "branch", np.array(own + behind), siemens[None]))
+
+    def _add_nodes(self, beside: list[int]) -> list[int]:
+        first = len(self._circuit.nodes) + len(self.inner)
+        self.inner += beside
+        return list(range(first, first + len(beside)))
+
     def _label(self, node: int) -> str:
         return ".".join(map(str, self._circuit.nodes[node]))
 
@@ -108,11 +151,14 @@ class Linear:
             for code, key in (("linecode", "linecode"), ("linegeometry", "geometry"))
         ]
         has_wires = bool(own.keys() & {"geometry", "wires", "cncables", "tscables"})
-        is_stated = any("normamps" in each for each in (own, *codes)) or (
+        defaults = [_default_ratings(each) for each in (own, *codes) if "normamps" in each]
+        is_stated = any(count < len(_DEFAULT_RATINGS) for count in defaults) or (
             kind == "line" and amperes != _DEFAULT_AMPERES
         )
+        if defaults and amperes == _DEFAULT_AMPERES and min(defaults) > 1:
+            circuit.script.remark(_DOUBTED if is_stated else _SAVED, name)
         if amperes <= 0 or not (is_stated or (has_wires and self._wires_are_rated())):
-            if kind == "line":
+            if kind == "line" and not (defaults and amperes > 0):
                 circuit.script.remark("lines with no NormAmps have no current limit", name)
             return []
         count = conductors.shape[1]
@@ -157,14 +203,31 @@ class Linear:
         conductors, phases, pu = circuit.conductors, circuit.part.NumPhases, circuit.value("pu")
         if (conductors[1] != GROUND).any():
             raise InputError(f"{circuit.source}: vsource.{name} lies between two buses. Ground its second.")
-        if circuit.text("yearly") or circuit.text("daily"):
-            circuit.script.remark("a source keeps its voltage, whatever its shape", f"vsource.{name}")
-        volts = 1e3 * circuit.value("basekv") * pu / (1 if phases == 1 else 2 * math.sin(math.pi / phases))
+        if not math.isclose(circuit.value("frequency"), circuit.api.Solution.Frequency):
+            circuit.script.remark("frequency is taken to be that of the circuit", f"vsource.{name}")
+        kv, spread = circuit.value("basekv"), 1 if phases == 1 else 2 * math.sin(math.pi / phases)
         turn = {"n": 1, "z": 0}.get(circuit.text("sequence")[:1], -1) * 2 * math.pi / phases
-        first = len(circuit.nodes) + len(self.held)
-        for phase, node in enumerate(conductors[0].tolist()):
-            self.held[first + phase] = cmath.rect(volts, math.radians(circuit.value("angle")) + phase * turn)
-            self.joined.merge(node, GROUND)
+        angles = math.radians(circuit.value("angle")) + np.arange(phases) * turn
+        terminals, siemens = conductors[0].tolist(), circuit.siemens
+        own = self._add_nodes(terminals)
+        for node, terminal, angle in zip(own, terminals, angles.tolist(), strict=True):
+            self.held[node] = cmath.rect(1e3 * kv * pu / spread, angle)
+            self.joined.merge(terminal, GROUND)
+            self._wired.merge(terminal, GROUND)
         self.sources[circuit.buses[0]] = pu
-        nodes = np.concatenate([conductors[0], first + np.arange(phases)])
-        self.elements.append(self.element(f"vsource.{name}", "source", nodes, circuit.siemens[None]))
+        self.elements.append(
+            self.element(f"vsource.{name}", "source", np.array(terminals + own), siemens[None])
+        )
+        if shape := self._shapes.of(circuit):
+            profile = self._shapes.scaled(shape.active, kv / spread if shape.is_actual else 1)
+            self._shapes.use(profile)
+            rated = 1e3 * kv / spread
+            amperes = -siemens[:phases, phases:] @ (rated * np.exp(1j * angles))
+            connection = Connection(tuple((node, GROUND) for node in terminals), rated, None, tuple(amperes))
+            self.shaped_sources.append(ShapedSource(f"vsource.{name}", profile, pu, connection))
+
+
+def _default_ratings(stated: Mapping[str, str]) -> int:
+    """How many of the engine's default ratings some properties spell out."""
+    given = {key: stated.get(key, "").replace(",", " ").strip() for key in _DEFAULT_RATINGS}
+    return sum(bool(re.fullmatch(rf"{own:g}(\.0*)?", given[key])) for key, own in _DEFAULT_RATINGS.items())

@@ -7,39 +7,55 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from attrs import evolve
 
 from gridstow.errors import InputError
 from gridstow.files.networks.network_file import NetworkFile
+from gridstow.files.networks.opendss.apart import Crash, apart
 from gridstow.files.networks.opendss.circuit import Circuit, phasors
 from gridstow.files.networks.opendss.controls import read_controls
 from gridstow.files.networks.opendss.devices import read_devices
 from gridstow.files.networks.opendss.elements import Linear
-from gridstow.files.networks.opendss.engine import complaint, engine_error, new_engine
+from gridstow.files.networks.opendss.engine import complaint, engine_error, new_engine, vocabulary
 from gridstow.files.networks.opendss.script import Script
 from gridstow.files.networks.opendss.shapes import Shapes
 from gridstow.grid.controls import Control
 from gridstow.grid.network import Bus, Injection, Network, Origin, hops_from
 from gridstow.grid.wiring import GROUND, Point, Wiring
 
+_FLOATING_STAR = "bus1 leaves the star point floating, where the flow may have several solutions"
 _LIVE = 0.3  # p.u., with every load as an impedance
 _LOPSIDED = 1.3  # the highest voltage to the ground over the lowest, beyond which the ground is no neutral
 
 
 def read_opendss(path: Path, encoding: str | None = None) -> NetworkFile:
     with new_engine(path.name) as engine:
-        script = Script(engine, path, encoding)
+        vocabulary()  # here, so that it is looked up only once
         try:
-            return _network(Circuit(script), path)
-        except engine_error() as error:
-            raise InputError(f"{path.name}: OpenDSS says: {complaint(error)}") from None
+            return apart(partial(_read, engine, path, encoding))
+        except Crash:
+            raise InputError(
+                f"{path.name} makes the OpenDSS engine crash. Look for an array that does not fit its count, "
+                "or an Edit of an element's phases or conductors, and define that element in one go."
+            ) from None
+
+
+def _read(engine: Any, path: Path, encoding: str | None) -> NetworkFile:
+    script = Script(engine, path, encoding)
+    try:
+        return _network(Circuit(script), path)
+    except engine_error() as error:
+        raise InputError(f"{path.name}: OpenDSS says: {complaint(error)}") from None
 
 
 def _network(circuit: Circuit, path: Path) -> NetworkFile:
-    script, linear, shapes = circuit.script, Linear(circuit), Shapes(circuit)
+    script, shapes = circuit.script, Shapes(circuit)
+    linear = Linear(circuit, shapes)
     devices = list(read_devices(circuit, shapes))
     supplied = hops_from(
         linear.sources, ((own.from_bus, own.to_bus) for own in linear.branches if not own.open_end)
@@ -55,7 +71,11 @@ def _network(circuit: Circuit, path: Path) -> NetworkFile:
     for kind, unit, connection in devices:
         if all(nodes & set(leg) for leg in connection.legs):
             units[kind].append(unit)
-            connections[kind, unit.name, unit.bus] = connection
+            if len(connection.legs) > 1 and linear.is_floating(connection.legs[0][1]):
+                script.remark(_FLOATING_STAR, element_name(kind, unit))
+            behind = linear.metered.get(element_name(kind, unit), {})
+            legs = tuple((behind.get(start, start), behind.get(end, end)) for start, end in connection.legs)
+            connections[kind, unit.name, unit.bus] = connection._replace(legs=legs)
         else:
             script.remark("these are left out, as no source supplies all their phases", f"{kind} {unit.name}")
     for bus in (bus for bus in circuit.base_kv if bus not in live):
@@ -75,18 +95,17 @@ def _network(circuit: Circuit, path: Path) -> NetworkFile:
         )
         for name, kv in circuit.base_kv.items()
     ]
-    inner = [own for own in linear.elements if own.role == "source"]
+    every = [*range(len(circuit.nodes)), *linear.inner]
     wiring = Wiring(
         digest=script.digest.hexdigest(),
-        nodes=(*circuit.nodes, *(("", 0) for _ in linear.held)),
-        base_volts=np.concatenate(
-            [circuit.base_volts, *(circuit.base_volts[own.nodes[: len(own.nodes) // 2]] for own in inner)]
-        ),
+        nodes=tuple(("", 0) if at in linear.held else circuit.nodes[like] for at, like in enumerate(every)),
+        base_volts=circuit.base_volts[every],
         held=linear.held,
         elements=tuple(linear.elements),
         points=tuple(points),
         connections=connections,
         controls=tuple(controls),
+        shaped_sources=tuple(linear.shaped_sources),
     )
     network = Network(
         buses=buses,
@@ -97,19 +116,28 @@ def _network(circuit: Circuit, path: Path) -> NetworkFile:
         loads=units["load"],
         pv=units["pv"],
         generators=units["generator"],
-        notes=script.remarks(),
+        notes=[*script.notes, *script.remark.notes()],
         source=path.name,
         wiring=wiring,
         origin=Origin("opendss", str(path.resolve())),
     )
-    return NetworkFile(network, shapes=shapes.used)
+    return NetworkFile(network, shapes=shapes.used, undoing=tuple(script.undoing))
+
+
+def element_name(kind: str, unit: Injection) -> str:
+    """That of a load or a plant in its script."""
+    is_storage = kind == "generator" and unit.name.startswith("storage.")
+    return unit.name if is_storage else f"{'pvsystem' if kind == 'pv' else kind}.{unit.name}"
 
 
 def _points(circuit: Circuit, linear: Linear, volts: np.ndarray, supplied: dict[str, int]) -> Iterator[Point]:
     """Limits hold from each phase to its neutral or the ground. Where there is neither, between phases."""
     by_bus: dict[str, dict[int, int]] = defaultdict(dict)
     for node, (bus, phase) in enumerate(circuit.nodes):
-        by_bus[bus][phase] = node
+        if not linear.is_floating(node):
+            by_bus[bus][phase] = node
+        elif bus in supplied and node in linear.on_lines:
+            circuit.script.remark("no source supplies these conductors", f"{bus}.{phase}")
     size = np.abs(volts) / circuit.base_volts
     for bus, nodes in by_bus.items():
         if bus not in supplied:

@@ -8,13 +8,13 @@ from __future__ import annotations
 
 import hashlib
 import re
-from collections import defaultdict
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from gridstow.errors import InputError, listed, suggestion
-from gridstow.files.networks.opendss import allowed, data_files
+from gridstow.errors import InputError, suggestion
+from gridstow.files.networks.known import Remarks
+from gridstow.files.networks.opendss import allowed, data_files, properties
 from gridstow.files.networks.opendss.engine import complaint, engine_error, vocabulary
 from gridstow.files.networks.opendss.words import Word, find_file, lines_of, meant
 from gridstow.files.tables.text import MAX_FILE_BYTES, decode
@@ -30,13 +30,16 @@ class Placed(InputError):
 
 
 class Script:
-    """`stated` holds the properties that each object was given, the latest last."""
+    """`stated` holds the properties that each object was given, the latest last.
+
+    `undoing` are the commands that take from the circuit, in another engine, what is left out here.
+    """
 
     def __init__(self, engine: Any, path: Path, encoding: str | None) -> None:
         self.engine, self.source, self.folder, self._encoding = engine, path.name, path.parent, encoding
         self._words = vocabulary()
         self.digest, self.notes = hashlib.sha256(), list[str]()
-        self._remarks: dict[str, dict[str, None]] = defaultdict(dict)
+        self.remark = Remarks(self.source)
         self._variables: dict[str, str] = {}
         self._open: list[Path] = []
         self._commands = self._characters = self._solves = 0
@@ -52,19 +55,16 @@ class Script:
         self.places: dict[Object, str] = {}
         self.positions: dict[str, tuple[float, float]] = {}
         self.options: dict[str, str] = {}
+        self.undoing: dict[str, None] = {}
         self.has_circuit, self._active = False, ("", "")
 
-    def remark(self, what: str, name: str) -> None:
-        self._remarks[what][name] = None
-
-    def remarks(self) -> list[str]:
-        return [
-            *self.notes,
-            *(f"{self.source}: {what}: {listed(names)}." for what, names in self._remarks.items()),
-        ]
+    def leave_out(self, why: str, element: str) -> None:
+        self.remark(why, element)
+        self.undoing[f"Disable {element}"] = None
 
     def tell(self, command: str) -> None:
-        self.digest.update(command.encode())
+        # Stored checkpoints have digests without these shapes, which are among a study's profiles anyway.
+        self.digest.update(re.sub(r" t?duty=\S+", "", command).encode())
         try:
             self.engine.Text.Command = command
         except engine_error() as error:
@@ -73,9 +73,14 @@ class Script:
 
     def solve(self) -> None:
         """A snapshot with the controls acting, in which protection does not trip."""
-        for kind, name in (own for own in self.stated if own[0] in allowed.PROTECTION):
+        for kind, name in (own for own in self.stated if own[0] in properties.PROTECTION):
             self.remark("protection stays as it is, and does not trip", f"{kind}.{name}")
             self.tell(f"disable {kind}.{name}")
+            if kind == "fuse":  # the engine opens a blown one only once it acts
+                stated = self.stated[kind, name]
+                for phase, state in enumerate(stated.get("state", "").replace(",", " ").split(), 1):
+                    if state.lower().startswith("o") and (switched := switched_by(stated)):
+                        self._do_open([Word("", own) for own in (*switched, str(phase))])
         mode = "off" if self.options.get("controlmode", "").lower().startswith("o") else "static"
         self.tell(f"set maxiterations=500 maxcontroliter=200 controlmode={mode}")
         with suppress(engine_error()):  # controls that hunt leave a state that is as good as any
@@ -175,9 +180,9 @@ class Script:
             self.stated[self._active] = {}
             return self._edit(words[1:])
         self._active = kind, name
-        if kind not in allowed.CLASSES:
-            if kind not in allowed.NEEDLESS_CLASSES:
-                self.remark("these elements are left out", f"{kind}.{name}")
+        if kind not in properties.CLASSES:
+            if kind not in properties.NEEDLESS_CLASSES:
+                self.leave_out("these elements are left out", f"{kind}.{name}")
             return None
         is_new = self._active not in self.stated
         if not is_new:
@@ -208,7 +213,7 @@ class Script:
 
     def _do_enable(self, words: list[Word], command: str = "enable") -> None:
         kind, name = self._object(_first(words))
-        if kind in allowed.CLASSES:
+        if kind in properties.CLASSES:
             numbers = [word.value for word in words[1:3]]
             if not all(map(str.isdecimal, numbers)):
                 raise InputError(f"{command} takes the numbers of a terminal and a conductor.")
@@ -228,10 +233,8 @@ class Script:
     def _do_set(self, words: list[Word]) -> None:
         for name, word in _named(words, self._words.options, "option", is_strict=False):
             self.options[name] = word.value
-            if name in allowed.OPTIONS:
+            if name in properties.ENGINE_OPTIONS.split():
                 self.tell(f"set {name}={self._inlined(word).written}")
-            elif name in allowed.UNUSED_OPTIONS:
-                self.remark("these options are not used", name)
             elif name in ("object", "element"):
                 self._select(word.value)
             elif name == "datapath":
@@ -276,7 +279,7 @@ class Script:
         self._active = kind, name = self._object(text)
         if kind == "circuit":
             self._active = "vsource", "source"
-        elif kind in allowed.CLASSES and self._active not in self.stated:
+        elif kind in properties.CLASSES and self._active not in self.stated:
             known = (own for other, own in self.stated if other == kind)
             raise InputError(f"there is no {kind} '{name}' yet. {suggestion(name, known)}")
 
@@ -284,11 +287,13 @@ class Script:
         kind, name = self._active
         if not kind:
             raise InputError("there is no element yet for this to go on with. Start with `New`.")
-        if kind not in allowed.CLASSES:
+        if kind not in properties.CLASSES:
             return
         stated, told = self.stated[self._active], []
         for given, value in _named(words, self._words.properties[kind], f"property of a {kind}"):
-            for key, word in self._harmless(given, value):
+            if not (passed := self._harmless(given, value)) and value.value:
+                stated[given] = value.value[:100]
+            for key, word in passed:
                 if key == "like":
                     stated.update(self.stated.get((kind, word.value.lower()), {}))
                 stated.pop(key, None)
@@ -301,7 +306,7 @@ class Script:
         kind, stated = self._active[0], self.stated[self._active]
         if name in allowed.LIBRARIES and word.value:
             self.remark("user models are not loaded", ".".join(self._active))
-        if name in allowed.LIBRARIES or name in allowed.NEEDLESS_PROPERTIES or not word.value:
+        if name in allowed.WITHHELD or not word.value:
             return []
         if name == "action" and word.value[0].lower() not in allowed.ACTIONS.get(kind, ""):
             return []
@@ -345,6 +350,12 @@ class Script:
         return word
 
 
+def switched_by(stated: dict[str, str]) -> tuple[str, str] | None:
+    """The element and the terminal that a protection or a switch control opens."""
+    side = "switched" if "switchedobj" in stated else "monitored"
+    return (stated[f"{side}obj"], stated.get(f"{side}term", "1")) if f"{side}obj" in stated else None
+
+
 def _first(words: list[Word]) -> str:
     if not words or not words[0].value:
         raise InputError("the command names nothing to work on. Complete or remove it.")
@@ -361,4 +372,6 @@ def _named(words: list[Word], known: list[str], what: str, is_strict: bool = Tru
             named.append((name, word))
         elif word.name and is_strict:
             raise InputError(f"'{word.name[:40]}' is no {what}. {suggestion(word.name, known)}")
+        elif word.name:
+            named.append((word.name.lower()[:40], word))
     return named
