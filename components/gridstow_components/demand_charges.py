@@ -1,6 +1,7 @@
 """Charges on the highest import of a month or a year, which every built-in tariff can have."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -33,25 +34,27 @@ class DemandCharge(TimeWindow):
 
     def peaks(self, timeline: Timeline, holidays: Sequence[str]) -> list[Peak]:
         steps, peaks = np.outer(self.on(timeline, holidays), self.share(timeline) > 1e-9), []
-        for rate, periods in ((self.per_kw_month, _billed_months), (self.per_kw_year, _billed_years)):
+        by_month = partial(_billed_months, months=self.month_numbers)
+        for rate, periods in ((self.per_kw_month, by_month), (self.per_kw_year, _billed_years)):
             for days, count in periods(timeline) if rate else ():
                 peaks.append(Peak(steps & days[:, None], rate * count))
         return [peak for peak in peaks if peak.steps.any() and peak.per_kw]
 
 
-def _billed_months(timeline: Timeline) -> list[tuple[np.ndarray, float]]:
-    """The periods of each month, and how often a year it is billed: once, if the study is of one year."""
+def _billed_months(timeline: Timeline, months: Sequence[int]) -> list[tuple[np.ndarray, float]]:
+    """The periods of each month of a charge, and how often a year it is billed: once, in a whole year."""
     whole = timeline.stands_for or timeline
     days_per_year = whole.weights.sum()
     if whole.periods == 1:
-        return [(np.ones(1, bool), 12 * min(days_per_year / 365, 1))]
+        return [(np.ones(1, bool), len(months) * min(days_per_year / 365, 1))]
     own, every = (dates_for(each, "`per_kw_month`").to_period("M") for each in (timeline, whole))
     count = pd.Series(whole.weights / every.days_in_month.to_numpy()).groupby(every).sum()
-    if days_per_year > 365 - 1e-6:
-        # However many days a year or a month has in the data, a year has twelve bills.
+    count = count[count.index.month.isin(months)]
+    if days_per_year > 365 - 1e-6 and count.any():
+        # However many days a year or a month has in the data, a year has one bill for each of the months.
         same_month = count.groupby(count.index.month).transform("sum")
-        has_all = count.index.month.nunique() == 12 and same_month.all()
-        count = count / same_month if has_all else 12 * count / count.sum()
+        has_all = count.index.month.nunique() == len(months) and same_month.all()
+        count = count / same_month if has_all else len(months) * count / count.sum()
     return [(np.asarray(own == month), float(times)) for month, times in count.items()]
 
 
@@ -91,6 +94,14 @@ class DemandChargedTariff(Tariff):
 
     def _windows(self) -> Sequence[TimeWindow]:
         return self.demand_charges
+
+    def notes_on(self, timeline: Timeline) -> list[str]:
+        return [
+            f"The tariff's {'demand charge' if isinstance(own, DemandCharge) else 'window'} for "
+            f"{', '.join((*own.weekdays, *own.months))} is not billed: the study has no such day."
+            for own in self._windows()
+            if timeline.dates is not None and not own.on(timeline, self.holidays).any()
+        ]
 
     def kinds_of_day(self, timeline: Timeline) -> np.ndarray:
         """Days differ in the windows that apply, and in their month if each has a peak of its own."""

@@ -101,6 +101,11 @@ class TimeWindow:
             set(_chosen("months", self.months, _MONTHS, '"nov-feb" or [6, 7, 8]')),
         )
 
+    @property
+    def month_numbers(self) -> list[int]:
+        """From 1."""
+        return sorted(own + 1 for own in self._days()[1])
+
     def share(self, timeline: Timeline) -> np.ndarray:
         """How much of each step of a day the hours cover."""
         edges = np.linspace(0, 24, timeline.steps + 1)

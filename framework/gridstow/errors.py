@@ -67,7 +67,11 @@ def is_slip(word: str, meant: str) -> bool:
     """Whether a name is another one mistyped, so that correcting it changes neither unit nor meaning."""
     (own, unit), (other, meant_unit) = _meaning(word), _meaning(meant)
     near = difflib.SequenceMatcher(None, "".join(own), "".join(other)).ratio() >= 0.8
-    return near and unit == meant_unit and not _differ_in_sense(own, other)
+    # A word more, or a short word with another letter, as in num_parallel or vkx, names something else.
+    is_added = len(own) > len(other) and "".join(own) != "".join(other)
+    changed = [right for given, right in zip(own, other, strict=False) if given != right]
+    is_other = is_added or (len(own) == len(other) and any(len(right) < 3 for right in changed))
+    return near and unit == meant_unit and not (is_other or _differ_in_sense(own, other))
 
 
 def _meaning(name: str) -> tuple[list[str], list[str]]:

@@ -90,9 +90,10 @@ def _why(voltage: np.ndarray, kind: int) -> str:
 def _on_tree(feeder: Feeder, flow: Flow, excess: np.ndarray) -> Iterator[Ranked]:
     distance = feeder.along(np.abs(feeder.impedance))
     carried = np.abs(flow.current).max(axis=1) * BASE_KVA
+    is_stub = (feeder.bus_share == 0) & (feeder.subtree_end == np.arange(1, len(feeder) + 1))
     chosen: list[int] = []
     for node in np.argsort(-excess.max(axis=0) - 1e-9 * distance, kind="stable").tolist():
-        if node in feeder.source_nodes or len(chosen) == _MOST_SITES:
+        if node in feeder.source_nodes or is_stub[node] or len(chosen) == _MOST_SITES:
             continue
         on_path = feeder.below((np.arange(len(feeder)) == node).astype(float)) > 0
         shared = feeder.along(np.abs(feeder.impedance) * on_path)
@@ -102,9 +103,11 @@ def _on_tree(feeder: Feeder, flow: Flow, excess: np.ndarray) -> Iterator[Ranked]
             # Room for what the path carries, and for twice what it takes to move the voltage back.
             needed = 2 * max(excess[:2, node].max(), 0) / max(distance[node], 1e-6) * BASE_KVA
             power = max(needed, float(np.median(carried[on_path])), 1.0)
+            # A transformer's star point is no bus, but the next node is behind it.
+            bus = (feeder.buses[node] or feeder.buses[node + 1])[0]
             yield (
                 excess[kind, node],
-                Candidate(feeder.buses[node][0], _why(flow.voltage[node], kind), _round_up(power)),
+                Candidate(bus, _why(flow.voltage[node], kind), _round_up(power)),
             )
 
 

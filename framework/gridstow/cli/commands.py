@@ -39,7 +39,12 @@ _SERIES_FLAGS: dict[str, dict[str, Any]] = {
         "help": "whether the values are a meter's running total (found from their shape)",
     },
     "gaps": {"choices": ["refuse", "interpolate", "zero", "skip_days"]},
-    "year": {"type": int},
+    "year": {"type": int, "help": "the year to keep, or that of dates which have none"},
+    "per-kw": {
+        "type": lambda text: text if text == "peak" else float(text),
+        "metavar": "KW",
+        "help": "divide by this rating, or by the word peak",
+    },
 }
 
 

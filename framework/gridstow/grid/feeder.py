@@ -20,11 +20,9 @@ class Collapse(InputError):
     """The feeder cannot carry the power at any voltage."""
 
 
-def collapse(what: str) -> Collapse:
-    return Collapse(
-        f"{what} cannot carry its load: the power flow has no solution. Check the units (kW, ohm, kV) and "
-        "the scale of the profiles."
-    )
+def collapse(what: str, cause: str = "") -> Collapse:
+    cause = cause or "Check the units (kW, ohm, kV) and the scale of the profiles."
+    return Collapse(f"{what} cannot carry its load: the power flow has no solution. {cause}")
 
 
 class Ratings(NamedTuple):

@@ -29,6 +29,7 @@ class Bus:
     position: tuple[float, float] | None = None
     label: str = ""  # the file's own name for it, which may be blank or doubled
     slack_degrees: float = field(default=0.0, eq=False)  # matters only where a mesh joins several sources
+    is_internal: bool = False  # as a transformer's star point: it has no limits, and is in no result
 
 
 @frozen(kw_only=True)

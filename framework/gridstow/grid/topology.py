@@ -149,7 +149,7 @@ def _islands(network: Network, supplied: Mapping[str, object]) -> list[str]:
                 f"{network.source}: {named('bus', unit.bus)}, with {unit.name} on it, is on an island "
                 "with no slack bus. Put a branch to it in service, or name a slack bus there."
             )
-    dead = [bus.name for bus in network.buses if bus.name not in supplied]
+    dead = [bus.name for bus in network.buses if bus.name not in supplied and not bus.is_internal]
     return (
         [f"Left out, as no slack bus supplies them and they carry nothing: {listed(dead)}."] if dead else []
     )

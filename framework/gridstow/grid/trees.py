@@ -215,7 +215,7 @@ class _Graph:
         return Feeder(
             source_pu=voltage,
             parent=parent,
-            buses=tuple(tuple(bus.name for bus in own) for own in members),
+            buses=tuple(tuple(bus.name for bus in own if not bus.is_internal) for own in members),
             branches=tuple(names),
             impedance=impedance,
             admittance=(of_branches + of_buses / BASE_KVA) * gain**2,

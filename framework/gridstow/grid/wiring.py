@@ -77,6 +77,9 @@ class Wiring:
     connections: Mapping[Unit, Connection] = field(factory=dict, eq=False, repr=False)
     controls: tuple[Control, ...] = field(default=(), eq=False, repr=False)
     shaped_sources: tuple[ShapedSource, ...] = field(default=(), eq=False, repr=False)
+    fault: str = field(default="", eq=False, repr=False)  # a sentence on what may leave it no solution
+    # Whether the same text once gave other limits or voltages, so that stored scores do not hold.
+    was_misread: bool = field(default=False, eq=False, repr=False)
     is_multiphase: bool = field(default=True, eq=False, repr=False)
 
     @cached_property

@@ -205,6 +205,10 @@ class Tariff(Plugin, ABC):
         """
         return {"energy": float(timeline.weights @ (metered_kw * price).sum(axis=1)) * timeline.step_hours}
 
+    def notes_on(self, timeline: Timeline) -> list[str]:
+        """Sentences for the user on whatever of the tariff does not apply on these days."""
+        return []
+
     def kinds_of_day(self, timeline: Timeline) -> np.ndarray:
         """A number for each period. A typical day stands only for days of its own kind."""
         return np.zeros(timeline.periods, int)

@@ -53,7 +53,7 @@ class Limits:
         self._source_row = int(feeder.is_source.argmax())
         self.squared_gain = feeder.gain[:, None] ** 2
         stated = [
-            [(0.0, 9.0)] if is_source else [rules.limits(buses[name]) for name in names]
+            [(0.0, 9.0)] if is_source or not names else [rules.limits(buses[name]) for name in names]
             for names, is_source in zip(feeder.buses, feeder.is_source, strict=True)
         ]
         self.low = np.array([max(low for low, _ in own) for own in stated])[:, None] ** 2 / self.squared_gain

@@ -111,7 +111,11 @@ def _network(operator: Operator, before: Replay, after: Replay) -> dict[str, Any
     sunny = {plant.bus.lower().partition(".")[0] if wiring else plant.bus for plant in study.network.pv}
     limits = study.voltage_limits
     position = np.array([bus.position or (np.nan, np.nan) for bus in buses], float)
-    drawn = [b for b in study.network.branches if not b.open_end and b.from_bus in supplied]
+    closed = [(own.from_bus, own.to_bus) for own in study.network.branches if not own.open_end]
+    # A transformer's star point is drawn at the bus that feeds it.
+    feeding = {end: start for start, end in closed if records[end].is_internal}
+    drawn = [(feeding.get(start, start), end) for start, end in closed if end not in feeding]
+    drawn = [own for own in drawn if own[0] in supplied]
     return {
         "case": _text(["before", "after"]),
         "bus": _text(topology.place),
@@ -123,8 +127,8 @@ def _network(operator: Operator, before: Replay, after: Replay) -> dict[str, Any
         "v_max_limit": ("bus", limits[:, 1]),
         "x": ("bus", position[:, 0]),
         "y": ("bus", position[:, 1]),
-        "from_bus": ("link", _text(branch.from_bus for branch in drawn)),
-        "to_bus": ("link", _text(branch.to_bus for branch in drawn)),
+        "from_bus": ("link", _text(start for start, _ in drawn)),
+        "to_bus": ("link", _text(end for _, end in drawn)),
         "branch": _text(name for feeder in topology.feeders for name in feeder.loaded_branches),
         "voltage": (("case", "bus", *_TIME), np.stack([before.voltage, after.voltage])),
         "loading": (("case", "branch", "period"), np.stack([before.loading, after.loading])),

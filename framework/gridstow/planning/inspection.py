@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from gridstow.errors import InputError, listed
 from gridstow.files.networks import is_network, read_network
 from gridstow.files.series.day_profiles import is_dated, read_profiles
-from gridstow.files.series.options import several
+from gridstow.files.series.options import EVERY_OPTION
 from gridstow.files.series.reader import SeriesOptions, open_series, read_series
 from gridstow.files.studies.document import Overrides
 from gridstow.grid.network import Network
@@ -32,8 +33,17 @@ def inspect(
     """What was understood, ready for JSON. `options` are those of a study's [series] table."""
     path, series = Path(source), SeriesOptions(**options)
     if path.suffix.casefold() == ".toml" or path.name.casefold().endswith(".toml.txt"):
+        why = f"{path.name} is a study. Write it there, or give it with --set."
+        series.refuse(EVERY_OPTION, why)
+        if base_kv or slack or base_mva:
+            raise InputError(f"`base_kv`, `slack` and `base_mva` have no effect: {why}")
         return _study(path, overrides)
+    if overrides:
+        raise InputError(f"--set has no effect: {path.name} is no study. Leave it out.")
     if base_kv or slack or base_mva or is_network(str(source), series.table):
+        series.refuse(
+            EVERY_OPTION - {"sheet", "encoding", "decimal"}, f"{path.name} is a network. Leave it out."
+        )
         network = read_network(
             str(source), base_kv=base_kv, slack=slack, base_mva=base_mva, options=series.table
         ).network
@@ -43,13 +53,14 @@ def inspect(
             "notes": [*network.notes, *Topology.of(network).notes],
         }
     table = open_series(path, series)
-    if series.time_column or is_dated(table, one_month=True):
+    if is_dated(table, one_month=True, time_column=series.time_column):
         return {"kind": "series", **read_series(table, series).describe()}
-    days = read_profiles(table)
+    days = read_profiles(table, options=series)
     found = {"kind": "profiles", **_timeline(days), "notes": list(days.notes)}
     if series.column or len(days.profiles) == 1:
-        values = days.values(name := " + ".join(several(series.column)) or next(iter(days.profiles)))
-        found |= _profile(values, days.unit(name))
+        if len(units := {days.unit(name) for name in days.profiles}) > 1:
+            raise InputError(f"{table.source}: {listed(days.profiles)} differ in their units. Pick others.")
+        found |= _profile(np.sum(list(days.profiles.values()), axis=0), units.pop())
         del found["profiles"]
     return found
 

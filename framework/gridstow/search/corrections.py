@@ -6,12 +6,19 @@ import numpy as np
 
 from gridstow.operation.compiled import Compiled
 
-RULES = 3
+RULES = 4
 
 
 def oldest_sound_rules(compiled: Compiled) -> int:
     """Those that already got this model right."""
     study, mesh = compiled.study, compiled.study.topology.mesh
+    dates = (study.timeline.stands_for or study.timeline).dates
+    may_have_been_overbilled = compiled.meter.peak_steps and dates is not None and dates.month.nunique() < 12
+    has_charged_links = any(
+        own.is_link and (own.from_siemens or own.to_siemens) for own in study.network.branches
+    )
+    if may_have_been_overbilled or (mesh and (mesh.wiring.was_misread or has_charged_links)):
+        return 4
     has_integers = np.delete(compiled.program.integer, compiled.design_columns).any()
     was_misweighed = {"losses", "voltage"} & compiled.program.accounts.keys()
     if (

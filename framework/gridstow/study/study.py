@@ -167,6 +167,7 @@ class Study:
     def notes(self) -> tuple[str, ...]:
         """What was left out or simplified while reading."""
         notes, dates = [*self.network.notes, *self.topology.notes, *self.timeline.notes], self.timeline.dates
+        notes += self.tariff.notes_on(self.timeline.stands_for or self.timeline)
         has_gaps = dates is not None and (dates[-1] - dates[0]).days + 1 != len(dates)
         if has_gaps and any(site.cycle == "year" for site in self.sites):
             notes.append(

@@ -104,7 +104,10 @@ def _tenth(words):
     ("mode", "seed"),
     [
         *((mode, 0) for mode in ("daily", "duty", "yearly")),
-        *(pytest.param(("daily", "duty", "yearly")[seed % 3], seed, marks=pytest.mark.deep) for seed in range(1, 21)),
+        *(
+            pytest.param(("daily", "duty", "yearly")[seed % 3], seed, marks=pytest.mark.deep)
+            for seed in range(1, 21)
+        ),
     ],
 )
 def test_each_device_has_the_engines_power_hour_by_hour(tmp_path, mode, seed):

@@ -162,7 +162,7 @@ def by_the_engine(path, mode, points, steps):
     """Voltages as (point, step), with taps and capacitors at `steps`; and whether a control is restless."""
     own, found, is_restless = engine(), [], False
     own.Text.Command = f'redirect "{path}"'
-    own.Text.Command = "set tolerance=1e-9 maxiterations=300 maxcontroliter=100"
+    own.Text.Command = "set mode=snapshot tolerance=1e-9 maxiterations=300 maxcontroliter=100"
     own.ActiveCircuit.Solution.Solve()
     own.Text.Command = f"set mode={mode} number=1 stepsize=1h controlmode=off"
     for kind in (*properties.PROTECTION, "swtcontrol"):

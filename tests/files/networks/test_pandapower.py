@@ -13,6 +13,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from gridstow import Design, dispatch, make_study
 from gridstow.errors import InputError
 from gridstow.files.networks import from_pandapower, is_network, read_network
 from gridstow.files.networks.pandapower.decoding import decode_net
@@ -67,6 +68,16 @@ def twin_transformer(**values):
     return change
 
 
+def three_windings(net):
+    pp.create_buses(net, 2, [20, 10], index=[10, 11])
+    pp.create_transformer3w_from_parameters(
+        net, 0, 10, 11, 112, 20.5, 10.2, 40, 15, 25, 10, 19, 7.5, 0.3, 0.4, 0.25, 35, 0.9, 30, 150,
+        tap_side="hv", tap_neutral=0, tap_min=-8, tap_max=8, tap_pos=0, tap_step_percent=1.2,
+        tap_changer_type="Ratio",
+    )  # fmt: skip
+    pp.create_loads(net, [10, 11], [9, 14], [2, 5])
+
+
 def assert_agrees(net, tmp_path):
     path = tmp_path / "net.json"
     pp.to_json(net, str(path))
@@ -74,7 +85,7 @@ def assert_agrees(net, tmp_path):
     files = from_pandapower(net), read_network(path)
     pp.runpp(net, numba=False, tolerance_mva=1e-9)
     voltages = {str(bus): v for bus, v in net.res_bus.vm_pu.dropna().items()}
-    losses_mw = sum(net[f"res_{table}"].pl_mw.sum() for table in ("line", "trafo", "impedance"))
+    losses_mw = sum(net[f"res_{table}"].pl_mw.sum() for table in ("line", "trafo", "trafo3w", "impedance"))
     losses_mw += (net.res_switch.p_from_mw + net.res_switch.p_to_mw)[net.switch.et == "b"].sum()
     for file in files:
         flow = snapshot(file.network)
@@ -138,6 +149,22 @@ FEATURES = {
     "dead bus": [edit("bus", 8, in_service=False), add("load", 8, 1)],
     "out of service": [edit("load", in_service=False), add("gen", 8, 1, in_service=False)],
     "line between levels": [edit("bus", 8, vn_kv=21), add("load", 8, 1)],
+    "a loaded island": [NO_LINE],
+    "three windings": [three_windings],
+    **{
+        f"three windings, {side} tap{' at the star' * star}": [
+            three_windings,
+            edit("trafo3w", tap_side=side, tap_pos=3, tap_step_degree=0, tap_at_star_point=star),
+        ]
+        for side in ("hv", "mv", "lv")
+        for star in (False, True)
+    },
+    "three windings, at the star with no angle": [
+        three_windings,
+        edit("trafo3w", tap_pos=3, tap_at_star_point=True),
+    ],
+    "three windings, one open": [three_windings, add("switch", 11, 0, "t3", closed=False)],
+    "three windings, one to a dead bus": [three_windings, edit("bus", 11, in_service=False)],
     "slack generator": [edit("ext_grid", in_service=False), add("gen", 0, 0, vm_pu=0.99, slack=True)],
 }
 
@@ -159,6 +186,19 @@ def test_ratings_give_pandapowers_loading(side):
         net.res_trafo.loading_percent[0]
     )
     assert 1e5 * net.res_line.i_ka[0] / limit["line 0"] == pytest.approx(net.res_line.loading_percent[0])
+
+
+@pytest.mark.parametrize("side", ["hv", "mv", "lv"])
+def test_each_of_three_windings_has_its_own_rating(side):
+    net = small(three_windings, edit("trafo3w", tap_side=side, tap_pos=-4, pfe_kw=0, i0_percent=0))
+    study = make_study(network=net, tariff={"price": 0.1})
+    loading = dispatch(study, Design([]), workers=1).data.loading.sel(case="after", period=0)
+    pp.runpp(net, numba=False)
+    for own in ("hv", "mv", "lv"):
+        rated_ka = net.trafo3w[f"sn_{own}_mva"][0] / net.trafo3w[f"vn_{own}_kv"][0] / 3**0.5
+        assert loading.sel(branch=f"trafo3w 0 {own}") == pytest.approx(
+            net.res_trafo3w[f"i_{own}_ka"][0] / rated_ka
+        )
 
 
 def test_buses_and_plant_keep_their_identity():
@@ -209,7 +249,7 @@ def test_what_is_simplified_is_noted(change, note):
     ("change", "message"),
     [
         (add("gen", 7, 1), "voltage-controlled.*gen 0 at bus 7"),
-        (add("transformer3w", 0, 1, 2, "63/25/38 MVA 110/20/10 kV"), "three-winding.*trafo3w 0"),
+        (add("transformer3w", 0, 1, 2, "63/25/38 MVA 110/20/10 kV"), "trafo3w 0: a winding of 10 kV"),
         (add("dcline", 2, 7, 1, 1, 0, 1, 1), "DC lines.*dcline 0"),
         (add("xward", 7, 0, 0, 0, 0, 1, 1, 1), "xward 0"),
         (lambda net: net.update(pump=pd.DataFrame({"bus": [2], "in_service": [True]})), "pump 0"),

@@ -69,7 +69,7 @@ def read_network(
 
         found = read_opendss(path, options.encoding)
     elif sheets := sheet_names(path):
-        if {"bus", "line", "ext_grid"} <= set(sheets):
+        if _is_pandapowers(path, sheets):
             raise InputError(f"{path.name} is pandapower's own workbook. {SAVE_AS_JSON}")
         lines = options.sheet or (sheets[0] if len(sheets) == 1 else "lines")
         named = [("lines" if key(sheet) == key(lines) else sheet, path) for sheet in sheets]
@@ -117,6 +117,13 @@ def _is_script(path: Path, options: TableOptions) -> bool:
     if path.suffix.casefold() != ".txt":
         return path.suffix.casefold() == ".dss"
     return bool(SCRIPT.search(read_text(path, options.encoding), endpos=HEAD_CHARACTERS))
+
+
+def _is_pandapowers(path: Path, sheets: Sequence[str]) -> bool:
+    if not {"bus", "line"} <= set(sheets):
+        return False
+    header = (cell for sheet in read_sheets(path, "bus", None, head=1) for row in sheet.rows for cell in row)
+    return "ext_grid" in sheets or {"vn_kv", "zone", "in_service"} <= set(header)
 
 
 def _is_json(path: Path, text: str) -> bool:

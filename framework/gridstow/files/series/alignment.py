@@ -5,21 +5,20 @@ from __future__ import annotations
 import datetime as dt
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from gridstow.errors import InputError, listed
+from gridstow.files.series.calendar import Days, Remarks, common_days, placed_in
 from gridstow.files.series.dates import DAY
 from gridstow.files.series.reader import Series
 from gridstow.files.series.zones import find_zone, to_clock
+from gridstow.files.tables.units import PER_KWH
 from gridstow.model.timeline import Timeline
 
 MAX_TIMELINE_STEPS = 600_000
 FINEST_DEFAULT_MINUTES = 15
-
-Days = dict[dt.date, np.ndarray]
-Remarks = dict[str, list[str]]  # each note with the series to which it applies, so that it is said once
 
 
 def steps_a_day(step_minutes: float) -> int:
@@ -38,8 +37,17 @@ def align(
     timezone: str | None,
     step_minutes: float | None,
     days_per_year: float = 365,
+    loads: Sequence[str] = (),
 ) -> Timeline:
-    """The whole days on the local clock that every series covers, in kW and currency per kWh."""
+    """The whole days on the local clock that every series covers, in kW and currency per kWh.
+
+    `loads` names the series that loads follow, the largest first. The order of `series` does not matter.
+    """
+    # Those that have the best claim to the calendar come first.
+    prices = [name for name, each in series.items() if each.converted()[1] == PER_KWH]
+    rank = {name: at for at, name in enumerate(loads)}
+    claims = sorted(series, key=lambda name: (rank.get(name, len(loads)), name not in prices, name))
+    given, series = list(series), {name: series[name] for name in claims}
     if not series:
         raise InputError("there is no series to take the days from.")
     if step_minutes is None:
@@ -56,7 +64,9 @@ def align(
             remarks[note].append(name)
         if unit:
             units[name] = unit
-    dates, chosen = _common_days(days, [name for name, each in series.items() if each.has_year], remarks)
+    dates, chosen = common_days(
+        days, [name for name, each in series.items() if each.has_year or each.year], loads, remarks
+    )
     if len(dates) * steps > MAX_TIMELINE_STEPS:
         raise InputError(
             f"{len(dates)} days of {steps} steps are over the limit of {MAX_TIMELINE_STEPS:,} steps. "
@@ -71,7 +81,7 @@ def align(
     return Timeline(
         steps=steps,
         weights=np.full(len(dates), days_per_year / len(dates)),
-        profiles={name: np.array([days[name][date] for date in chosen[name]]) for name in series},
+        profiles={name: np.array([days[name][date] for date in chosen[name]]) for name in given},
         labels=[date.isoformat() for date in dates],
         units=units,
         notes=notes,
@@ -140,52 +150,5 @@ def _local_days(
         raise InputError(f"series '{name}' ({series.source}) covers no whole day from midnight to midnight.")
     if not whole.all():
         notes.append(f"Days that are not whole are left out: {listed(dates[~whole], 4)}.")
-    return dict(zip(dates[whole].tolist(), table[whole], strict=True)), notes
-
-
-def _common_days(
-    days: dict[str, Days], dated: list[str], remarks: Remarks
-) -> tuple[list[dt.date], dict[str, list[dt.date]]]:
-    """The study's dates, and for each series the dates of its own that stand for them."""
-    leader = min(dated or days, key=lambda name: max(1, round(len(days[name]) / 365)))
-    matches = {name: _stand_ins(list(days[leader]), own) for name, own in days.items()}
-    dates = [date for date in days[leader] if all(date in match for match in matches.values())]
-    if not dates:
-        extents = (f"{name} has {min(own)} to {max(own)}" for name, own in days.items())
-        raise InputError(f"the series share no day, even by month and day alone: {listed(extents)}.")
-    # Days that were truly simultaneous are worth more than a few borrowed ones.
-    shared = [date for date in dates if all(date in days[name] for name in dated)]
-    if len(shared) >= min(0.9 * len(dates), 365):
-        dates = shared
-    dated_names = set(dated)
-    chosen = {name: [match[date] for date in dates] for name, match in matches.items()}
-    for name, own in chosen.items():
-        borrowed = [(date, other) for date, other in zip(dates, own, strict=True) if date != other]
-        if name not in dated_names:
-            remarks["There is no year, so days are matched by month and day."].append(name)
-        elif borrowed:
-            years = listed(sorted({other.year for _, other in borrowed}))
-            remarks[
-                f"{len(borrowed)} days are taken from {years} by month and day, to match {leader}. "
-                "Their weekdays and weather differ."
-            ].append(name)
-        if any(date.day != other.day for date, other in borrowed):
-            remarks["28 February stands in for the 29th."].append(name)
-        if unused := len(days[name]) - len(set(own)):
-            remarks[f"{unused} of {len(days[name])} days are not used, as another series lacks them."].append(
-                name
-            )
-    return dates, chosen
-
-
-def _stand_ins(dates: list[dt.date], own: Days) -> dict[dt.date, dt.date]:
-    """For each date the same one, or else its month and day in the nearest year."""
-    calendar = defaultdict(list)
-    for date in own:
-        calendar[date.month, date.day].append(date)
-    calendar.setdefault((2, 29), calendar[2, 28])
-    return {
-        date: min(found, key=lambda other: abs(other - date))
-        for date in dates
-        if (found := calendar[date.month, date.day])
-    }
+    days = dict(zip(dates[whole].tolist(), table[whole], strict=True))
+    return placed_in(series.year, days, notes) if series.year else days, notes

@@ -11,23 +11,30 @@ import numpy as np
 from gridstow.errors import InputError, listed
 from gridstow.files.series.alignment import MAX_TIMELINE_STEPS, steps_a_day
 from gridstow.files.series.dates import DAY
-from gridstow.files.series.reader import SeriesOptions, fits_series, open_series
+from gridstow.files.series.long_tables import picked
+from gridstow.files.series.options import several
+from gridstow.files.series.reader import SeriesOptions, fits_series, open_series, settled_unit
 from gridstow.files.series.row_times import times_of_day
 from gridstow.files.series.time_columns import find_time_columns
+from gridstow.files.series.time_series import rating_of
 from gridstow.files.tables.layout import key
 from gridstow.files.tables.sheets import Source
 from gridstow.files.tables.stated_units import stated_units
 from gridstow.files.tables.table import Table, TableOptions
-from gridstow.files.tables.units import OF_SERIES, profile_names
+from gridstow.files.tables.units import profile_names
 from gridstow.model.timeline import Timeline
 
+_STEP = "(time)?step|interval"
 
-def is_dated(table: Table, one_month: bool = False) -> bool:
+
+def is_dated(table: Table, one_month: bool = False, time_column: str | None = None) -> bool:
     """Whether a table has dates, and so holds series and not typical days.
 
     Names of months only label typical days that their numbers tell apart, unless `one_month` will do.
     """
     found = find_time_columns(table)
+    if time_column and table.name(time_column) not in {*found.every, _named(table, _STEP)}:
+        return True
     if found.dated and found.date is None and not table.is_numeric(found.parts["month"]):
         days = set(zip(*(table.text(found.parts[part], "") for part in ("month", "day")), strict=True))
         months, numbers = map(set, zip(*days, strict=True))
@@ -38,13 +45,19 @@ def is_dated(table: Table, one_month: bool = False) -> bool:
 def read_profiles(
     path: Source | Table,
     *,
-    options: TableOptions | None = None,
+    options: SeriesOptions | TableOptions | None = None,
     step_minutes: float | None = None,
     weights: Sequence[float] | None = None,
     days_per_year: float = 365,
 ) -> Timeline:
     """The days in a table. `weights`, in days a year, take the place of its own."""
-    table = open_series(path, SeriesOptions(**attrs.asdict(options or TableOptions())))
+    if not isinstance(options, SeriesOptions):
+        options = SeriesOptions(**attrs.asdict(options or TableOptions()))
+    table = open_series(path, options)
+    of_dates = ["timezone", "date_order", "year", *["running_total"] * bool(options.running_total)]
+    options.refuse(of_dates, f"{table.source} has no dates. Leave it out, or give the table dates.")
+    if options.where and len(table):
+        table = table.take(picked(table, options.where)[0])
     if not 0 < len(table) <= MAX_TIMELINE_STEPS:
         raise InputError(
             f"{table.source} has {len(table):,} rows. It needs from 1 to {MAX_TIMELINE_STEPS:,}."
@@ -54,37 +67,45 @@ def read_profiles(
     times = {
         part: name for part, name in found.parts.items() if part in ("hour", "minute") and name != period
     }
-    if step := _named(table, "(time)?step|interval"):
+    if step := _named(table, _STEP):
         times["step"] = step
     if found.time:
         times = {"time": found.time}
+    if options.time_column and table.name(options.time_column) not in times.values():
+        options.refuse(["time_column"], f"the times of {table.source} are in {listed(times.values())}.")
     groups: dict[str, list[int]] = {}
     for row, label in enumerate(table.text(period) if period else [""] * len(table)):
         groups.setdefault(label, []).append(row)
     if all(label.isdecimal() for label in groups):
         groups = dict(sorted(groups.items(), key=lambda group: float(group[0])))
 
-    slots, steps = _slots(table, times, list(groups.values()), step_minutes)
+    slots, steps, edge = _slots(table, times, list(groups.values()), step_minutes)
+    if options.stamps != edge:
+        marks = f"mark the {edge}s of their steps" if edge else "are not given"
+        options.refuse(["stamps"], f"the times of {table.source} {marks}. Leave it out, or number them anew.")
     rows = np.vstack([_ordered(table, np.array(group), slots, steps) for group in groups.values()])
     own = {period, weight, *times.values(), *found.every - set(found.parts.values())}
+    own |= set(map(table.name, options.where or ()))
     others = [name for name in table.columns if name not in own]
     columns = [name for name in others if table.is_numeric(name)]
     if not columns:
         raise InputError(f"{table.source} has no column of numbers to take as a profile.")
     notes = list(table.notes)
-    stated = stated_units(table, columns, fits_series)
+    named_columns = [table.name(name) for name in several(options.column)]
+    stated = stated_units(table, list(dict.fromkeys([*columns, *named_columns])), fits_series)
+    columns = named_columns or columns
     if unused := [name for name in others if name not in stated]:
         notes.append(f"{table.source}: columns that hold no numbers are not used: {listed(unused)}.")
     if not times and step_minutes is None:
         notes.append(f"{table.source} has no times, so its rows are read as {steps} steps a day.")
     profiles, units = {}, {}
     for name, column in zip(profile_names(columns), columns, strict=True):
-        profiles[name] = table.numbers(column)[rows]
-        unit = stated[column].settled(table.source, "Correct one of them.", notes)
-        if unit and unit.target in OF_SERIES:
-            profiles[name] = unit.convert(profiles[name], 1440 / steps)
-            if unit.target:
-                units[name] = unit.target
+        values = _values(table, column, rows, options.gaps, notes)
+        unit = settled_unit([stated[column]], options, table.source, notes)
+        rating = rating_of(values, unit, 1440 / steps, options.per_kw, f"{table.source}: {column}")
+        profiles[name] = (unit.convert(values, 1440 / steps) if unit else values) / (rating or 1)
+        if unit and unit.target and not rating:
+            units[name] = unit.target
     named = period and len(groups) == len(rows)
     labels = list(groups) if named else [str(day + 1) for day in range(len(rows))]
     return Timeline(
@@ -97,21 +118,38 @@ def read_profiles(
     )
 
 
+def _values(table: Table, column: str, rows: np.ndarray, gaps: str, notes: list[str]) -> np.ndarray:
+    """As (day, step). Each day is a circle, so a blank at one end lies between that end and the other."""
+    if gaps not in ("zero", "interpolate"):
+        return table.numbers(column)[rows]
+    values, steps = table.readings(column)[rows], np.arange(rows.shape[1])
+    if (blank := np.isnan(values)).any():
+        notes.append(
+            f"{table.place(rows[blank][0])}: {column} has no value in {blank.sum()} steps. `gaps` is {gaps}."
+        )
+    for day, own in zip(values, blank, strict=True):
+        if own.all() and gaps != "zero":
+            raise InputError(f"{table.place(rows[blank][0])}: {column} is blank for a whole day. Fill it.")
+        day[own] = 0 if gaps == "zero" else np.interp(steps[own], steps[~own], day[~own], period=len(steps))
+    return values
+
+
 def _named(table: Table, names: str) -> str | None:
     return next((column for column in table.columns if re.fullmatch(names, key(column))), None)
 
 
 def _slots(
     table: Table, times: dict[str, str], groups: list[list[int]], step_minutes: float | None
-) -> tuple[np.ndarray, int]:
-    """The number of each row's step from the first midnight, and the steps in a day."""
+) -> tuple[np.ndarray, int, str | None]:
+    """The number of each row's step from the first midnight, the steps in a day, and what times mark."""
     stated = None if step_minutes is None else steps_a_day(step_minutes)
     if times.keys() - {"step"}:
         return _timed_slots(table, times, stated)
-    slots = np.zeros(len(table))
+    slots, edge = np.zeros(len(table)), None
     if times:
         slots = table.numbers(times["step"])
-        slots -= slots.min() >= 1
+        edge = "end" if slots.min() >= 1 else "start"
+        slots -= edge == "end"
     else:
         for group in groups:
             slots[group] = np.arange(len(group))
@@ -122,10 +160,10 @@ def _slots(
             f"{table.source}: {steps} steps are not one day of whole minutes. "
             "Set `step_minutes`, or add a column `hour`."
         )
-    return slots.astype(int), steps
+    return slots.astype(int), steps, edge
 
 
-def _timed_slots(table: Table, times: dict[str, str], stated: int | None) -> tuple[np.ndarray, int]:
+def _timed_slots(table: Table, times: dict[str, str], stated: int | None) -> tuple[np.ndarray, int, str]:
     if "time" in times:
         seconds = times_of_day(table, times["time"])[0].astype(float)
     else:
@@ -153,7 +191,7 @@ def _timed_slots(table: Table, times: dict[str, str], stated: int | None) -> tup
     elif distinct[0] == step and distinct[-1] % 1440 == 0:
         minutes -= step
     _check_whole(table, minutes / step, f"its time is off the steps of {step:g} minutes from midnight")
-    return (minutes // step).astype(int), int(1440 // step)
+    return (minutes // step).astype(int), int(1440 // step), "end" if minutes.min() < distinct[0] else "start"
 
 
 def _check_whole(table: Table, slots: np.ndarray, complaint: str) -> None:

@@ -13,7 +13,7 @@ from gridstow.errors import InputError, listed
 from gridstow.files.series.clock_changes import SET_TIMEZONE, may_be_clock_change
 from gridstow.files.series.dates import FIRST_YEAR, LAST_YEAR
 from gridstow.files.series.long_tables import filling_rows, picked, telling_column
-from gridstow.files.series.options import SeriesOptions, several
+from gridstow.files.series.options import OF_A_FILE, SeriesOptions, several
 from gridstow.files.series.row_times import RowTimes, read_row_times
 from gridstow.files.series.running_total import is_running_total
 from gridstow.files.series.stated_zone import StatedZone
@@ -24,7 +24,7 @@ from gridstow.files.series.time_series import Series, build_series
 from gridstow.files.series.zones import shown
 from gridstow.files.tables.delimited import TooLong
 from gridstow.files.tables.layout import key
-from gridstow.files.tables.sheets import Source
+from gridstow.files.tables.sheets import Source, sheet_names
 from gridstow.files.tables.stated_units import Claim, Stated, stated_units
 from gridstow.files.tables.table import Table, open_table
 from gridstow.files.tables.units import KW, OF_SERIES, PER_KWH, Unit, profile_names, stated_unit, unit_in
@@ -49,6 +49,8 @@ def open_series(path: Source | Table, options: SeriesOptions) -> Table:
     """The table of a file of series or of typical days. The readers take it in place of the file."""
     if isinstance(path, Table):
         return path
+    if options.sheet and not sheet_names(path):
+        options.refuse(["sheet"], f"{path.name} is no workbook. Leave it out.")
     try:
         return open_table(path, (), options.table, None if options.where else MAX_STEPS)
     except TooLong as error:
@@ -62,8 +64,8 @@ def read_series(path: Source | Table, options: SeriesOptions) -> Series:
     """The series in `options.column`, or in the file's only column of values."""
     rows, table, times = _dated_rows(open_series(path, options), options)
     values = _value_columns(table, times)
-    columns = [table.name(name) for name in several(options.column) if not times.across]
-    if not columns:
+    if not (columns := _named_columns(table, times, options)):
+        values = [name for name in values if name not in table.side_columns] or values
         columns = [name for name in values if not _LABEL.fullmatch(key(name))] or values
         if len(columns) > 1:
             raise InputError(
@@ -74,15 +76,26 @@ def read_series(path: Source | Table, options: SeriesOptions) -> Series:
 
 
 def read_all_series(path: Source | Table, options: SeriesOptions) -> dict[str, Series]:
-    """Every column of values, by its name without a unit in brackets."""
+    """Every column of values, or each in `options.column`, by its name without a unit in brackets."""
     rows, table, times = _dated_rows(open_series(path, options), options)
     values = _value_columns(table, times)
-    each = [{name: column} for name, column in _columns(table, times, values, values).items()]
-    return dict(zip(profile_names(values), rows.series(each, options), strict=True))
+    columns = _named_columns(table, times, options) or values
+    each = [{name: column} for name, column in _columns(table, times, columns, values).items()]
+    return dict(zip(profile_names(columns), rows.series(each, options), strict=True))
+
+
+def _named_columns(table: Table, times: TimeColumns, options: SeriesOptions) -> list[str]:
+    if not times.across:
+        return [table.name(name) for name in several(options.column)]
+    if several(options.column) != [_WHOLE_DAYS]:
+        why = f"{table.source} is one series, in a row for each day. Leave it out, or use `where`."
+        options.refuse(["column"], why)
+    return []
 
 
 def series_from_pandas(series: pd.Series, options: SeriesOptions, source: str) -> Series:
     """A series whose index holds its stamps, with or without a time zone."""
+    options.refuse(OF_A_FILE, f"{source} comes from pandas, and is not read from a file. Leave it out.")
     index = series.index.to_timestamp() if isinstance(series.index, pd.PeriodIndex) else series.index
     if (
         not isinstance(index, pd.DatetimeIndex)
@@ -136,7 +149,7 @@ class _Rows:
             found.append(
                 build_series(
                     {name: readings for name, (readings, _) in columns.items()},
-                    self._unit(columns, options, own),
+                    settled_unit([stated for _, stated in columns.values()], options, self.source, own),
                     axis,
                     options,
                     source=self.source,
@@ -158,7 +171,7 @@ class _Rows:
                 raise
             axis = find_time_axis(self.stamps, filled, self.registers, options, uneven=True)
             for readings, stated in columns.values():
-                unit = self._unit({"": (readings, stated)}, options, [])
+                unit = settled_unit([stated], options, self.source, [])
                 registers = np.where(axis.rows >= 0, readings[axis.rows], np.nan)
                 found = any(is_running_total(own, axis.step, unit is not None) for own in registers)
                 if not (options.running_total or (found and (unit is None or unit.per_step))):
@@ -183,23 +196,27 @@ class _Rows:
                 f"for {shown(stamps.clock[one])}. {cure}"
             )
 
-    def _unit(self, columns: _Columns, options: SeriesOptions, notes: list[str]) -> Unit | None:
-        if options.unit:
-            given = stated_unit(options.unit, self.source)
-            for name, (_, stated) in columns.items():
-                if other := [claim.unit for claim in stated.own or stated.general if claim.unit != given]:
-                    notes.append(
-                        f"{name} is marked {other[0].name}, but is read as {given.name} because of `unit`."
-                    )
-            return given
-        cure = "Set `unit` to the right one, or pick the rows of one with `where`."
-        units = {stated.settled(self.source, cure, notes) for _, stated in columns.values()}
-        if len(units) > 1:
-            raise InputError(
-                f"{self.source}: {listed(columns)} differ in their units. Pick others, or set `unit`."
-            )
-        unit = units.pop()
-        return unit if unit and unit.target in OF_SERIES else None
+
+def settled_unit(
+    columns: Sequence[Stated], options: SeriesOptions, source: str, notes: list[str]
+) -> Unit | None:
+    """The one unit of some columns: the `unit` option, or else what their file states."""
+    if options.unit:
+        given = stated_unit(options.unit, source)
+        for stated in columns:
+            if other := [claim.unit for claim in stated.own or stated.general if claim.unit != given]:
+                notes.append(
+                    f"{stated.column} is marked {other[0].name}, but is read as {given.name} "
+                    "because of `unit`."
+                )
+        return given
+    cure = "Set `unit` to the right one, or pick the rows of one with `where`."
+    units = {stated.settled(source, cure, notes) for stated in columns}
+    if len(units) > 1:
+        names = listed(stated.column for stated in columns)
+        raise InputError(f"{source}: {names} differ in their units. Pick others, or set `unit`.")
+    unit = units.pop()
+    return unit if unit and unit.target in OF_SERIES else None
 
 
 def _dated_rows(whole: Table, options: SeriesOptions) -> tuple[_Rows, Table, TimeColumns]:
@@ -212,9 +229,13 @@ def _dated_rows(whole: Table, options: SeriesOptions) -> tuple[_Rows, Table, Tim
     if not times.dated:
         raise InputError(
             f"{table.source} has no dates in its columns {listed(table.columns)}. "
-            "Name theirs as `time_column`, or write them as 2024-12-31 23:00."
+            "Name theirs as `time_column`, or write them as 2024-12-31 23:00. "
+            "Undated days belong under time.profiles."
         )
     stamps = read_row_times(table, times, options.date_order)
+    if stamps.edge == "numbered" and options.stamps == "start":
+        why = f"{table.source} numbers its steps from 1, so each number marks the end of one. Leave it out."
+        options.refuse(["stamps"], why)
     found = _Rows(
         table.source,
         stamps,

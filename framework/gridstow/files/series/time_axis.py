@@ -64,11 +64,19 @@ def find_time_axis(
     held = np.full((registers.max() + 1, len(distinct) + 1), -1)
     held[registers[order], which] = order
     slots, shares = _slots(stamps, distinct, order[first], step, edge == "start" and not uneven, notes)
-    grid = distinct[0] + step * np.arange(len(slots))
+    # Blank rows before the first value and after the last belong to the axis too.
+    early, after = (
+        0 if uneven else len(np.unique(moments[outside] // step))
+        for outside in (moments < distinct[0], moments >= distinct[0] + step * len(slots))
+    )
+    slots, shares = (
+        np.pad(own, (early, after), constant_values=pad) for own, pad in ((slots, -1), (shares, 1))
+    )
+    grid = distinct[0] + step * (np.arange(len(slots)) - early)
     if zone is not None:
         wall = to_clock(grid, zone)
     else:  # each interval keeps the offset of the last row at or before it
-        wall = grid + east[order[first]][np.searchsorted(distinct, grid, side="right") - 1]
+        wall = grid + east[order[first]][(np.searchsorted(distinct, grid, side="right") - 1).clip(min=0)]
     if into := int(wall[0] % step):
         notes.append(f"Stamps are {into // 60} minutes into each step, and are taken for the whole of it.")
     return TimeAxis(

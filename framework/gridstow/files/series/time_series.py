@@ -37,6 +37,7 @@ class Series:
     timezone: str | None
     stamps: str
     has_year: bool
+    year: int | None = None  # in which dates that have none are placed
     unit: Unit | None
     rating: float | None  # what `per_kw` divides by, in the converted unit
     notes: tuple[str, ...]
@@ -51,14 +52,17 @@ class Series:
     def describe(self) -> dict[str, Any]:
         """What was understood, ready for JSON."""
         skip = 0 if self.has_year else len("2019-")
+        year = f"{self.year}-" * bool(self.year)
+        end = shown(self.clock[-1] + 60 * self.step_minutes)
+        next_year = f"{self.year + (end[:4] > shown(self.clock[-1])[:4])}-" if self.year else ""
         return {
             "source": self.source,
             "column": self.column,
             "unit": self.unit.name if self.unit else None,
             "steps": int(np.isfinite(self.values).sum()),
             "step_minutes": self.step_minutes,
-            "start": shown(self.clock[0])[skip:],
-            "end": shown(self.clock[-1] + 60 * self.step_minutes)[skip:],
+            "start": year + shown(self.clock[0])[skip:],
+            "end": next_year + end[skip:],
             "timezone": self.timezone or (None if self.utc is None else "as stamped"),
             "stamps": self.stamps,
             "mean": float(np.nanmean(self.values)),
@@ -96,7 +100,7 @@ def build_series(
     elif unit and unit.per_step:
         registers *= axis.shares
     values = _joined(registers, unit, f"{source}: {column}", notes)
-    kept = _extent(values, axis, options.year, f"{source}: {column}", totals, notes)
+    kept = _extent(values, axis, options, f"{source}: {column}", totals, notes)
     values = values[kept]
     if np.isnan(values).any():
         gaps, cure = _gap_report(values, axis, kept, column, place), other_rows()
@@ -114,8 +118,9 @@ def build_series(
         timezone=axis.zone,
         stamps=axis.edge,
         has_year=axis.has_year,
+        year=None if axis.has_year else options.year,
         unit=unit,
-        rating=_rating(values, unit, axis.step // 60, options.per_kw, f"{source}: {column}"),
+        rating=rating_of(values, unit, axis.step // 60, options.per_kw, f"{source}: {column}"),
         notes=tuple(dict.fromkeys(notes)),
     )
 
@@ -167,10 +172,13 @@ def _joined(registers: np.ndarray, unit: Unit | None, name: str, notes: list[str
 
 
 def _extent(
-    values: np.ndarray, axis: TimeAxis, year: int | None, name: str, totals: bool, notes: list[str]
+    values: np.ndarray, axis: TimeAxis, options: SeriesOptions, name: str, totals: bool, notes: list[str]
 ) -> slice:
-    """From the first value to the last, within the year if one is asked for."""
-    wanted = np.ones(len(values), dtype=bool)
+    """From the first value to the last, within the year if one is asked for.
+
+    Under `gaps` zero, the blanks before and after are set to zero instead.
+    """
+    wanted, year = np.ones(len(values), dtype=bool), options.year
     if year is not None and axis.has_year:
         wanted = axis.clock.astype("datetime64[s]").astype("datetime64[Y]").astype(int) + 1970 == year
     filled = np.flatnonzero(wanted & ~np.isnan(values))
@@ -179,7 +187,12 @@ def _extent(
         within = "" if year is None else f" in the `year` {year}"
         raise InputError(f"{name} has no value{within}. The file runs from {extent}.")
     if (blank := wanted.sum() - (filled[-1] + 1 - filled[0])) > 2 * totals:
-        notes.append(f"{name} has no value in {blank} steps at its start or end, which are left out.")
+        is_zero = options.gaps == "zero" and not totals
+        fate = "zero, as `gaps` says" if is_zero else "left out"
+        notes.append(f"{name} has no value in {blank} steps at its start or end, which are {fate}.")
+        if is_zero:
+            values[: filled[0]] = values[filled[-1] + 1 :] = 0
+            filled = np.flatnonzero(wanted)
     return slice(filled[0], filled[-1] + 1)
 
 
@@ -212,8 +225,8 @@ def _mended(values: np.ndarray, gaps: str) -> np.ndarray:
     return np.where(known, values, 0.0) if gaps == "zero" else values
 
 
-def _rating(
-    values: np.ndarray, unit: Unit | None, step: int, per_kw: float | str | None, name: str
+def rating_of(
+    values: np.ndarray, unit: Unit | None, step: float, per_kw: float | str | None, name: str
 ) -> float | None:
     if per_kw is None:
         return None

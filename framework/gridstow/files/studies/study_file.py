@@ -86,7 +86,9 @@ def study_of(
         kind: own.applied(getattr(found.network, kind), root / kind) for kind, own in profiles.items()
     }
     whole = evolve(found.network, **units)
-    timeline, typical_days = read_timeline(tables["time"], tables["series"], found, folder, root)
+    timeline, typical_days = read_timeline(
+        tables["time"], tables["series"], evolve(found, network=whole), folder, root
+    )
     return Study(
         network=evolve(whole, notes=[*notes, *whole.notes, *_constant_pv(whole)]),
         timeline=timeline,

@@ -125,11 +125,10 @@ def _with_taps(network: Network, keys: NetworkKeys, place: Place) -> Network:
     )
     acting = (f"{own.branch} ({own.band[0]:.4g} to {own.band[1]:.4g} p.u.)" for own in network.tap_changers)
     notes = [note for note in network.notes if "network.tap_changers" not in note]
-    notes = [
-        note.replace("controllers do not act, so taps and", "controllers of other kinds do not act, so")
-        for note in notes
-    ]
-    return evolve(network, notes=[*notes, f"These tap changers act: {listed(acting)}."])
+    notes.append(f"These tap changers act: {listed(acting)}.")
+    if still := [own.branch for own in network.still_tap_changers if own.is_marked]:
+        notes.append(f"These on-load tap changers are not named, and stay as saved: {listed(still)}.")
+    return evolve(network, notes=notes)
 
 
 def _unrated(network: Network, patterns: tuple[str, ...], place: Place) -> Network:

@@ -30,6 +30,7 @@ class Sheet:
     lines: list[int]
     separator: str | None = None  # a workbook has none
     notes: list[str] = field(factory=list)
+    side_columns: list[str] = field(factory=list)  # from further blocks, and read only if they are named
 
     def place(self, line: int) -> str:
         return f"{self.source}, {'line' if self.separator else 'row'} {line}"

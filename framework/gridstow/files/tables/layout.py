@@ -231,9 +231,13 @@ def _is_remark(row: list[str]) -> bool:
     return row[0].startswith(("#", "//")) and not any(is_number(cell) for cell in row[1:])
 
 
+def is_total(row: list[str]) -> bool:
+    return bool(_TOTAL.fullmatch(next(cell.strip() for cell in row if cell.strip())))
+
+
 def _is_footer(row: list[str], shape: list[str], dated: bool) -> bool:
     cells = [cell.strip() for cell in row if cell.strip()]
-    if _TOTAL.fullmatch(cells[0]):
+    if is_total(row):
         return True
     if dated and "stamp" in shape:
         return kind(_cell(row, shape.index("stamp"))) in ("", "text")

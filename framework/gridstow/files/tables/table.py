@@ -15,6 +15,7 @@ from attrs import evolve, frozen
 
 from gridstow.errors import InputError, is_slip, listed, suggestion
 from gridstow.files.tables import numbers
+from gridstow.files.tables.blocks import joined_blocks
 from gridstow.files.tables.cells import UNSAVED_FORMULA, Sheet, StoredNumber, check_cells
 from gridstow.files.tables.layout import UNIT_LABEL, Heading, Layout, find_layout, key, named_row
 from gridstow.files.tables.nem12 import is_nem, nem12_table
@@ -78,6 +79,10 @@ class Table:
     @property
     def source(self) -> str:
         return self._sheet.source
+
+    @property
+    def side_columns(self) -> list[str]:
+        return self._sheet.side_columns
 
     def place(self, row: int) -> str:
         """Where a row stands in its file."""
@@ -288,6 +293,8 @@ def open_table(
     if not known and is_nem(sheet):
         sheet = nem12_table(sheet)
     layout = find_layout(sheet, known)
+    if not known and (joined := joined_blocks(sheet, layout)):
+        sheet, layout = joined, find_layout(joined, known)
     spelling = {key(name): name for name in known}
     headings = [own._replace(name=spelling.get(key(own.name), own.name)) for own in layout.headings]
     return Table(

@@ -15,6 +15,7 @@ from gridstow.errors import InputError, listed
 from gridstow.grid.controls import Band, Regulator
 from gridstow.grid.disjoint_set import DisjointSet
 from gridstow.grid.network import Branch, Network
+from gridstow.grid.phase_shifts import shift_mismatch
 from gridstow.grid.wiring import GROUND, Element, Point, Wiring
 
 _NO_GAUGE = np.zeros((1, 0, 1), complex), np.zeros(0)
@@ -84,15 +85,19 @@ def balanced_wiring(network: Network, notes: list[str]) -> Wiring:
                     volts_per_tap=changer.rise_per_tap * volts[at],
                 )
             )
+    shown = [name for name in live if not buses[name].is_internal]
+    if mismatch := shift_mismatch(network):
+        notes.append(mismatch)
     return Wiring(
         digest="",
         nodes=tuple((root, 0) for root in numbers),
         base_volts=volts,
         held=held,
         elements=tuple(elements),
-        points=tuple(Point(name, name, (), (node[name], GROUND), volts[node[name]]) for name in live),
+        points=tuple(Point(name, name, (), (node[name], GROUND), volts[node[name]]) for name in shown),
         controls=tuple(controls),
         is_multiphase=False,
+        fault=mismatch,
     )
 
 

@@ -104,7 +104,7 @@ def settle(
         since += 1
         moved = relaxation.judged(moved, since)
         if not moved.max() < 10 or since.max() > _MOST_ITERATIONS:
-            raise collapse("the network")
+            raise collapse("the network", mesh.wiring.fault)
 
         look = np.flatnonzero(~at_rest & (moved < _LOOK_FROM))
         if look.size:

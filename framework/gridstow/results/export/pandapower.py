@@ -95,9 +95,10 @@ def pandapower_files(plan: PlanRecord, text: str, source: str) -> dict[str, str]
         table = "load" if unit.kind == "load" else "sgen"
         follow(table, net.add(table, unit.bus, unit.name), unit.kva)
     for name, taps in schedule.positions(plan, "tap").items():
-        series["trafo.tap_pos"][index := int(name.split()[1])] = taps
-        if "tap_changer_type" in net.table("trafo"):
-            net.put("trafo", index, tap_changer_type="Ratio")
+        table, number, *_ = name.split()
+        series[f"{table}.tap_pos"][int(number)] = taps
+        if pd.isna(net.table(table).loc[int(number)].get("tap_changer_type", "")):
+            net.put(table, int(number), tap_changer_type="Ratio")
     tables = {f"{name}.csv": pd.DataFrame(own).round(10) + 0 for name, own in series.items()}
     texts = {name: own.to_csv(index_label="time_step", lineterminator="\n") for name, own in tables.items()}
     return {"net.json": net.text(), **texts}

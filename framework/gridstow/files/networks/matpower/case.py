@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from typing import Any
 
 import numpy as np
 
 from gridstow.errors import InputError, listed
-from gridstow.files.networks.matpower.columns import BUS_TYPES, COLUMNS
+from gridstow.files.networks.connection import stated_limits
+from gridstow.files.networks.known import Remarks
+from gridstow.files.networks.matpower.columns import BUS_TYPES, COLUMNS, INDEX_FUNCTIONS
 from gridstow.files.networks.matpower.expressions import Value
 from gridstow.files.networks.matpower.statements import case_fields
 from gridstow.files.networks.row import Row
 from gridstow.grid.network import Branch, Bus, Injection, Network
 
+_PMIN = INDEX_FUNCTIONS["idx_gen"]["PMIN"]  # PMAX is the column before it
 MAX_ROWS = 200_000
 WITHOUT_PHYSICS = {"version", "gencost", "dclinecost", "areas", "gentype", "genfuel"}
 
@@ -73,7 +77,25 @@ def parse_case(text: str, source: str, base_kv: float | None = None) -> Network:
         notes=notes,
         source=source,
         meshed=True,
+        stated_limits=_stated_limits(fields["gen"], set_points, sum(own.p_kw or 0 for own in loads), source),
     )
+
+
+def _stated_limits(gen: Any, sources: Collection[str], load_kw: float, source: str) -> dict[str, float]:
+    """A case must fill PMAX and PMIN, and most hold 10 and 0 whatever their load.
+
+    So a PMAX under the case's own load, and a PMIN from 0 up, say nothing.
+    """
+    if gen.shape[1] < _PMIN:
+        return {}
+    given = {
+        f"gen {number}": (row[_PMIN - 2], row[_PMIN - 1] if row[_PMIN - 1] < 0 else math.nan)
+        for number, row in enumerate(gen.tolist(), 1)
+        if row[COLUMNS["gen"]["GEN_STATUS"] - 1] > 0 and f"{row[0]:.0f}" in sources
+    }
+    # A plan that passes them says so.
+    limits = stated_limits(given, ("PMAX", "PMIN"), Remarks(source))
+    return {key: kw for key, kw in limits.items() if key != "max_import_kw" or kw >= load_kw}
 
 
 def _rows(fields: Mapping[str, Value], name: str, source: str) -> list[Row]:

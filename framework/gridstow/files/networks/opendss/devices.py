@@ -29,7 +29,8 @@ def read_devices(circuit: Circuit, shapes: Shapes) -> Iterator[Device]:
             place = {"bus": circuit.buses[0], "origin": circuit.script.places[kind, name]}
             device = read(circuit, shapes, name, place)
             circuit.select(f"{kind}.{name}")
-            _compare(circuit, device, f"{kind}.{name}")
+            if circuit.api.Solution.Converged:
+                _compare(circuit, device, f"{kind}.{name}")
             yield device
 
 
@@ -43,7 +44,7 @@ def _compare(circuit: Circuit, device: Device, element: str) -> None:
     theirs = phasors(circuit.part.Powers).sum() * (1 if kind == "load" else -1)
     # Where the snapshot has no kW or no kvar, gridstow takes the shape's peak.
     apart = [abs(a - b) for a, b in ((ours.real, theirs.real), (ours.imag, theirs.imag)) if abs(b) > 1e-3]
-    if circuit.api.Solution.Converged and max(apart, default=0) > 1e-3 * abs(theirs):
+    if max(apart, default=0) > 1e-3 * abs(theirs):
         what = (
             "the engine's snapshot gives these another power than their properties, as when phases follow kv"
         )
@@ -210,9 +211,7 @@ def _pv(circuit: Circuit, shapes: Shapes, name: str, place: dict[str, str]) -> D
     if shape or heat:
         panel_kw, minutes = _panel_kw(circuit, shapes, shapes.found[profiles[0] or STEADY], heat)
         efficiency = partial(shapes.curve, circuit.text("effcurve"))
-        for side, fed in enumerate(
-            inverter_power(circuit, panel_kw, efficiency, kvar, snapshot[0] != 0)
-        ):
+        for side, fed in enumerate(inverter_power(circuit, panel_kw, efficiency, kvar, snapshot[0] != 0)):
             # The snapshot may be at night, or below the inverter's cut-in.
             base = snapshot[side] = snapshot[side] or _peak(fed)
             like = shapes.found[profiles[side] or profiles[0] or STEADY].values

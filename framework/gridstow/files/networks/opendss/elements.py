@@ -49,6 +49,7 @@ class Linear:
     def __init__(self, circuit: Circuit, shapes: Shapes) -> None:
         self._circuit, self._shapes = circuit, shapes
         self.inner: list[int] = []
+        self.has_saved_ratings = False
         self.shaped_sources: list[ShapedSource] = []
         self.metered: dict[
             str, dict[int, int]
@@ -157,6 +158,7 @@ class Linear:
         )
         if defaults and amperes == _DEFAULT_AMPERES and min(defaults) > 1:
             circuit.script.remark(_DOUBTED if is_stated else _SAVED, name)
+            self.has_saved_ratings |= not is_stated
         if amperes <= 0 or not (is_stated or (has_wires and self._wires_are_rated())):
             if kind == "line" and not (defaults and amperes > 0):
                 circuit.script.remark("lines with no NormAmps have no current limit", name)

@@ -95,6 +95,11 @@ def _network(circuit: Circuit, path: Path) -> NetworkFile:
         )
         for name, kv in circuit.base_kv.items()
     ]
+    floating = [
+        node for node in linear.on_lines if linear.is_floating(node) and circuit.nodes[node][0] in live
+    ]
+    for node in sorted(floating):
+        script.remark("no source supplies these conductors", ".".join(map(str, circuit.nodes[node])))
     every = [*range(len(circuit.nodes)), *linear.inner]
     wiring = Wiring(
         digest=script.digest.hexdigest(),
@@ -105,6 +110,7 @@ def _network(circuit: Circuit, path: Path) -> NetworkFile:
         points=tuple(points),
         connections=connections,
         controls=tuple(controls),
+        was_misread=bool(linear.shaped_sources or linear.has_saved_ratings or floating),
         shaped_sources=tuple(linear.shaped_sources),
     )
     network = Network(
@@ -136,8 +142,6 @@ def _points(circuit: Circuit, linear: Linear, volts: np.ndarray, supplied: dict[
     for node, (bus, phase) in enumerate(circuit.nodes):
         if not linear.is_floating(node):
             by_bus[bus][phase] = node
-        elif bus in supplied and node in linear.on_lines:
-            circuit.script.remark("no source supplies these conductors", f"{bus}.{phase}")
     size = np.abs(volts) / circuit.base_volts
     for bus, nodes in by_bus.items():
         if bus not in supplied:

@@ -27,8 +27,7 @@ _SHAPE = _POINTS + "interval sinterval minterval hour action "
 _DEVICE = _ELEMENT + "phases bus1 kv conn pf kvar kva vminpu vmaxpu "
 _FOLLOWS = "yearly daily duty "
 _INVERTER = (
-    "%cutin %cutout effcurve varfollowinverter kvarmax kvarmaxabs wattpriority pfpriority %pminnovars "
-    "%pminkvarmax "
+    "%cutin %cutout varfollowinverter kvarmax kvarmaxabs wattpriority pfpriority %pminnovars %pminkvarmax "
 )
 _DYNAMICS = "class spectrum debugtrace userdata dynamiceq dynout "
 _INVERTER_DYNAMICS = _DYNAMICS + "%r %x kvdc kp pitol safevoltage safemode amplimit amplimitgain "
@@ -97,7 +96,7 @@ PROPERTIES: Mapping[str, Known] = {
     ),
     "pvsystem": Known(
         _DEVICE + _FOLLOWS + _INVERTER + "model irradiance pmpp %pmpp temperature p-tcurve tyearly tdaily "
-        "tduty dutystart",
+        "tduty dutystart effcurve",
         _INVERTER_DYNAMICS,
         _INVERTER_DEFAULTS,
     ),

@@ -5,10 +5,12 @@ from __future__ import annotations
 import json
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from gridstow.errors import InputError, listed
+from gridstow.files.networks.connection import stated_limits
 from gridstow.files.networks.pandapower.elements import Elements
+from gridstow.files.networks.pandapower.transformers import star_point
 from gridstow.files.networks.row import Row
 from gridstow.grid.network import Bus
 
@@ -43,7 +45,23 @@ def read_buses(elements: Elements, notes: list[str]) -> dict[str, Bus]:
             shunt_kvar=shunts[name].imag,
             position=position,
         )
-    return buses
+    stars = elements.in_service("trafo3w").items()
+    return buses | {name: star_point(name, row, buses) for name, row in stars}
+
+
+def read_stated_limits(elements: Elements, buses: Collection[str]) -> dict[str, float]:
+    """Of the sources. Any generator in service is one."""
+    columns = "max_p_mw", "min_p_mw"
+    sources = {
+        name: (_limit_mw(row, columns[0]), _limit_mw(row, columns[1]))
+        for table in ("ext_grid", "gen")
+        for name, _, row in elements.connected(table, buses)
+    }
+    return stated_limits(sources, columns, elements.remark)
+
+
+def _limit_mw(row: Row, column: str) -> float:
+    return math.nan if row.text(column) in ("inf", "-inf") else row.number(column, math.nan)
 
 
 def _set_points(elements: Elements, buses: Mapping[str, Row]) -> dict[str, float]:

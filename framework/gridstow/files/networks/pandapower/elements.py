@@ -1,4 +1,4 @@
-"""The tables of a net as rows, and an account of the tables that are not modelled."""
+"""The tables of a net as rows, and an account of the tables and columns that are not modelled."""
 
 from __future__ import annotations
 
@@ -9,10 +9,11 @@ import pandas as pd
 from attrs import Factory, define
 
 from gridstow.errors import InputError, listed
+from gridstow.files.networks.known import Remarks
+from gridstow.files.networks.pandapower.columns import COLUMNS
 from gridstow.files.networks.row import Row
 
 UNSUPPORTED = {
-    "trafo3w": ("three-winding transformers", "Replace each with three two-winding transformers."),
     "xward": ("extended wards, which control a voltage,", "Replace each with a ward."),
     "dcline": ("DC lines", "Replace each with a load and an sgen."),
     "svc": ("static var compensators", "Replace each with a shunt."),
@@ -29,7 +30,7 @@ class Elements:
     net: Mapping[str, Any]
     source: str
     dead_buses: set[str] = Factory(set)
-    _remarks: dict[str, list[str]] = Factory(dict)
+    remark: Remarks = Factory(lambda self: Remarks(self.source), takes_self=True)
     _asked: set[str] = Factory(lambda: {"line_geodata"})
 
     def rows(self, table: str) -> dict[str, Row]:
@@ -61,14 +62,13 @@ class Elements:
             else:
                 yield name, bus, row
 
-    def remark(self, what: str, name: str) -> None:
-        self._remarks.setdefault(what, []).append(name)
-
-    def notes(self) -> list[str]:
-        return [f"{self.source}: {what}: {listed(names)}." for what, names in self._remarks.items()]
-
     def account_for_the_rest(self) -> None:
-        """Refuse or note whatever is in service in a table that was not read."""
+        """Refuse or note whatever is in service in a table or a column that was not read."""
+        for table, known in COLUMNS.items():
+            columns = map(str, getattr(self.net.get(table), "columns", ()))
+            others = [own for own in columns if own not in known.modelled and own not in known.harmless]
+            for name, row in self.in_service(table).items() if others else ():
+                self.remark.unknown(name, known, {own: row.cells[own] for own in others if row.has(own)})
         for table, frame in self.net.items():
             if not isinstance(frame, pd.DataFrame) or table in self._asked:
                 continue
@@ -80,8 +80,4 @@ class Elements:
                     table, (f"elements of table {table}", "Take them out of service.")
                 )
                 raise InputError(f"{self.source}: {what} cannot be modelled: {listed(names)}. {cure}")
-            if table == "controller":
-                for name in names:
-                    self.remark("controllers do not act, so taps and set points stay as saved", name)
-            else:
-                self.remark("these tables are not used", table)
+            self.remark("these tables are not used", table)

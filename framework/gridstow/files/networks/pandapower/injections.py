@@ -6,28 +6,33 @@ import math
 import re
 from collections.abc import Collection, Iterator
 
+from gridstow.files.networks.pandapower.columns import VOLTAGE_DEPENDENCE
 from gridstow.files.networks.pandapower.elements import Elements
 from gridstow.files.networks.pandapower.profiles import Profiles
 from gridstow.files.networks.row import Row
 from gridstow.grid.network import Injection
 
 SOLAR = re.compile(r"(?<![a-z])pv|solar|photovolt", re.IGNORECASE)
-VOLTAGE_DEPENDENCE = [f"const_{kind}{part}_percent" for kind in "zi" for part in ("", "_p", "_q")]
 LOAD_TABLES = ("load", "motor", "ward", "asymmetric_load")
 GENERATOR_TABLES = ("sgen", "storage", "asymmetric_sgen")
 
 
 def read_plant(
-    elements: Elements, buses: Collection[str], profiles: Profiles
+    elements: Elements, buses: Collection[str], supplied: Collection[str], profiles: Profiles
 ) -> Iterator[tuple[str, Injection]]:
     """Each injection with its kind: loads, pv or generators."""
     for table in LOAD_TABLES + GENERATOR_TABLES:
         for name, bus, row in elements.connected(table, buses):
-            if any(row.number(column, 0.0) for column in VOLTAGE_DEPENDENCE):
-                elements.remark("voltage-dependent loads are taken as constant power", name)
+            if bus not in supplied:
+                elements.remark("left out, as no source supplies their bus", name)
+                continue
+            for column in (own for own in VOLTAGE_DEPENDENCE if row.number(own, 0.0)):
+                elements.remark(f"{column} is not modelled, so these are taken as constant power", name)
+            if not row.number("scaling", 1.0):
+                elements.remark("scaling is 0, so these have no power under any profile", name)
             if table.startswith("asymmetric"):
                 elements.remark("unbalanced elements are spread evenly over the phases", name)
-            kva = 1e3 * _power_mva(table, row) * row.number("scaling", 1.0)
+            kva = 1e3 * _power_mva(table, row) * (1 if table == "ward" else row.number("scaling", 1.0))
             profile, q_profile = profiles.columns(table, row)
             if table in LOAD_TABLES:
                 kind = "loads"

@@ -9,12 +9,12 @@ from typing import Any
 from gridstow.errors import InputError
 from gridstow.files.networks.network_file import NetworkFile
 from gridstow.files.networks.pandapower.branches import read_branches
-from gridstow.files.networks.pandapower.buses import read_buses
+from gridstow.files.networks.pandapower.buses import read_buses, read_stated_limits
 from gridstow.files.networks.pandapower.elements import Elements
 from gridstow.files.networks.pandapower.injections import read_plant
 from gridstow.files.networks.pandapower.profiles import Profiles
 from gridstow.files.networks.pandapower.tap_changers import read_tap_changers
-from gridstow.grid.network import Network, Origin
+from gridstow.grid.network import Network, Origin, hops_from
 
 
 def from_pandapower(net: Mapping[str, Any], *, source: str = "the pandapower net") -> NetworkFile:
@@ -32,8 +32,11 @@ def from_pandapower(net: Mapping[str, Any], *, source: str = "the pandapower net
     branches = list(read_branches(elements, buses))
     profiles = Profiles(net.get("profiles"), source)
     plant = defaultdict(list)
-    for kind, injection in read_plant(elements, buses, profiles):
+    sources = [name for name, bus in buses.items() if bus.slack_pu is not None]
+    supplied = hops_from(sources, ((own.from_bus, own.to_bus) for own in branches if not own.open_end))
+    for kind, injection in read_plant(elements, buses, supplied, profiles):
         plant[kind].append(injection)
+    tap_changers, limits = read_tap_changers(elements, buses, branches), read_stated_limits(elements, buses)
     elements.account_for_the_rest()
     if isinstance(options := net.get("user_pf_options"), Mapping):
         for option in options:
@@ -47,9 +50,10 @@ def from_pandapower(net: Mapping[str, Any], *, source: str = "the pandapower net
         loads=plant["loads"],
         pv=plant["pv"],
         generators=plant["generators"],
-        notes=notes + elements.notes(),
+        notes=notes + elements.remark.notes(),
         source=source,
-        still_tap_changers=read_tap_changers(elements, buses, branches),
+        still_tap_changers=tap_changers,
+        stated_limits=limits,
         meshed=True,
         origin=Origin("pandapower"),
     )

@@ -59,7 +59,7 @@ def set_points(rows: Mapping[str, Row], slack: Sequence[str], source: str) -> di
         if name not in rows:
             raise InputError(f"{source}: there is no bus '{name}' to be the slack. {suggestion(name, rows)}")
     held = {
-        name: row.positive("slack_pu", 1.0)
+        name: row.positive("slack_pu", row.positive("v_mag_pu_set", 1.0))
         for name, row in rows.items()
         if name in slack or row.has("slack_pu")
     }

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -42,6 +43,7 @@ class Columns:
     kind: str
     base_mva: float | None
     notes: list[str]
+    taken: Collection[str] = ()  # the columns that are read elsewhere
     found: dict[str, str] = Factory(dict)  # the table's name for each of gridstow's
     at_1_kv: list[str] = Factory(list)
     _units: dict[str, Unit] = Factory(dict)
@@ -51,7 +53,9 @@ class Columns:
         table, required = self.table, COLUMNS[self.kind][0].split()
         self._match(with_loads)
         self._find_units()
-        self.notes += unused_columns(table, set(self.found.values()), own_names(self.kind), self.found)
+        self.notes += unused_columns(
+            table, {*self.found.values(), *self.taken}, own_names(self.kind), self.found
+        )
         for name in (name for name in required if name not in self.found):
             raise InputError(
                 f"{table.source} has no column {f'for {_NEEDED[name]}' if name in _NEEDED else repr(name)}. "
@@ -72,7 +76,7 @@ class Columns:
         ):
             for side, end in zip(("from_bus", "to_bus"), ends, strict=True):
                 found.setdefault(side, next(own for own in table.columns if end in self._spellings(own)))
-        for column in (name for name in table.columns[:200] if name not in found.values()):
+        for column in (name for name in table.columns[:200] if name not in {*found.values(), *self.taken}):
             name = meaning(self._spellings(column), self.kind)
             same_stem = key(split_unit(column)[0]) == key(split_unit(name or "")[0])
             if name is None or found.get(name) == name or (is_own and name not in POWERS and not same_stem):

@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from gridstow.errors import InputError, listed
+from gridstow.files.networks.known import Remarks
 from gridstow.files.networks.row import Row
 from gridstow.files.networks.tabular.branches import make_line, make_transformer
 from gridstow.files.networks.tabular.buses import bus_names, make_bus, set_points, voltage_levels
 from gridstow.files.networks.tabular.injections import Kind, injections, is_slack, loads_beside
+from gridstow.files.networks.tabular.pypsa import connection_of
 from gridstow.files.networks.tabular.rows import DEFAULT_OPTIONS, by_name, in_service, read_rows
 from gridstow.files.tables.sheets import Source
 from gridstow.files.tables.table import TableOptions
@@ -59,11 +61,12 @@ def read_network_tables(
         "generators": read(generators, "generators"),
     }
     rows = {name: stated.get(name, Row(source, {})) for name in sorted(known - dead)}
-    marked = [
-        row.text("bus") or row.text("name")
-        for row in (*rows.values(), *tables["generators"])
-        if is_slack(row)
-    ]
+    grid, remark = (
+        list(filter(is_slack, in_service(tables["generators"]))),
+        Remarks(generators.name if generators else source),
+    )
+    marked = [row.text("bus") or row.text("name") for row in (*filter(is_slack, rows.values()), *grid)]
+    limits = connection_of(grid, remark)
     held = set_points(rows, slack or marked, source)
     tables["loads"] += loads_beside(line_rows, stated.values(), hops_from(held, map(_ends, live)), notes)
     plant: dict[str, list[Injection]] = {}
@@ -84,7 +87,8 @@ def read_network_tables(
         loads=plant["loads"],
         pv=plant["pv"],
         generators=plant["generators"],
-        notes=dict.fromkeys(notes),
+        notes=dict.fromkeys([*notes, *remark.notes()]),
+        stated_limits=limits,
         source=source,
     )
 

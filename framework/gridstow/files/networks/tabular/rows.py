@@ -7,8 +7,10 @@ from collections.abc import Callable, Iterable
 
 from attrs import evolve
 
+from gridstow.files.networks.known import Remarks
 from gridstow.files.networks.row import Row
 from gridstow.files.networks.tabular.columns import Columns
+from gridstow.files.networks.tabular.pypsa import is_pypsas, pypsa_cells, with_pypsa
 from gridstow.files.networks.tabular.vocabulary import own_names, table_kinds
 from gridstow.files.tables.sheets import Source
 from gridstow.files.tables.table import TableOptions, open_table, sheet_names
@@ -33,14 +35,19 @@ def read_rows(
     # Without its underscore, b_us could not be told from a column Bus. It is found by its unit.
     table = open_table(path, [name for name in own_names(kind) if name != "b_us"], options)
     notes.extend(table.notes)
-    columns = Columns(table, kind, base_mva, notes)
-    cells = columns.read(with_loads)
+    of_pypsa, remark = pypsa_cells(table, kind), Remarks(table.source)
+    columns = Columns(table, kind, base_mva, notes, of_pypsa)
+    cells = columns.read(with_loads) | of_pypsa
     if not len(table):
         notes.append(f"{table.source} has a header but no rows.")
-    return [
+    rows = [
         Row(table.place(number), dict(zip(cells, own, strict=True), at_1_kv=columns.at_1_kv))
         for number, own in enumerate(zip(*cells.values(), strict=True))
     ]
+    if is_pypsas(table, kind):
+        rows = [with_pypsa(row, kind, of_pypsa, remark) for row in rows]
+    notes += remark.notes()
+    return rows
 
 
 def in_service(rows: Iterable[Row]) -> list[Row]:
