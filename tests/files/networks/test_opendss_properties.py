@@ -161,6 +161,7 @@ def changes(kind, described, now):
 def by_the_engine(path, mode, points, steps):
     """Voltages as (point, step), with taps and capacitors at `steps`; and whether a control is restless."""
     own, found, is_restless = engine(), [], False
+    own.DataPath = str(path.parent)  # some actions write a file
     own.Text.Command = f'redirect "{path}"'
     own.Text.Command = "set mode=snapshot tolerance=1e-9 maxiterations=300 maxcontroliter=100"
     own.ActiveCircuit.Solution.Solve()
@@ -250,8 +251,6 @@ def test_each_property_is_honoured_or_noted(kind, folder):
     assert outcome(folder, "") == "agrees"
     silent, counted = [], 0
     for name, edit in edits(kind):
-        if re.search("action=.*save", edit, re.IGNORECASE):
-            continue
         found = outcome(folder, edit, "duty" if "duty" in name else "yearly" if "yearly" in name else "daily")
         counted += found != "no circuit"
         print(edit, found if isinstance(found, str) else found[0], flush=True)
