@@ -40,6 +40,13 @@ def test_each_column_is_honoured_or_noted(tmp_path):
     assert not silent
 
 
+def test_columns_are_found_as_a_spreadsheet_may_save_them(tmp_path):
+    buses = "NAME;V_NOM;V Mag Pu Set;V_MAG_PU_MAX\nsub;20;1,04;inf\nmid;20;1;inf\nend;20;1;1,1\n"
+    network = read(tmp_path, buses=buses, loads="Name,Bus,P_SET,ACTIVE\nold,end,3,FALSE\n")
+    assert [bus.slack_pu for bus in network.buses if bus.slack_pu] == [1.04] and not network.loads
+    assert network.notes == ("buses.csv: v_mag_pu_max is not modelled: end.",)
+
+
 def test_a_rating_counts_its_share_and_the_grid_states_its_limits(tmp_path):
     network = read(
         tmp_path,

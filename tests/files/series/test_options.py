@@ -1,6 +1,7 @@
 """Each option of a series acts or is refused, and one rule picks the calendar. All data are made up."""
 
 import itertools
+import re
 
 import numpy as np
 import pandas as pd
@@ -202,6 +203,9 @@ BLOCKS = {
         f'\n"Readings of {day}"\n{name} period,{name} (kWh)\n{hours(day, value)}'
         for day in DAYS
         for name, value in (("Import", 1), ("Export", 0.2))
+    ),
+    "times last": "".join(
+        f"\nDay {day}\nImport (kWh),Time\n" + re.sub("(.*),(.*)", r"\2,\1", hours(day, 1)) for day in DAYS
     ),
     "totals": "".join(f"Day {day}\nTime,Import (kWh)\n{hours(day, 1)}Total,48\n\n" for day in DAYS),
     "dates in the titles": "".join(

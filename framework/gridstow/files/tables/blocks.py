@@ -10,7 +10,7 @@ from attrs import evolve
 
 from gridstow.errors import listed
 from gridstow.files.tables.cells import Sheet, check_cells
-from gridstow.files.tables.layout import Layout, is_total, kind
+from gridstow.files.tables.layout import Layout, is_total, key, kind
 from gridstow.files.tables.numbers import is_number
 
 _DATE = re.compile(
@@ -27,20 +27,29 @@ class _Block(NamedTuple):
 
 
 def joined_blocks(sheet: Sheet, layout: Layout) -> Sheet | None:
-    """None unless titles or other headers part the rows of a table that starts with a column of times.
+    """None unless titles or other headers part the rows of a table with a column of times.
 
     Blocks with other headers become columns beside those of the first. A date that only the titles have
     becomes the column `date`, and what else tells the titles apart becomes the column `block`.
     """
-    rows, header = sheet.rows, [own.name for own in layout.headings]
-    first = next((at for at in layout.body[:2] if _is_data(rows[at])), None)
+    if not layout.body:
+        return None
+    kinds = list(map(kind, sheet.rows[layout.body[-1]]))
+    anchor = kinds.index("stamp") if "stamp" in kinds else 0
     # This first look passes over most rows of data at no cost.
-    doubtful = (rows[at] for at in layout.body if not rows[at][0][:1].isdigit() or len(rows[at]) == 1)
-    if not first or layout.headings[0].at or all(map(_is_data, doubtful)):
+    doubtful = (
+        row for row in map(sheet.rows.__getitem__, layout.body) if not _starts_with_digit(row, anchor)
+    )
+    if all(_is_data(_moved(row, anchor)) for row in doubtful):
+        return None
+    sheet = evolve(sheet, rows=[_moved(row, anchor) for row in sheet.rows])
+    rows, header = sheet.rows, _moved([own.name for own in layout.headings], anchor)
+    first = next((at for at in layout.body[:2] if _is_data(rows[at])), None)
+    if not first or layout.headings[-1].at != len(header) - 1:
         return None
     own_header = max((at for at in range(layout.body[0]) if len(rows[at]) >= len(header)), default=0)
     title = first - 1 if first > layout.body[0] else own_header - 1
-    if first > layout.body[0] and not _is_dated_title(rows[title]):
+    if any(map(is_number, rows[own_header])) or (first > layout.body[0] and not _is_dated_title(rows[title])):
         return None
     blocks = [_Block(" ".join(rows[title]) if title >= 0 else "", header, [])]
     between: list[int] = []
@@ -55,6 +64,15 @@ def joined_blocks(sheet: Sheet, layout: Layout) -> Sheet | None:
             between = []
         blocks[-1].rows.append(at)
     return _table(sheet, blocks, own_header)
+
+
+def _starts_with_digit(row: list[str], anchor: int) -> bool:
+    return len(row) > max(anchor, 1) and row[anchor][:1].isdigit()
+
+
+def _moved(row: list[str], anchor: int) -> list[str]:
+    """With the cell of the times first."""
+    return [row[anchor], *row[:anchor], *row[anchor + 1 :]] if 0 < anchor < len(row) else row
 
 
 def _is_data(row: list[str]) -> bool:
@@ -74,8 +92,9 @@ def _block_after(
     is_header = (
         len(last) > 1 and all(kind(cell) == "text" for cell in last) and not _DATE.search(" ".join(last))
     )
-    if is_header and (is_set_off or last == first_header):
-        header = names if last == first_header else [cell.strip() for cell in last]
+    is_first = list(map(key, last)) == list(map(key, first_header))
+    if is_header and (is_set_off or is_first):
+        header = names if is_first else [cell.strip() for cell in last]
         return _Block(" ".join(titles[-1]) if titles else before.title, header, [])
     return _Block(" ".join(last), before.header, []) if _is_dated_title(last) else None
 

@@ -6,12 +6,14 @@ import math
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
+from gridstow.errors import InputError
 from gridstow.files.networks.connection import stated_limits
 from gridstow.files.networks.known import Known, Remarks
 from gridstow.files.networks.row import Row
+from gridstow.files.tables.layout import key
 from gridstow.files.tables.table import Table
 
-_TELLING = {"bus0", "v_nom", "v_mag_pu_set", "p_set", "q_set", "p_nom", "control"}
+_TELLING = {"bus0", "vnom", "vmagpuset", "pset", "qset", "pnom", "control"}
 _INVESTMENT = "capital_cost overnight_cost discount_rate fom_cost carrier "
 _YEARS = {"build_year": 0, "lifetime": math.inf}
 _WORDS = ("type", "carrier")
@@ -54,24 +56,29 @@ _TYPED = (
 
 
 def is_pypsas(table: Table, kind: str) -> bool:
-    return kind in COLUMNS and bool(_TELLING & set(table.columns))
+    return kind in COLUMNS and bool(_TELLING & set(map(key, table.columns)))
 
 
-def pypsa_cells(table: Table, kind: str) -> dict[str, Sequence[Any]]:
-    """The columns of PyPSA's that a table has, if it is one of PyPSA's."""
+def pypsa_columns(table: Table, kind: str) -> dict[str, str]:
+    """The table's name for each of PyPSA's columns that it has, if it is one of PyPSA's."""
     if not is_pypsas(table, kind):
         return {}
-    known = COLUMNS[kind]
-    cells: dict[str, Sequence[Any]] = {}
-    for name in (own for own in table.columns if own in {*known.modelled, *known.harmless, *known.defaults}):
-        if name in known.harmless or name in _WORDS:
-            cells[name] = table.text(name, "")
-        elif name in _FLAGS:
-            cells[name] = table.flags(name, default=name == "active")
-        else:
-            cells[name] = [_number(own) for own in table.text(name, "")]
+    known, spelled = COLUMNS[kind], {key(name): name for name in table.columns}
+    names = sorted({*known.modelled, *known.harmless, *known.defaults})
     # A length that goes with an impedance for each km is not PyPSA's.
-    return {name: own for name, own in cells.items() if name != "length" or {"r", "x"} <= set(table.columns)}
+    names = [name for name in names if name != "length" or {"r", "x"} <= spelled.keys()]
+    return {name: spelled[key(name)] for name in names if key(name) in spelled}
+
+
+def pypsa_cells(table: Table, kind: str, name: str, column: str) -> Sequence[Any]:
+    if name in COLUMNS[kind].harmless or name in _WORDS:
+        return table.text(column, "")
+    if name in _FLAGS:
+        return table.flags(column, default=name == "active")
+    try:
+        return table.numbers(column, math.nan).tolist()
+    except InputError:  # PyPSA writes inf for no limit
+        return list(map(_number, table.text(column, "")))
 
 
 def _number(text: str) -> float | str:

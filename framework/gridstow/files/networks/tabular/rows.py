@@ -10,7 +10,7 @@ from attrs import evolve
 from gridstow.files.networks.known import Remarks
 from gridstow.files.networks.row import Row
 from gridstow.files.networks.tabular.columns import Columns
-from gridstow.files.networks.tabular.pypsa import is_pypsas, pypsa_cells, with_pypsa
+from gridstow.files.networks.tabular.pypsa import is_pypsas, pypsa_cells, pypsa_columns, with_pypsa
 from gridstow.files.networks.tabular.vocabulary import own_names, table_kinds
 from gridstow.files.tables.sheets import Source
 from gridstow.files.tables.table import TableOptions, open_table, sheet_names
@@ -35,9 +35,11 @@ def read_rows(
     # Without its underscore, b_us could not be told from a column Bus. It is found by its unit.
     table = open_table(path, [name for name in own_names(kind) if name != "b_us"], options)
     notes.extend(table.notes)
-    of_pypsa, remark = pypsa_cells(table, kind), Remarks(table.source)
-    columns = Columns(table, kind, base_mva, notes, of_pypsa)
-    cells = columns.read(with_loads) | of_pypsa
+    of_pypsa, remark = pypsa_columns(table, kind), Remarks(table.source)
+    columns = Columns(table, kind, base_mva, notes, list(of_pypsa.values()))
+    cells = columns.read(with_loads) | {
+        name: pypsa_cells(table, kind, name, own) for name, own in of_pypsa.items()
+    }
     if not len(table):
         notes.append(f"{table.source} has a header but no rows.")
     rows = [
