@@ -7,6 +7,7 @@ from attrs import evolve
 import gridstow
 from gridstow import Branch, Bus, Injection, InputError, Solver, plugins
 from gridstow.report import Plots
+from gridstow.results.cases import side_by_side
 from gridstow.results.report.answer import need
 from gridstow.testing.nodal import nodal_flow
 from gridstow_components.distflow import DistFlowLine
@@ -74,6 +75,9 @@ def test_zero_export_sheds_just_the_sun_that_nothing_can_take():
     assert plan.feasible and supplied(plan).min() >= 0
     np.testing.assert_allclose(plan.data.device_p_kw.values.ravel(), SUN.clip(max=300), atol=0.01)
     assert "the connection exports 598\xa0kW (limit\xa00)" in need(plan)
+    assert ["Highest export, kW", "598.2", "0.0"] in [
+        row[:2] + row[-1:] for row in side_by_side(plan.summary)
+    ]
     assert "Connection limit" in [trace.name for trace in Plots(plan).operation().data]
 
 

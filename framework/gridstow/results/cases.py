@@ -25,9 +25,10 @@ def side_by_side(summary: Mapping[str, Any]) -> list[list[str]]:
     """A header and rows of text. A case that reads like one before it is left out, and one alone is none."""
     names = {"nothing": NOTHING, "without_new_storage": baseline_name(summary), "plan": PLAN}
     days = summary.get("full_year", summary["assumptions"])["days"]
+    limited = [way for way in ("import", "export") if f"max_{way}_kw" in summary["assumptions"]]
     columns: dict[str, dict[str, str]] = {}
     for key, case in summary.get("cases", {}).items():
-        if (cells := _cells(case, summary["currency"], days)) not in columns.values():
+        if (cells := _cells(case, summary["currency"], days, limited)) not in columns.values():
             columns[names[key]] = cells
     if len(columns) < 2:
         return []
@@ -35,13 +36,14 @@ def side_by_side(summary: Mapping[str, Any]) -> list[list[str]]:
     return [["", *columns], *(row for row in rows if set(row[1:]) - {"0", ""} or row[0].startswith("Net"))]
 
 
-def _cells(case: Mapping[str, Any], currency: str, days: int) -> dict[str, str]:
+def _cells(case: Mapping[str, Any], currency: str, days: int, limited: list[str]) -> dict[str, str]:
     cells = {
         "Limits": "hold" if case["holds"] else "missed",
         f"Days out of limits, of {days:,}": f"{case['failing_days']:,}",
         "Lowest voltage, p.u.": f"{case['v_min']:.4f}",
         "Highest voltage, p.u.": f"{case['v_max']:.4f}",
         "Highest loading, %": f"{100 * case['max_loading']:.1f}" if case["max_loading"] else "",
+        **{f"Highest {way}, kW": f"{case[f'peak_{way}_kw']:,.1f}" for way in limited},
     }
     for label, (key, sign) in _MONEY.items():
         cells[f"{label}, {currency}/year"] = "" if case[key] is None else f"{round(sign * case[key]):,}"

@@ -156,6 +156,7 @@ def test_which_of_several_shapes_counts(tmp_path, words, after, followed, note):
     [
         "Vsource.source.daily=grid",
         "Vsource.source.yearly=volts",
+        "Load.town.model=4 cvrcurve=grid\nNew Growthshape.g npts=1 year=[1] mult=[2]\nLoad.town.growth=g",
         "New Generator.g bus1=a kv=11 kw=500 model=3 vpu=0.99 maxkvar=2000 minkvar=-2000",
         "New Generator.g bus1=a.1 kv=6.35 phases=1 kw=500 model=7 dispmode=price dispvalue=99 balanced=yes",
         "New Isource.i bus1=a amps=20\nNew IndMach012.m bus1=a kv=11 kw=300\nSet loadmodel=admittance year=5",

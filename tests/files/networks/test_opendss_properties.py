@@ -179,6 +179,19 @@ def by_the_engine(path, mode, points, steps):
     return np.transpose(found), is_restless
 
 
+def ratings_differ(path, wiring):
+    """Whether a line or a transformer that has a limit has another in the engine."""
+    own = engine()
+    own.DataPath = str(path.parent)
+    own.Text.Command = f'redirect "{path}"'
+    for element in (each for each in wiring.elements if len(each.rating_a)):
+        own.ActiveCircuit.SetActiveElement(element.name)
+        amperes = own.ActiveCircuit.ActiveCktElement.NormalAmps
+        if not element.name.startswith("autotrans") and amperes != pytest.approx(element.rating_a[0]):
+            return True
+    return False
+
+
 def positions(mesh, flow):
     """The commands that put the engine's controls where gridstow's are, at each step."""
     for step in range(24):
@@ -208,13 +221,14 @@ def outcome(folder, edit, mode="daily"):
     mesh = study.topology.mesh
     try:
         theirs, is_restless = apart(partial(by_the_engine, path, mode, mesh.points, positions(mesh, flow)))
+        is_misrated = apart(partial(ratings_differ, path, mesh.wiring))
     except (dss.DSSException, Crash):
         return "no circuit"
     if theirs is None:
         return "no circuit"
     # The engine's clock stands at the end of a step, and gridstow's at its start.
     is_restless &= "type=Time" not in edit
-    off = np.abs(theirs - flow.voltage[:, 0]).max()
+    off = np.abs(theirs - flow.voltage[:, 0]).max() + is_misrated
     return "agrees" if off < 2e-6 and not (is_restless and not flow.is_hunting.any()) else (off, notes)
 
 
@@ -253,7 +267,6 @@ def test_each_property_is_honoured_or_noted(kind, folder):
     for name, edit in edits(kind):
         found = outcome(folder, edit, "duty" if "duty" in name else "yearly" if "yearly" in name else "daily")
         counted += found != "no circuit"
-        print(edit, found if isinstance(found, str) else found[0], flush=True)
         if not isinstance(found, str):
             words = [f"{kind}.x"] + [name] * (kind not in properties.PROTECTION)
             notes = [note for note in found[1] if "is not used, as" not in note]

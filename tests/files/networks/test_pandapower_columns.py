@@ -152,7 +152,8 @@ def substation(**tap):
 
 def with_three_windings():
     net = every_element()
-    net.trafo3w.tap_pos = 6
+    net.trafo3w.tap_pos, net.load.const_z_p_percent = 6, 50.0
+    pp.set_user_pf_options(net, trafo_model="pi")
     return net
 
 

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from gridstow.errors import InputError
+from gridstow.files.networks.pandapower.columns import VOLTAGE_DEPENDENCE
 from gridstow.files.networks.pandapower.decoding import decode_net
 from gridstow.results.export import schedule
 from gridstow.results.record import PlanRecord
@@ -27,6 +28,7 @@ class _Net:
         self._whole = json.loads(text)
         inner = self._whole.get("_object", self._whole)
         self._entries = json.loads(inner) if isinstance(inner, str) else inner
+        self._entries["user_pf_options"] = {}  # the plan is of pandapower's defaults
         self._changed: set[str] = set()
 
     def table(self, name: str) -> pd.DataFrame:
@@ -84,6 +86,8 @@ def pandapower_files(plan: PlanRecord, text: str, source: str) -> dict[str, str]
         own = net.tables.get(table)
         is_own = isinstance(own, pd.DataFrame) and number.isdecimal() and int(number) in own.index
         if is_own and table in _SIGNS and str(net.table(table).loc[int(number), "bus"]) == unit.bus:
+            # The plan has constant power.
+            net.put(table, int(number), **{own: 0.0 for own in net.table(table) if own in VOLTAGE_DEPENDENCE})
             follow(table, int(number), unit.kva)
             continue
         if is_own:  # a motor, a ward or an unbalanced element has a stand-in

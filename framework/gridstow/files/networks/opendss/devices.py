@@ -134,9 +134,15 @@ def _load_law(circuit: Circuit, name: str) -> VoltageLaw:
     }.get(model, (CONSTANT_POWER, CONSTANT_POWER))
     if model == 4:
         within = Curve(1, circuit.value("cvrwatts")), Curve(1, circuit.value("cvrvars"))
+        if circuit.text("cvrcurve"):  # the engine cannot take a curve off, but it can take a flat one
+            flat, (watts, vars_) = f"gridstow_cvr_{name}", (own.exponent for own in within)
+            circuit.script.undoing[f"New Loadshape.{flat} npts=1 mult=[{watts}] qmult=[{vars_}]"] = None
+            circuit.script.undoing[f"Edit load.{name} cvrcurve={flat}"] = None
     elif model == 8:
         zipv = [*circuit.numbers("zipv"), *[0.0] * 7]
         within = Curve(zipv[0], 2, *zipv[1:3]), Curve(zipv[3], 2, *zipv[4:6])
+        if not any(zipv):
+            circuit.script.remark("with model=8 and no zipv, these draw nothing", f"load.{name}")
         if zipv[6] > lowest:
             circuit.script.remark("these stay on below the cut-off voltage of their zipv", f"load.{name}")
 

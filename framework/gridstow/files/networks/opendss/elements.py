@@ -207,6 +207,7 @@ class Linear:
             raise InputError(f"{circuit.source}: vsource.{name} lies between two buses. Ground its second.")
         if not math.isclose(circuit.value("frequency"), circuit.api.Solution.Frequency):
             circuit.script.remark("frequency is taken to be that of the circuit", f"vsource.{name}")
+            circuit.script.undoing[f"Edit vsource.{name} frequency={circuit.api.Solution.Frequency}"] = None
         kv, spread = circuit.value("basekv"), 1 if phases == 1 else 2 * math.sin(math.pi / phases)
         turn = {"n": 1, "z": 0}.get(circuit.text("sequence")[:1], -1) * 2 * math.pi / phases
         angles = math.radians(circuit.value("angle")) + np.arange(phases) * turn

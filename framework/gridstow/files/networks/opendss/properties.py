@@ -87,7 +87,7 @@ PROPERTIES: Mapping[str, Known] = {
         _DEVICE + _FOLLOWS + "kw model status vlowpu xfkva allocationfactor cvrwatts cvrvars kwh kwhdays "
         "cfactor zipv",
         "class spectrum vminemerg %mean %stddev numcust relweight %seriesrl puxharm xrharm",
-        {"rneut": -1, "xneut": 0, "vminnorm": 0, "cvrcurve": "none", "growth": "none"},
+        {"rneut": -1, "xneut": 0, "vminnorm": 0},
     ),
     "generator": Known(
         _DEVICE + _FOLLOWS + "kw model status dutystart mva vpu maxkvar minkvar pvfactor",
