@@ -47,6 +47,7 @@ def test_the_plan_is_the_optimum_of_a_linear_program_over_all_days(charge, typic
     assert -1e-4 < excess(plan, least_net_cost(study, charged_peaks(study, charge))) < NEAR
 
 
+@pytest.mark.deep
 def test_without_all_days_the_typical_ones_mislead():
     study = market_year(60, 12, seed=1, per_kwh=150, typical_days=1, ohm=4)
     least = gridstow.plan(evolve(study, typical_days=0)).net_cost

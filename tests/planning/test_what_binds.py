@@ -96,6 +96,7 @@ CalcVoltageBases
 """
 
 
+@pytest.mark.deep
 def test_line_drop_compensation_is_answered_by_feeding_reactive_power_in(tmp_path):
     (path := tmp_path / "Master.dss").write_text(REGULATED)
     regulated = study({"file": str(path), "voltage_limits": [0.95, 1.05]}, [site("town")])

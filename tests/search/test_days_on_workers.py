@@ -78,6 +78,7 @@ def test_a_cluster_gives_it_too(received):
     assert set(received) == {"_Operate", "_Prove"}
 
 
+@pytest.mark.deep
 def test_a_resumed_plan_solves_no_day_twice(tmp_path, monkeypatch, caplog):
     solve, solved, stop = Operator.solve, [], [float("inf")]
 

@@ -32,6 +32,7 @@ def test_where_the_relaxation_must_be_tight(accounting):
     keep_every_law(tight_case, accounting, 3)
 
 
+@pytest.mark.deep
 def test_with_features_combined():
     keep_every_law(short_case, "paper", 2)
 
