@@ -262,3 +262,18 @@ def test_a_crash_of_the_engine_is_a_message(tmp_path):
         inspect(
             script(tmp_path, "New Reactor.r bus1=a kv=11 kvar=100 rmatrix=[0.3]\nNew Line.b bus1=a bus2=b")
         )
+
+
+@pytest.mark.parametrize(
+    "device",
+    [
+        "Load.x kw=100 pf=1.2",
+        "Load.x kw=100 pf=0 daily=kw",
+        "Generator.x kw=100 pf=1.2 daily=sun",
+        "PVsystem.x pmpp=100 kva=100 pf=1.2 daily=sun",
+        "PVsystem.x pmpp=100 kva=100 pf=0 daily=sun",
+    ],
+)
+def test_a_power_factor_that_cannot_be_is_a_message(tmp_path, device):
+    with pytest.raises(InputError, match=rf"line 14: {device.split()[0].lower()} has .*pf"):
+        read_network(script(tmp_path, f"New {device} {STIFF}"))

@@ -107,7 +107,8 @@ def _table(sheet: Sheet, blocks: list[_Block], header_at: int) -> Sheet | None:
     names = list(dict.fromkeys(name for own in blocks for name in own.header[1:]))
     dates = [found[0] if (found := _DATE.search(own.title)) else "" for own in blocks]
     needs_dates = bool(_TIME_OF_DAY.match(sheet.rows[blocks[0].rows[0]][0].strip()))
-    if len(names) > _MOST_COLUMNS or (needs_dates and not all(dates)):
+    has_twin_columns = any(len(set(own.header[1:])) < len(own.header) - 1 for own in blocks)
+    if has_twin_columns or len(names) > _MOST_COLUMNS or (needs_dates and not all(dates)):
         return None
     labels = [_DATE.sub("", own.title).strip(' ",:;-') for own in blocks]
     # Labels count only where they part blocks of one header, as those of two meters do.
@@ -120,10 +121,8 @@ def _table(sheet: Sheet, blocks: list[_Block], header_at: int) -> Sheet | None:
     joined: dict[tuple[tuple[str, ...], int], tuple[int, list[str]]] = {}
     seen: Counter[tuple[tuple[str, ...], tuple[str, ...]]] = Counter()
     for block, date, label in zip(blocks, dates, labels, strict=True):
-        places, columns = (
-            [len(front) + names.index(name) for name in block.header[1:]],
-            tuple(block.header[1:]),
-        )
+        columns = tuple(block.header[1:])
+        places = [len(front) + names.index(name) for name in columns]
         for at in block.rows:
             stamp, *values = sheet.rows[at]
             if len(values) > len(places):

@@ -7,9 +7,12 @@ import os
 import pickle
 import signal
 import sys
+import traceback
 import warnings
 from collections.abc import Callable
 from typing import TypeVar
+
+from gridstow.errors import InputError
 
 Result = TypeVar("Result")
 
@@ -51,7 +54,10 @@ def _answer(work: Callable[[], object], writing: int) -> None:
     os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # for the C library's last words
     try:
         answer: tuple[object, Exception | None] = work(), None
+    except InputError as error:
+        answer = None, error
     except Exception as error:
+        error.add_note(traceback.format_exc())  # the traceback itself does not cross over
         answer = None, error
     with open(writing, "wb") as pipe:
         pickle.dump(answer, pipe)

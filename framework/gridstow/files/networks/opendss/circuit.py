@@ -115,7 +115,18 @@ class Circuit:
         return self.part.Properties(name).Val.strip().lower()
 
     def value(self, name: str) -> float:
-        return float(self.text(name) or 0)
+        try:
+            number = float(self.text(name) or 0)
+        except ValueError:
+            number = math.nan
+        if math.isnan(number):
+            raise self.fault(f"has no number for {name}. Check its properties, such as pf")
+        return number
+
+    def fault(self, what: str) -> InputError:
+        """An error at the line that makes the active element."""
+        kind, name = self.part.Name.lower().split(".", 1)
+        return InputError(f"{self.script.places.get((kind, name), self.source)}: {kind}.{name} {what}.")
 
     def number_in(self, text: str) -> float:
         """A number as a script may write it, which can be a sum."""

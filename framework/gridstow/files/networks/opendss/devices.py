@@ -11,7 +11,7 @@ import numpy as np
 
 from gridstow.files.networks.network_file import Shape
 from gridstow.files.networks.opendss.circuit import Circuit, phasors
-from gridstow.files.networks.opendss.inverter import inverter_power
+from gridstow.files.networks.opendss.inverter import inverter_power, kvar_per_kw
 from gridstow.files.networks.opendss.shapes import STEADY, Followed, Shapes
 from gridstow.grid.network import Injection
 from gridstow.grid.voltage_law import CONSTANT_CURRENT, CONSTANT_IMPEDANCE, CONSTANT_POWER, Curve, VoltageLaw
@@ -67,22 +67,18 @@ def _connection(circuit: Circuit, law: VoltageLaw) -> Connection:
 
 
 def _load(circuit: Circuit, shapes: Shapes, name: str, place: dict[str, str]) -> Device:
-    model, status, multiplier = (
-        int(circuit.text("model")[0]),
-        circuit.text("status"),
-        circuit.api.Solution.LoadMult,
-    )
+    model, status = int(circuit.text("model")[0]), circuit.text("status")
     connection = _connection(circuit, _load_law(circuit, name))
     shape = None if status == "fixed" else shapes.of(circuit)
     # The engine exempts no load in a yearly run.
-    share = multiplier if status == "variable" or (shape and shape.is_yearly) else 1.0
+    share = circuit.api.Solution.LoadMult if status == "variable" or (shape and shape.is_yearly) else 1.0
     given = [key for key in circuit.script.stated["load", name] if key in ("pf", "kvar", "like")]
-    q_per_p = math.tan(math.acos(circuit.value("pf"))) if given[-1:] == ["pf"] else 0.0
+    q_per_p = kvar_per_kw(circuit) if given[-1:] == ["pf"] and shape and shape.is_actual else 0.0
     power = _power(circuit, shapes, shape, share, q_per_p) if shape else _stated(circuit, share)
     if status == "fixed":
         power["profile"] = STEADY
     if model in (6, 7):  # their reactive power follows nothing
-        power |= {"q_kvar": circuit.value("kvar") / (share or 1) * (share or 1), "q_profile": STEADY}
+        power |= {"q_kvar": circuit.value("kvar"), "q_profile": STEADY}
     return "load", _injection(shapes, name=name, **power, **place), connection
 
 

@@ -51,9 +51,8 @@ class Linear:
         self.inner: list[int] = []
         self.has_saved_ratings = False
         self.shaped_sources: list[ShapedSource] = []
-        self.metered: dict[
-            str, dict[int, int]
-        ] = {}  # by device: the node behind its meter for each of its own
+        # By device: the node behind its meter for each of its own.
+        self.metered: dict[str, dict[int, int]] = {}
         self._wired = DisjointSet(range(GROUND, len(circuit.nodes)))  # with GROUND for all that drives them
         self.elements: list[Element] = []
         self.branches: list[Branch] = []

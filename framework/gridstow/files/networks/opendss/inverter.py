@@ -10,6 +10,14 @@ import numpy as np
 from gridstow.files.networks.opendss.circuit import Circuit
 
 
+def kvar_per_kw(circuit: Circuit) -> float:
+    """At the power factor of the active element."""
+    factor = circuit.value("pf")
+    if not 0 < abs(factor) <= 1:
+        raise circuit.fault(f"has pf={factor:g}. Give a power factor from -1 to 1, but not 0, or give kvar")
+    return math.tan(math.acos(factor))
+
+
 def inverter_power(
     circuit: Circuit,
     panel_kw: np.ndarray,
@@ -21,14 +29,14 @@ def inverter_power(
 
     Without `fixed_kvar` it keeps its power factor. `was_on` is its state before the first step.
     """
-    rating, pmpp, pf = (circuit.value(key) for key in ("kva", "pmpp", "pf"))
+    rating, pmpp = circuit.value("kva"), circuit.value("pmpp")
     cut_in, cut_out = (circuit.value(key) / 100 * rating for key in ("%cutin", "%cutout"))
     no_vars, full_vars = (circuit.value(key) / 100 * pmpp for key in ("%pminnovars", "%pminkvarmax"))
     keeps_ratio, has_fixed_q = circuit.flag("pfpriority"), fixed_kvar is not None
 
     is_on = _held(panel_kw >= cut_out, (panel_kw < cut_out) | (panel_kw >= cut_in), was_on)
     p = np.minimum(panel_kw * efficiency(panel_kw / rating) * is_on, circuit.value("%pmpp") / 100 * pmpp)
-    asked = np.full(len(p), fixed_kvar) if has_fixed_q else p * math.tan(math.acos(pf))
+    asked = np.full(len(p), fixed_kvar) if has_fixed_q else p * kvar_per_kw(circuit)
     feeds, absorbs = circuit.value("kvarmax"), circuit.value("kvarmaxabs")
     most = np.where(asked > 0, feeds, absorbs)
 

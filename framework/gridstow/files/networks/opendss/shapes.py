@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+from collections.abc import Iterator
+from hashlib import sha256
 from itertools import chain, count
 from typing import NamedTuple, cast
 
@@ -42,6 +45,8 @@ class Shapes:
         self.found: dict[str, Shape] = {STEADY: Shape(np.ones(24), 60)}
         self.used: dict[str, Shape] = {}
         self._loaded: dict[tuple[str, float], tuple[str, str | None, bool]] = {}
+        self._labels: dict[tuple[str, int, bytes], str] = {}
+        self._numbers: dict[str, Iterator[int]] = defaultdict(lambda: count(2))
         stated = circuit.script.options.get("mode", "snapshot")
         self._mode = meant(stated, ["snapshot", "daily", "direct", "dutycycle", "yearly"])
         if self._mode is None:
@@ -52,11 +57,12 @@ class Shapes:
 
     def add(self, name: str, values: np.ndarray, minutes: int) -> str:
         """Under that name, or with a number after it if another shape has it."""
-        for label in chain([name], (f"{name}#{number}" for number in count(2))):
-            own = self.found.setdefault(label, Shape(values, minutes))
-            if own.step_minutes == minutes and np.array_equal(own.values, values):
-                break
-        return label
+        key = name, minutes, sha256((values + 0.0).tobytes()).digest()
+        if key not in self._labels:
+            numbered = (f"{name}#{number}" for number in self._numbers[name])
+            self._labels[key] = next(label for label in chain([name], numbered) if label not in self.found)
+            self.found[self._labels[key]] = Shape(values, minutes)
+        return self._labels[key]
 
     def scaled(self, name: str, base: float) -> str:
         """A profile in kW, kvar or kV as multiples of a base."""
