@@ -4,8 +4,8 @@ import numpy as np
 from attrs import evolve
 
 from gridstow import Economics
+from gridstow.evaluation.project import evaluate
 from gridstow.operation.accuracy import YEAR
-from gridstow.operation.lifetime import appraised
 from gridstow.operation.operator import Operator
 
 
@@ -59,7 +59,7 @@ def net_present_value(study, plan):
         design = with_capacity(plan.design, health)
         if year == 1 or terms.grows:
             operator = Operator(ordinary_year(study, year), design.operation, prices_wear=design.prices_wear)
-        operated = appraised(operator, design, YEAR)
+        operated = evaluate(operator, design, YEAR)
         upkeep = sum(
             site.battery.maintenance_per_kw_year * own.power_kw
             for site, own in zip(study.sites, design.sites, strict=True)

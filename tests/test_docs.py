@@ -147,6 +147,6 @@ def test_every_constraint_is_in_the_formulation():
         xu(*everything, "search.strategy=joint"),
         gridstow.read_study(XU / "study.toml", ["storage.pcs.reactive=false"]),
     ):
-        model = Operator(study, "weighted", prices_wear=True).cone.compiled.devices.model
+        model = Operator(study, "weighted", prices_wear=True).cone.matrices.devices.model
         names |= {name.split("-")[1] for name in (*model.linopy.constraints, *model.cones, *model.exclusive)}
     assert len(names) > 20 and names - quoted("formulation.md") == set()

@@ -45,6 +45,14 @@ def name_of(group: str, part: object) -> str:
     return next((name for name, point in installed(group).items() if point.value == target), kind.__name__)
 
 
+@cache
+def built_in(group: str) -> list[Any]:
+    """The classes that come with gridstow itself."""
+    return [
+        point.load() for point in installed(group).values() if point.dist and point.dist.name == "gridstow"
+    ]
+
+
 def part_field(group: str, default: str | None = None) -> Any:
     """A field that holds a part, and takes a name for that part with its defaults."""
 

@@ -11,6 +11,11 @@ _HEADROOM = (1.0001, 1.001, 1.01)
 
 def assessed_with_headroom(sizer: Sizer, design: Design) -> Appraisal:
     """For a design that was found to hold the limits: itself if it does, or else one a little larger."""
+    pairs = zip(sizer.study.sites, design.sites, strict=True)
+    design = evolve(
+        design,
+        sites=[evolve(sizes, initial_soc=site.initial_soc.snap(sizes.initial_soc)) for site, sizes in pairs],
+    )
     exact = sizer.assess(design)
     for factor in () if exact.score.feasible else _HEADROOM:
         sites = [_enlarged(*pair, factor) for pair in zip(sizer.study.sites, design.sites, strict=True)]

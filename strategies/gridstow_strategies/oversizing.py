@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
-from gridstow import Schedule
-from gridstow.model.ageing import Life
+from gridstow import Life, Schedule
 
 # Life is rounded to whole years. Aim this share above the edge, so that a new solve cannot tip it over.
 LIFE_MARGIN = 0.002
@@ -63,7 +62,7 @@ class Oversizing:
 
     def capacities(self, power_kw: float) -> list[tuple[float, float]]:
         """Those that may have the least life-cycle cost, each with the place of its window."""
-        if not self.schedule.study.economics.is_lifetime:
+        if self.schedule.study.economics.rules.rounds_life:
             return [(self.least_kwh / (self.depth(own) or 1), own.place) for own in self.targets(power_kw)]
 
         def cost(depth: float, place: float) -> float:

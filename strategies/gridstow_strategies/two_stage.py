@@ -19,14 +19,13 @@ from gridstow import (
     Sizer,
     SizingStrategy,
     Terms,
+    Wear,
 )
 from gridstow.fields import number
-from gridstow.study.sizing import Wear
 from gridstow_strategies.headroom import assessed_with_headroom
-from gridstow_strategies.oversizing import Oversizing
+from gridstow_strategies.oversizing import LIFE_MARGIN, Oversizing
 
-# Smaller cells wear faster than those whose life was measured.
-_AGE_MARGINS = (1.02, 1.02, 1.05)
+_RESIZINGS = 3  # smaller cells wear faster than those whose life was measured, so a few may be needed
 
 
 @frozen(kw_only=True)
@@ -45,11 +44,11 @@ class TwoStage(SizingStrategy):
     def size(self, sizer: Sizer) -> None:
         years = sizer.study.economics.project_years
         best = self._sized(sizer, [Wear(years)] * len(sizer.study.sites))
-        if best and sizer.study.economics.is_lifetime:
+        if best and sizer.study.economics.rules.follows_years:
             # Cells that outlast the project are never spent, so fewer of them may do.
             lives = [own.life.years if own.sizes.energy_kwh else years for own in best.sites]
-            for margin in _AGE_MARGINS if max(lives) > years else ():
-                again = self._sized(sizer, [Wear(life / margin) for life in lives])
+            for _ in range(_RESIZINGS if max(lives) > years else 0):
+                again = self._sized(sizer, [Wear(life / (1 + LIFE_MARGIN)) for life in lives])
                 if again is None or again.score.feasible:
                     break
                 lives = [min(life, own.life.years) for life, own in zip(lives, again.sites, strict=True)]
@@ -90,10 +89,8 @@ def _least_schedule(sizer: Sizer, wear: Sequence[Wear], dropped: Collection[str]
             return site
         if site.name in dropped:
             site = site.barred()
-        energy, initial = (
-            Range(0, site.energy_kwh.snap(site.energy_kwh.max)),
-            evolve(site.initial_soc, step=None),
-        )
+        energy = Range(0, site.energy_kwh.snap(site.energy_kwh.max))
+        initial = evolve(site.initial_soc, step=None)
         return evolve(site, optional=True, energy_kwh=energy, initial_soc=initial)
 
     def capital(site: Site) -> Terms:

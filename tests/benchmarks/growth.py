@@ -6,11 +6,12 @@ import numpy as np
 from attrs import evolve
 
 from gridstow import Design, Site, SiteDesign
+from gridstow.evaluation.appraisal import appraise
+from gridstow.evaluation.project import evaluate
+from gridstow.model.accounting.interpolation import Interpolation
+from gridstow.model.accounting.rules import State
 from gridstow.model.ageing import mean_age
 from gridstow.operation.accuracy import YEAR
-from gridstow.operation.interpolation import Interpolation
-from gridstow.operation.lifetime import appraised, faded
-from gridstow.operation.net_cost import appraise
 from gridstow.operation.operator import Operator
 from gridstow_components.fixed_life import FixedLife
 from gridstow_components.import_export import ImportExportTariff
@@ -51,8 +52,8 @@ def income_of_each_year(operator, plan):
     economics, incomes = operator.study.economics, []
     ages = np.transpose([mean_age(own.life.years, economics.project_years) for own in plan.sites])
     for year, age in zip(economics.years.tolist(), ages, strict=True):
-        later, design = operator.in_year(year), faded(operator.study, plan.design, age)
-        incomes.append(appraise(later, design, later.run_cells(design, YEAR)).income)
+        later, design = operator.in_state(State(year, tuple(age)), plan.design)
+        incomes.append(appraise(later, design, later.run(design, YEAR)).income)
     return incomes * economics.price_levels
 
 
@@ -67,11 +68,11 @@ def measure():
     rows = []
     for study, design in map(random_case, SEEDS):
         operator, economics = Operator(study, "money"), study.economics
-        plan = appraised(operator, design, YEAR)
+        plan = evaluate(operator, design, YEAR)
         right = income_of_each_year(operator, plan)
         error = plan.yearly_income - right
         npv = abs(economics.year_shares @ error) / economics.capital_recovery / plan.capital
-        rows.append((100 * npv, 100 * np.abs(error).max() / np.abs(right).max(), len(plan.course.states)))
+        rows.append((100 * npv, 100 * np.abs(error).max() / np.abs(right).max(), len(plan.project.states)))
     labels = ("NPV error, % of the capital", "Worst year, % of the highest income", "States")
     for label, values in zip(labels, np.transpose(rows), strict=True):
         print(f"{label}: mean {values.mean():.2f}, most {values.max():.2f}", flush=True)

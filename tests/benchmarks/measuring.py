@@ -33,7 +33,7 @@ def _planned(study, change, pipe):
         plan = gridstow.plan(study, workers=1)
     pipe.send(
         {
-            "holds": plan.status in ("optimal", "feasible"),
+            "holds": plan.feasible,
             "net_cost": plan.net_cost,
             "life_cycle_cost": plan.annual.life_cycle_cost,
             "seconds": time.process_time() - started,

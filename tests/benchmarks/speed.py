@@ -7,12 +7,12 @@ import clarabel
 import numpy as np
 import pyscipopt
 
+from gridstow.evaluation.appraisal import appraise
 from gridstow.operation.accuracy import SEARCH
-from gridstow.operation.net_cost import appraise
 from gridstow.operation.operator import Operator
-from gridstow.search.designs import design_at, space_of
 from gridstow.solvers.clarabel import _data
 from gridstow.solvers.problem import AT_MOST, EQUAL, Problem
+from gridstow.study.designs import design_at, space_of
 from studies import xu, xu_design
 
 DESIGNS, SCIP_DESIGNS, SCIP_SECONDS = 100, 6, 60
@@ -25,9 +25,9 @@ def varied(study, count):
 
 def whole_network(operator, design):
     """All feeders in one cone problem, with its objective's scale."""
-    compiled, cone = operator.compiled, operator.cone
-    columns = np.setdiff1d(np.arange(len(cone.cost)), compiled.design_columns)
-    rows = cone.program.restricted(columns, compiled.design_columns).rows(compiled.fixed(design))
+    matrices, cone = operator.matrices, operator.cone
+    columns = np.setdiff1d(np.arange(len(cone.cost)), matrices.sizes.all)
+    rows = cone.program.restricted(columns, matrices.sizes.all).rows(matrices.sizes.fixed(design))
     money = max(block.money for block in operator.blocks)
     return Problem(cone.cost[columns] / money, rows), columns, money
 
@@ -65,7 +65,7 @@ def in_scip(operator, design):
     for block in operator.blocks:
         pairs = np.searchsorted(columns, block.columns[block.pairs])
         for charge, discharge, most in zip(
-            *pairs, block.pair_limit(operator.compiled.fixed(design)), strict=True
+            *pairs, block.pair_limit(operator.matrices.sizes.fixed(design)), strict=True
         ):
             charging = model.addVar(vtype="B")
             model.addConss([x[charge] <= most * charging, x[discharge] <= most * (1 - charging)])
@@ -75,7 +75,7 @@ def in_scip(operator, design):
 
 def projected(operator, design):
     started = time.perf_counter()
-    appraisal = appraise(operator, design, operator.run(design, SEARCH))
+    appraisal = appraise(operator, design, operator.run(design, SEARCH, may_stop=True))
     return (
         time.perf_counter() - started,
         appraisal.operating_objective if appraisal.score.feasible else np.nan,

@@ -198,6 +198,10 @@ STUDIES = {
     "xu two_stage": lambda: xu("search.strategy=two_stage", LIFE),
     "xu ga_sa": lambda: xu("search.ga_sa.population=12", "search.ga_sa.generations=10"),
     "xu ga_sa life": lambda: xu("search.ga_sa.population=8", "search.ga_sa.generations=5", LIFE),
+    "xu ga_sa growth": lambda: xu(
+        "search.ga_sa.population=12", "search.ga_sa.generations=8", LIFE, "economics.pv_growth=0.02"
+    ),
+    "xu ga_sa long": lambda: xu("search.ga_sa.generations=15", "search.seed=3"),
     "xu short project": lambda: xu(
         "search.strategy=two_stage", LIFE, *CONTINUOUS, "economics.project_years=6"
     ),
@@ -219,6 +223,7 @@ STUDIES = {
     ),
     "ieee13 paper": partial(started, "opendss/ieee13/13Bus/IEEE13Nodeckt.dss", NARROW, PAPER),
     "ieee37 paper": partial(started, "opendss/ieee37/37Bus/ieee37.dss", NARROW, PAPER),
+    "ieee123 paper": partial(started, "opendss/ieee123/123Bus/IEEE123Master.dss", NARROW, PAPER, steps=8),
     "ieee4": partial(
         started, "opendss/ieee4_dy/4Bus-DY-Bal.DSS", "network.voltage_limits=[0.88,1.05]", steps=8
     ),
@@ -286,6 +291,17 @@ STUDIES = {
     "year marginal": partial(year, "Poland", 365, "paper", steps=12, per_kwh=175),
     "year grid": partial(
         year, "Poland", 90, "paper", "grid", sun=2400, steps=12, site=STEPS, charge={"per_kw_year": 60}
+    ),
+    "year grid peaks": partial(
+        year,
+        "Germany",
+        180,
+        "paper",
+        "grid",
+        steps=12,
+        site=STEPS,
+        charge={"per_kw_month": 15},
+        typical_days=3,
     ),
     "year two_stage": partial(
         year, "Poland", 90, "lifetime", "two_stage", sun=2400, steps=12, ageing=LamBauer()

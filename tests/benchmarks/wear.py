@@ -7,17 +7,18 @@ import numpy as np
 from scipy.optimize import differential_evolution, minimize
 
 from gridstow import Design, Range, SiteDesign
+from gridstow.evaluation.project import evaluate, rough_score
+from gridstow.execution.pool import WorkerPool
+from gridstow.formulation.wear.planes import Planes
+from gridstow.formulation.wear.surrogate import WearSurrogate
 from gridstow.operation.accuracy import EXACT
-from gridstow.operation.lifetime import appraised, rough_score
 from gridstow.operation.operator import Operator
-from gridstow.operation.wear import Planes, WearCurves
-from gridstow.search.crew import Crew
 from gridstow.search.run import search
-from gridstow_strategies import priced_wear
+from gridstow_strategies.joint import priced_wear
 from studies import HOURS, for_a_life, hump
 
 SEEDS = range(100, 120)
-FITTED = WearCurves.of
+FITTED = WearSurrogate.of
 
 
 def random_study(seed):
@@ -63,7 +64,7 @@ def best_window(study):
     box = [(0, 1)] * 5
     found = differential_evolution(cost, box, popsize=6, maxiter=30, seed=0, polish=False, tol=0)
     found = minimize(cost, found.x, method="Nelder-Mead", bounds=box, options={"maxfev": 250})
-    return appraised(operator, design(found.x), EXACT)
+    return evaluate(operator, design(found.x), EXACT)
 
 
 def by_throughput(battery):
@@ -75,8 +76,8 @@ def by_throughput(battery):
 
 
 def joint(study):
-    ledger = search(Operator(study, "money"), Crew()).ledger
-    return ledger.scores[ledger.ranked()[0]].cost
+    archive = search(Operator(study, "money"), WorkerPool()).archive
+    return archive.scores[archive.ranked()[0]].cost
 
 
 def main():
@@ -85,7 +86,7 @@ def main():
     for surrogate, fit in (("depth", FITTED), ("throughput", by_throughput)):
         for tuning in ("with", "without"):
             untuned = patch.object(priced_wear, "fine_tuned", lambda _, start: start)
-            with patch.object(WearCurves, "of", fit), untuned if tuning == "without" else nullcontext():
+            with patch.object(WearSurrogate, "of", fit), untuned if tuning == "without" else nullcontext():
                 pairs = zip(studies, references, strict=True)
                 gaps = np.array(
                     [100 * (joint(study) - own.net_cost) / own.life_cycle_cost for study, own in pairs]

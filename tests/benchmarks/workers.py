@@ -8,9 +8,9 @@ from scale import with_days
 from speed import varied
 
 import gridstow
+from gridstow.execution.pool import WorkerPool
 from gridstow.operation.accuracy import YEAR
 from gridstow.operation.operator import Operator
-from gridstow.search.crew import Crew
 from gridstow.search.scoring import outcomes
 from studies import NO_PROOF, xu
 
@@ -29,8 +29,8 @@ def shown(label, one, two):
 
 def by_turns(label, study, work, tasks, warming):
     """So that both meet the same load on the machine. The first turns only get the workers ready."""
-    with closing(Crew(2)) as two:
-        hands = [(Operator(study, "weighted", delegate=crew), crew) for crew in (Crew(1), two)]
+    with closing(WorkerPool(2)) as two:
+        hands = [(Operator(study, "weighted", executor=pool), pool) for pool in (WorkerPool(1), two)]
         turns = [[seconds(work, *own, task) for own in hands] for task in tasks]
     shown(label, *np.sum(turns[warming:], axis=0))
 

@@ -10,9 +10,9 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 import gridstow
 from gridstow import Branch, Solver, SolverError
+from gridstow.evaluation.appraisal import appraise
 from gridstow.operation import operator
 from gridstow.operation.accuracy import EXACT, SEARCH, YEAR
-from gridstow.operation.net_cost import appraise
 from gridstow.report import plan_page
 from gridstow.testing import Case, check_dispatch
 from gridstow_components.li_ion import LiIon
@@ -68,27 +68,27 @@ def test_negative_prices_are_earned_in_full_at_every_accuracy(seed):
     assert earned == approx([best_income(price, 500, energy, initial, efficiency)] * 3, rel=1e-3)
 
 
-def test_a_descent_that_finds_nothing_proves_nothing(monkeypatch):
-    monkeypatch.setattr(operator, "settle", lambda descent: None)
+def test_an_iteration_that_finds_nothing_proves_nothing(monkeypatch):
+    monkeypatch.setattr(operator, "solve_with_integers", lambda scp: None)
     summary = gridstow.dispatch(two_buses([0.1, 0.2], solver=Solver()), one_site(100, 400)).summary
     assert summary["status"] == "no_feasible_found" and "none is ruled out" in summary["message"]
     assert summary["check"]["obstacle"] is None
 
 
-def test_a_bound_does_not_rule_out_all_designs_by_a_failed_descent():
+def test_a_bound_does_not_rule_out_all_designs_by_a_failed_iteration():
     plan = gridstow.plan(xu("search.strategy=joint", NO_PROOF, "storage.power_kw=100"))
     assert plan.summary["search"]["lower_bounds"] == [] and "none are ruled out" in plan.summary["notes"][-1]
 
 
 def test_a_finalist_whose_exact_solve_fails_is_counted_and_shown(monkeypatch):
-    run, calls = operator.Operator.run_cells, itertools.count()
+    run, calls = operator.Operator.run, itertools.count()
 
     def stumbling(self, design, accuracy, *more, **named):
         if accuracy == EXACT and next(calls) == 0:
             raise SolverError("stalled.")
         return run(self, design, accuracy, *more, **named)
 
-    monkeypatch.setattr(operator.Operator, "run_cells", stumbling)
+    monkeypatch.setattr(operator.Operator, "run", stumbling)
     plan = gridstow.plan(xu(*SMALL_SEARCH), workers=1)
     search, lost = plan.summary["search"], float(plan.data.searched_net_cost.min())
     assert plan.feasible and search["failures"] == search["failed_finalists"] == 1

@@ -10,8 +10,8 @@ from pytest import approx
 import gridstow
 from generated import examples
 from gridstow import Range, Search, Solver, plugins
-from gridstow.operation import whole_sizes
-from gridstow.search.corrections import RULES
+from gridstow.execution.corrections import RULES
+from gridstow.operation.integers import sizes
 from machines import Machines
 from plain_model import CELLS, PRICE, stiff_study
 from studies import one_site
@@ -74,7 +74,7 @@ def test_every_strategy_keeps_a_pump_whole(name, accounting):
 
 
 def test_days_that_take_turns_come_near_the_optimum_of_all_at_once(monkeypatch):
-    monkeypatch.setattr(whole_sizes, "_MAX_BRANCHED_COLUMNS", 0)
+    monkeypatch.setattr(sizes, "_MAX_BRANCHED_COLUMNS", 0)
     days = [PRICE, np.roll(PRICE, 1), 0.8 * PRICE]
     # The relaxed pump would do with 100 kW, at which the whole one cannot run.
     plan = gridstow.plan(stiff_study(PUMP, days=days, most_kwh=400))

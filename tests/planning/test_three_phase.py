@@ -148,9 +148,9 @@ def test_a_rating_holds_on_each_conductor(tmp_path):
 def test_the_slopes_are_those_of_the_flow(tmp_path):
     lines = "Load.mill.model=4 cvrvars=3\nNew Reactor.r bus1=mill kv=12.47 kvar=50 rp=9000\n"
     lines += "New Load.star bus1=town.1.2.3.4 kv=12.47 kw=90 model=2\nRegControl.regulator.band=30"
-    compiled = Operator(edited(tmp_path, lines), "money").compiled
-    (mesh,), (ports, directions, _) = compiled.study.topology.feeders, compiled.controls[0]
-    power = compiled.uncontrolled[0][:, 0]
+    matrices = Operator(edited(tmp_path, lines), "money").matrices
+    (mesh,), (ports, directions, _) = matrices.study.topology.feeders, matrices.injections.controls[0]
+    power = matrices.injections.uncontrolled[0][:, 0]
     flow = uncontrolled_flow(mesh, power)
     slopes, rows, rated = (
         flow.sensitivity(ports, directions, 1e-9),
@@ -274,7 +274,7 @@ def test_two_stage_holds_the_limits_with_taps(tmp_path):
 
 @pytest.mark.deep
 def test_a_whole_life_with_growth(tmp_path, monkeypatch):
-    monkeypatch.setattr("gridstow_strategies.fine_tuning._TRIALS", (4, 8))  # most of the time otherwise
+    monkeypatch.setattr("gridstow_strategies.joint.fine_tuning._TRIALS", (4, 8))  # most of the time otherwise
     plan = gridstow.plan(example("economics.accounting=lifetime", "economics.pv_growth=0.01"), workers=1)
     assert plan.feasible and plan.summary["lifetime"]["states"] > 2
     opendss_engine.check(plan, tmp_path)

@@ -6,12 +6,12 @@ from pytest import approx
 
 import gridstow
 from gridstow import InputError, SearchStrategy
+from gridstow.evaluation.appraisal import appraise
 from gridstow.model.equations import Model
-from gridstow.operation.accuracy import EXACT, SEARCH
-from gridstow.operation.descent import Descent
-from gridstow.operation.net_cost import appraise
+from gridstow.operation.accuracy import EXACT, SEARCH, Directions
 from gridstow.operation.operator import Operator
-from gridstow.search.designs import design_at, space_of
+from gridstow.operation.scp.iteration import SCP
+from gridstow.study.designs import design_at, space_of
 from studies import NO_PROOF, SMALL_SEARCH, assert_physical, sizes, with_profile, xu, xu_design
 
 LISTABLE = (
@@ -79,7 +79,9 @@ def test_rough_scores_are_near_exact_ones_and_do_not_depend_on_their_order(react
     assert [own.score for own in rough] == [own.score for own in again[::-1]]
     assert len({own.score.feasible for own in rough}) == 2
     for own in rough:
-        exact = appraise(forward, own.design, forward.run(own.design, EXACT._replace(branch=False)))
+        exact = appraise(
+            forward, own.design, forward.run(own.design, EXACT._replace(directions=Directions.ROUNDED))
+        )
         assert own.score.feasible == exact.score.feasible
         if own.score.feasible:
             assert own.operating_objective == approx(exact.operating_objective, rel=5e-4)
@@ -89,11 +91,11 @@ def test_a_hopeless_design_is_rejected_on_its_hardest_day(monkeypatch):
     study = xu()
     days = evolve(study, timeline=study.timeline.select([0] * 6, [60] * 6))
     days = with_profile(days, "pv", days.timeline.profiles["pv"] * [[0.5], [0.6], [0.7], [1], [0.8], [0.9]])
-    operator, solved, solve = Operator(days, "weighted", remember=False), [], Descent.__init__
+    operator, solved, solve = Operator(days, "weighted", remember=False), [], SCP.__init__
     monkeypatch.setattr(
-        Descent, "__init__", lambda *args, **more: (solved.append(args[1]), solve(*args, **more))[1]
+        SCP, "__init__", lambda *args, **more: (solved.append(args[1]), solve(*args, **more))[1]
     )
-    assert operator.run(xu_design("too_small"), SEARCH).violation > 0
+    assert operator.run(xu_design("too_small"), SEARCH, may_stop=True).violation > 0
     assert {period for block in solved for _, period in block.cells} == {3}
 
 

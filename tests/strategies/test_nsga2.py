@@ -6,11 +6,11 @@ from pytest import approx
 
 import gridstow
 from gridstow import InputError, Plan, Range, Score, Search, Timeline, VoltageRules
+from gridstow.evaluation.project import evaluate
+from gridstow.execution.pool import WorkerPool
 from gridstow.operation.accuracy import EXACT
-from gridstow.operation.lifetime import appraised
 from gridstow.operation.operator import Operator
 from gridstow.report import plan_page
-from gridstow.search.crew import Crew
 from gridstow.search.run import search
 from gridstow_components.lfp import LFP
 from gridstow_strategies.nsga2 import NSGA2
@@ -32,7 +32,7 @@ def small(strategy):
 @pytest.mark.parametrize("against", ["capital", "voltage_penalty"])
 def test_the_front_is_that_of_the_whole_grid(against, tmp_path):
     operator = Operator(small("grid"), "weighted")
-    every = [own for own in search(operator, Crew()).ledger.scores.values() if own.feasible]
+    every = [own for own in search(operator, WorkerPool()).archive.scores.values() if own.feasible]
     plan = gridstow.plan(small(NSGA2(against=against, population=20, generations=5)), out=tmp_path, workers=1)
     front = Plan.load(tmp_path).front
     assert plan.summary["search"]["evaluations"] == 100 < 12 * 13 and len(front) > 5
@@ -41,7 +41,7 @@ def test_the_front_is_that_of_the_whole_grid(against, tmp_path):
     for score in every:
         matched = front[front[against] <= score.figures[against] * 1.01 + 1e-3]
         assert matched.net_cost.min() <= score.cost + 0.01 * np.ptp(front.net_cost)
-    assert appraised(operator, front.design[0], EXACT).net_cost == approx(front.net_cost[0])
+    assert evaluate(operator, front.design[0], EXACT).net_cost == approx(front.net_cost[0])
     assert pd.read_csv(tmp_path / "front.csv").net_cost.tolist() == approx(front.net_cost.tolist())
     assert 'id="front"' in plan_page(plan)
 

@@ -10,8 +10,8 @@ from pytest import approx
 
 import gridstow
 from gridstow import Range, Search, plugins
-from gridstow.operation import whole_sizes
-from gridstow.search import sizer
+from gridstow.operation.integers import sizes as integer_sizes
+from gridstow.sizing import one_year
 from gridstow_components.fixed_life import FixedLife
 from studies import CONTINUOUS, NO_PROOF, XU, assert_physical, one_site, sizes, two_buses, xu
 
@@ -80,14 +80,14 @@ def test_joint_keeps_its_lives_where_negative_prices_make_the_exact_dispatch_cyc
 
 
 def test_joint_reports_a_failed_solve_and_keeps_what_it_has(monkeypatch):
-    calls, settle = itertools.count(), sizer.settle
+    calls, solve_with_integers = itertools.count(), one_year.solve_with_integers
 
-    def stumbling(descent):
+    def stumbling(scp):
         if next(calls) == 4:
             raise gridstow.SolverError("stalled")
-        return settle(descent)
+        return solve_with_integers(scp)
 
-    monkeypatch.setattr(sizer, "settle", stumbling)
+    monkeypatch.setattr(one_year, "solve_with_integers", stumbling)
     plan = gridstow.plan(xu(*JOINT, *CONTINUOUS))
     assert plan.feasible and plan.summary["search"]["failures"] == 1
 
@@ -184,7 +184,7 @@ def test_rounding_on_a_large_study_keeps_to_the_rules(tmp_path, monkeypatch, mor
     overrides = ["search.strategy=joint", "search.max_sites=2", "storage.fixed_cost=5000", *more]
     study = gridstow.read_study(tmp_path / "study.toml", overrides, network=pandapower.networks.case33bw())
     branched = gridstow.plan(study)
-    monkeypatch.setattr(whole_sizes, "_MAX_BRANCHED_COLUMNS", 0)
+    monkeypatch.setattr(integer_sizes, "_MAX_BRANCHED_COLUMNS", 0)
     plan = gridstow.plan(study)
     assert_physical(plan, study)
     assert plan.storage.built.sum() == 2 and all(kw % 300 == kwh % 200 == 0 for kw, kwh, _ in sizes(plan))

@@ -8,7 +8,7 @@ from hypothesis import assume, given
 import gridstow
 from generated import built_case, combined_case, drawn, examples, short_case, tight_case, to_plan
 from gridstow import Economics, Part, Solver
-from gridstow.operation.compiled import Compiled
+from gridstow.formulation.matrices.objective import CostVector
 from gridstow.testing import BrokenLaw, check_dispatch
 from gridstow.testing.trial import judge_plan
 
@@ -66,7 +66,7 @@ def test_a_plan_with_features_combined_keeps_them_and_its_dispatch_repeats_it(rn
 
 
 def losses_are_free_in_the_cone_model(monkeypatch):
-    monkeypatch.setattr(Compiled, "cost_of", lambda self, network, columns: np.zeros(columns.count))
+    monkeypatch.setattr(CostVector, "of_network", lambda self, network, columns: np.zeros(columns.count))
 
 
 def a_day_need_not_close(monkeypatch):

@@ -9,15 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridstow.evaluation.operated import idle_flow
+from gridstow.formulation.limits import IMPORT, OVERLOAD, OVERLOAD_WEIGHT
 from gridstow.grid.feeder import BASE_KVA, Feeder
 from gridstow.grid.mesh.mesh import Mesh
 from gridstow.grid.network import hops_from
 from gridstow.grid.sweep import Flow
 from gridstow.grid.topology import Topology
-from gridstow.operation.limits import IMPORT, OVERLOAD, OVERLOAD_WEIGHT
 from gridstow.operation.operator import Operator
 from gridstow.operation.reduced_feeder import OperatingPoint, ReducedFeeder
-from gridstow.planning.operated import idle_flow
 from gridstow.study.study import Study
 
 _USUAL_SITES, _MOST_SITES = 3, 8
@@ -47,7 +47,7 @@ def candidates(study: Study) -> tuple[list[Candidate], list[str]]:
     operator, none = Operator(study, "money"), np.zeros(0, int)
     days = _hardest_days(operator) if study.topology.mesh else np.arange(study.timeline.periods)
     for number, limits in enumerate(operator.limits):
-        reduced = ReducedFeeder(operator.compiled, number, limits, days, none, none)
+        reduced = ReducedFeeder(operator.matrices, number, limits, days, none, none)
         if isinstance(reduced.feeder, Mesh):
             unrated = _beyond_help(study, reduced.feeder, reduced.idle)
             ranked += _on_mesh(study, reduced.feeder, reduced, set(unrated))

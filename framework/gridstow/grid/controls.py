@@ -22,7 +22,7 @@ class Reading(NamedTuple):
 
 
 @frozen(kw_only=True)
-class Control:
+class LocalControl:
     """It sets the position of one element, and is named as its file names it."""
 
     name: str
@@ -63,7 +63,7 @@ class Band(NamedTuple):
 
 
 @frozen(kw_only=True)
-class Regulator(Control):
+class Regulator(LocalControl):
     """Keeps a voltage inside a band by the taps of a transformer."""
 
     band: Band
@@ -132,7 +132,7 @@ class Regulator(Control):
 
 
 @frozen(kw_only=True)
-class CapacitorControl(Control):
+class CapacitorControl(LocalControl):
     """Adds a step of a capacitor past `on`, and takes one off past `off`. Voltage may override that."""
 
     measure: Literal["current", "voltage", "kvar", "time", "power factor"]

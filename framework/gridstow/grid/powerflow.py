@@ -19,10 +19,18 @@ from gridstow.grid.network import Network
 from gridstow.grid.sweep import Flow
 from gridstow.grid.topology import Topology
 
-__all__ = ["Collapse", "Flow", "PowerFlow", "Slopes", "controlled_flow", "snapshot", "uncontrolled_flow"]
+__all__ = [
+    "Collapse",
+    "Flow",
+    "PowerFlow",
+    "Sensitivities",
+    "controlled_flow",
+    "snapshot",
+    "uncontrolled_flow",
+]
 
 
-class Slopes(Protocol):
+class Sensitivities(Protocol):
     """The derivatives of a flow by its controls, with any taps held."""
 
     @property
@@ -82,7 +90,7 @@ class PowerFlow(Protocol):
     def moved(self, power: np.ndarray, tolerance: float) -> PowerFlow:
         """The same steps under control."""
 
-    def sensitivity(self, ports: np.ndarray, directions: np.ndarray, tolerance: float, /) -> Slopes:
+    def sensitivity(self, ports: np.ndarray, directions: np.ndarray, tolerance: float, /) -> Sensitivities:
         """By `directions[k]` (1 for P, 1j for Q) fed in at `ports[k]`."""
 
 

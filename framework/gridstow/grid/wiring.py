@@ -14,7 +14,7 @@ import numpy as np
 from attrs import evolve, field, frozen
 
 from gridstow.errors import InputError, listed, suggestion
-from gridstow.grid.controls import Control, Pair
+from gridstow.grid.controls import LocalControl, Pair
 from gridstow.grid.voltage_law import VoltageLaw
 
 GROUND = -1
@@ -75,7 +75,7 @@ class Wiring:
     elements: tuple[Element, ...] = field(eq=False, repr=False)
     points: tuple[Point, ...] = field(eq=False, repr=False)
     connections: Mapping[Unit, Connection] = field(factory=dict, eq=False, repr=False)
-    controls: tuple[Control, ...] = field(default=(), eq=False, repr=False)
+    controls: tuple[LocalControl, ...] = field(default=(), eq=False, repr=False)
     shaped_sources: tuple[ShapedSource, ...] = field(default=(), eq=False, repr=False)
     fault: str = field(default="", eq=False, repr=False)  # a sentence on what may leave it no solution
     # Whether the same text once gave other limits or voltages, so that stored scores do not hold.

@@ -135,6 +135,9 @@ class PV(Plugin, ABC):
     """How a solar plant behaves."""
 
     group: ClassVar[str] = "pv"
+    # Whether the costs that `build` books include the energy that it moves, at `price`. The bill then leaves
+    # that energy out. With None, it is read off the costs.
+    pays_for_own_energy: ClassVar[bool | None] = None
 
     @classmethod
     @abstractmethod
@@ -147,6 +150,7 @@ class Load(Plugin, ABC):
     """How a load behaves."""
 
     group: ClassVar[str] = "loads"
+    pays_for_own_energy: ClassVar[bool | None] = None  # as for `PV`
 
     @classmethod
     @abstractmethod

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -12,7 +12,11 @@ from attrs import astuple, frozen
 
 from gridstow.errors import InputError
 from gridstow.fields import number
+from gridstow.model.accounting.lifetime import LifetimeAccounting
+from gridstow.model.accounting.paper import PaperAccounting
+from gridstow.model.accounting.rules import Accounting, Horizon
 
+ACCOUNTINGS: dict[str, type[Accounting]] = {"paper": PaperAccounting, "lifetime": LifetimeAccounting}
 COST_PARTS = ("investment", "replacement", "maintenance", "disposal", "recovery")
 _ROUNDING = 1e-9
 
@@ -39,18 +43,24 @@ class Economics:
     discount_rate: float = number(0.10, at_least=0, below=1)
     cost_decline: float = number(0.0, above=-1, below=1)
     budget: float | None = number(None, at_least=0)
-    accounting: Literal["paper", "lifetime"] = "paper"
+    accounting: Literal["paper", "lifetime"] = "paper"  # the keys of ACCOUNTINGS
     load_growth: float = number(0.0, above=-1, below=1)
     pv_growth: float = number(0.0, above=-1, below=1)
     price_growth: float = number(0.0, above=-1, below=1)
 
     def __attrs_post_init__(self) -> None:
-        if self.accounting not in ("paper", "lifetime"):
-            raise InputError(f'accounting is {self.accounting!r}, but must be "paper" or "lifetime".')
-        if self.grows and not self.is_lifetime:
+        if not (isinstance(self.accounting, str) and self.accounting in ACCOUNTINGS):
+            names = " or ".join(f'"{name}"' for name in ACCOUNTINGS)
+            raise InputError(f"accounting is {self.accounting!r}, but must be {names}.")
+        if self.grows and not self.rules.follows_years:
             raise InputError(
-                'in the paper\'s accounting every year is alike. For growth, set accounting = "lifetime".'
+                f'in the accounting "{self.accounting}" every year is alike. For growth, set accounting = "lifetime".'
             )
+
+    @property
+    def rules(self) -> Accounting:
+        """Those of the `accounting`."""
+        return _rules(self)
 
     @property
     def is_lifetime(self) -> bool:
@@ -84,23 +94,24 @@ class Economics:
         return _capital_recovery(self.discount_rate, self.project_years)
 
     def purchases(self, life_years: float | None) -> list[Purchase]:
-        """When an asset is bought, from the start on (eq. 8).
-
-        In lifetime accounting the project bears (1 - v^min(L, Y - t)) / (1 - v^L) of a purchase at t, where
-        v = 1 / (1 + rate). At steady prices a year then costs the same however L divides Y.
-        """
+        """When an asset is bought, from the start on (eq. 8). The last may outlast the project."""
         life, end = life_years or self.project_years, self.project_years
         times = [0, *(count * life for count in range(1, math.ceil(end / life - _ROUNDING)))]
         bought = [Purchase(time, (1 - self.cost_decline) ** time, 1.0) for time in times]
-        if self.is_lifetime and (used := end - times[-1]) < life:
-            force = math.log1p(self.discount_rate)
-            share = math.expm1(-force * used) / math.expm1(-force * life) if force else used / life
-            bought[-1] = bought[-1]._replace(share=share)
+        if (used := end - times[-1]) < life:
+            bought[-1] = bought[-1]._replace(share=self.rules.borne_share(used, life))
         return bought
 
     def replacements(self, life_years: float | None) -> list[tuple[float, float]]:
         """When an asset is bought again, each time with the price level by then."""
         return [(own.time, own.price) for own in self.purchases(life_years)[1:]]
+
+
+@lru_cache(64)
+def _rules(economics: Economics) -> Accounting:
+    worth = economics.year_shares * economics.price_levels
+    horizon = Horizon(economics.project_years, economics.discount_rate, economics.grows, worth)
+    return ACCOUNTINGS[economics.accounting](horizon)
 
 
 @cache

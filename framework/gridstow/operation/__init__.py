@@ -1,1 +1,1 @@
-"""The inner problem: how to run a given design."""
+"""The optimal dispatch of one design in one state."""

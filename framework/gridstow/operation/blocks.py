@@ -9,9 +9,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from gridstow.operation.compiled import Compiled
-from gridstow.operation.limits import Limits
-from gridstow.operation.program import select_columns
+from gridstow.formulation.limits import Limits
+from gridstow.formulation.matrices.model import MatrixModel
+from gridstow.formulation.program import select_columns
 from gridstow.operation.reduced_feeder import ReducedFeeder
 from gridstow.solvers.problem import AT_MOST, Rows, Squares
 
@@ -25,7 +25,7 @@ class Block:
 
     def __init__(
         self,
-        compiled: Compiled,
+        matrices: MatrixModel,
         limits: Sequence[Limits],
         cells: Sequence[Cell],
         columns: np.ndarray,
@@ -33,34 +33,36 @@ class Block:
         fixed: np.ndarray,
         rows: np.ndarray | None = None,
     ) -> None:
-        self.compiled, self.cells, self.columns = compiled, cells, columns
-        self.program = compiled.program.restricted(columns, fixed, rows)
-        self.cost = compiled.cost[columns]
-        self.has_network = compiled.network is not None
-        self.network_cost, self.relief = compiled.network_cost[columns], np.zeros(0, int)
-        if compiled.network:
-            self.relief = np.flatnonzero(np.isin(columns, compiled.columns.of(compiled.network.relief)))
-        self.wear = select_columns(compiled.wear, columns)
+        self.matrices, self.cells, self.columns = matrices, cells, columns
+        self.program = matrices.program.restricted(columns, fixed, rows)
+        self.cost = matrices.objective.cost[columns]
+        self.has_network = matrices.network is not None
+        self.network_cost, self.restoration = matrices.objective.network_cost[columns], np.zeros(0, int)
+        if matrices.network:
+            self.restoration = np.flatnonzero(
+                np.isin(columns, matrices.columns.of(matrices.network.restoration))
+            )
+        self.wear = select_columns(matrices.objective.wear, columns)
         self.wearing = np.flatnonzero(np.diff(self.wear.indptr))  # the sites whose wear it moves
-        self.integers = np.flatnonzero(compiled.program.integer[columns])
-        self.is_size = np.isin(columns, compiled.design_columns)
-        self.built = np.flatnonzero(np.isin(columns, compiled.built_columns))
+        self.integers = np.flatnonzero(matrices.program.integer[columns])
+        self.is_size = np.isin(columns, matrices.sizes.all)
+        self.built = np.flatnonzero(np.isin(columns, matrices.sizes["built"]))
         periods = defaultdict(list)
         for number, period in cells:
             periods[number].append(period)
         self.feeders, self.periods = set(periods), np.array(sorted({own for _, own in cells}), int)
         self.reduced_feeders = [
-            ReducedFeeder(compiled, number, limits[number], np.array(own), columns, fixed)
+            ReducedFeeder(matrices, number, limits[number], np.array(own), columns, fixed)
             for number, own in periods.items()
         ]
         self.pair_numbers = pairs
-        self.pairs = self.place(compiled.pairs[:, pairs])
-        limit = compiled.pair_limit.take(pairs)
+        self.pairs = self.place(matrices.pairs.columns[:, pairs])
+        limit = matrices.pairs.limit.take(pairs)
         free_sizes = select_columns(limit.matrix, columns[self.is_size]).maximum(0)
         self._pair_limit = (
             select_columns(limit.matrix, fixed),
-            limit.constant + free_sizes @ compiled.largest_sizes[columns[self.is_size]],
-            compiled.columns.scale[columns],
+            limit.constant + free_sizes @ matrices.sizes.largest[columns[self.is_size]],
+            matrices.columns.scale[columns],
         )
         used = [self.program.by_fixed, *(reduced.by_fixed for reduced in self.reduced_feeders)]
         self.depends_on = np.unique(np.concatenate([matrix.indices for matrix in used]))
@@ -82,7 +84,7 @@ class Block:
         """A number for the day of each column, or -1. None where all are of one day."""
         days = np.full(len(self.columns), -1)
         for part, place in self.parts:
-            own = part.compiled.columns.periods[part.columns]
+            own = part.matrices.columns.periods[part.columns]
             days[place] = np.where(own < 0, -1, own + days.max(initial=-1) + 1)
         return days if len(np.unique(days[days >= 0])) > 1 else None
 
@@ -107,22 +109,22 @@ class Block:
         matrix, constant, scale = self._pair_limit
         return (matrix @ fixed + constant) / scale[self.pairs[0]]
 
-    def curvature(self, relief: bool, damping: float) -> tuple[list[np.ndarray], Squares]:
+    def curvature(self, restoration: bool, damping: float) -> tuple[list[np.ndarray], Squares]:
         """Each reduced feeder's scaled second derivatives as (step, control, control), and the same in x."""
-        if (relief, damping) not in self._models:
+        if (restoration, damping) not in self._models:
             curvatures = []
             for reduced in self.reduced_feeders:
                 # About the curvature of a voltage, in the unit that relief counts violation in.
-                own = np.diag(reduced.reach**2) / reduced.unit * (damping + relief)
-                losses = reduced.loss_curvature * (0 if relief else 1 / self.money)
+                own = np.diag(reduced.reach**2) / reduced.unit * (damping + restoration)
+                losses = reduced.loss_curvature * (0 if restoration else 1 / self.money)
                 curvatures.append(losses + own)
             factors = [self._factor(*pair) for pair in zip(self.reduced_feeders, curvatures, strict=True)]
             nothing = sparse.csr_array((0, len(self.columns)))
-            self._models[relief, damping] = (
+            self._models[restoration, damping] = (
                 curvatures,
                 Squares(sparse.vstack([nothing, *factors], format="csr")),
             )
-        return self._models[relief, damping]
+        return self._models[restoration, damping]
 
     def _factor(self, reduced: ReducedFeeder, curvature: np.ndarray) -> sparse.csr_array:
         roots = np.zeros_like(curvature)
@@ -139,24 +141,24 @@ class Block:
         return sparse.csr_array((rates[step, control, term], (row, reduced.columns[step, term])), shape=shape)
 
 
-def cell_links(compiled: Compiled) -> sparse.csr_array:
+def cell_links(matrices: MatrixModel) -> sparse.csr_array:
     """For each cell, in the order feeder, period: the columns that move its flow."""
-    periods, links = compiled.study.timeline.periods, []
-    for controls in compiled.controls:
+    periods, links = matrices.study.timeline.periods, []
+    for controls in matrices.injections.controls:
         entries = controls.matrix.tocoo()
         period = entries.row.astype(np.int64) * periods // max(entries.shape[0], 1)
         links.append(
             sparse.csr_array((np.ones(entries.nnz), (period, entries.col)), (periods, entries.shape[1]))
         )
     moving = sparse.vstack(links, format="csr")
-    return moving + compiled.network.cell_links(compiled.columns) if compiled.network else moving
+    return moving + matrices.network.cell_links(matrices.columns) if matrices.network else moving
 
 
-def _site_links(compiled: Compiled) -> sparse.csr_array:
+def _site_links(matrices: MatrixModel) -> sparse.csr_array:
     """For each site its sizes, which belong together even if its battery leaves some out of its rows."""
-    columns = compiled.site_columns
+    columns = matrices.sizes.table
     sites = np.broadcast_to(np.arange(columns.shape[1]), columns.shape)
-    shape = (columns.shape[1], compiled.columns.count)
+    shape = (columns.shape[1], matrices.columns.count)
     return sparse.csr_array((np.ones(columns.size), (sites.ravel(), columns.ravel())), shape)
 
 
@@ -167,27 +169,27 @@ def members(labels: np.ndarray, among: np.ndarray) -> dict[int, np.ndarray]:
     return dict(zip(names.tolist(), np.split(ordered, starts[1:]), strict=False))
 
 
-def split(compiled: Compiled, limits: Sequence[Limits], fixed: np.ndarray) -> list[Block]:
+def split(matrices: MatrixModel, limits: Sequence[Limits], fixed: np.ndarray) -> list[Block]:
     """The blocks that remain when the `fixed` columns are given.
 
     What nothing moves is one block, or on a large mesh one for every few days.
     """
-    free = np.ones(compiled.columns.count, bool)
+    free = np.ones(matrices.columns.count, bool)
     free[fixed] = False
-    links = cell_links(compiled)
-    of_link, of_column = compiled.program.components(
-        free, sparse.vstack([links, _site_links(compiled)], format="csr")
+    links = cell_links(matrices)
+    of_link, of_column = matrices.program.components(
+        free, sparse.vstack([links, _site_links(matrices)], format="csr")
     )
     of_cell = of_link[: links.shape[0]]
     columns = members(of_column, np.flatnonzero(free))
-    pairs = members(of_column[compiled.pairs[0]], np.arange(compiled.pairs.shape[1]))
-    cells, time, mesh = defaultdict(list), compiled.study.timeline, compiled.study.topology.mesh
+    pairs = members(of_column[matrices.pairs.columns[0]], np.arange(matrices.pairs.columns.shape[1]))
+    cells, time, mesh = defaultdict(list), matrices.study.timeline, matrices.study.topology.mesh
     days = max(1, _IDLE_VALUES // (len(mesh) * time.steps)) if mesh else time.periods
     for cell, label in enumerate(of_cell.tolist()):
         number, period = divmod(cell, time.periods)
         cells[label if label in columns else -1 - period // days].append((number, period))
     none = np.zeros(0, int)
     return [
-        Block(compiled, limits, cells.get(label, []), columns.get(label, none), pairs.get(label, none), fixed)
+        Block(matrices, limits, cells.get(label, []), columns.get(label, none), pairs.get(label, none), fixed)
         for label in sorted({*cells, *columns})
     ]

@@ -1,4 +1,4 @@
-"""Runs designs: fixes their sizes, solves each block, and remembers the blocks that recur."""
+"""Dispatches designs: fixes their sizes, solves each block, and remembers the blocks that recur."""
 
 from __future__ import annotations
 
@@ -7,54 +7,57 @@ from contextlib import suppress
 from functools import cache, cached_property
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 from cachetools import LRUCache
 
 from gridstow.errors import InputError, SolverError
+from gridstow.formulation.limits import limits_of
+from gridstow.formulation.matrices.model import MatrixModel
+from gridstow.formulation.wear.surrogate import needs_wear_price
 from gridstow.grid.powerflow import Collapse
-from gridstow.operation.accuracy import Accuracy
+from gridstow.model.accounting.rules import State
+from gridstow.operation.accuracy import Accuracy, Purpose
 from gridstow.operation.blocks import Block, split
-from gridstow.operation.charge_or_discharge import cheapest_miss, settle
-from gridstow.operation.compiled import Compiled
-from gridstow.operation.cone import MAX_CONE_GAP, ConeModel, Relaxation
-from gridstow.operation.delegate import Delegate, Recipe
-from gridstow.operation.descent import Descent, Iterate, WarmStart
-from gridstow.operation.limits import limits_of
-from gridstow.operation.one_way import overlap
-from gridstow.operation.own_lines import descent_for
-from gridstow.operation.run import Run, day_figures, joined
-from gridstow.operation.wear import needs_wear_price
-from gridstow.operation.whole_sizes import is_whole
+from gridstow.operation.cone.direct import solve_in_cones
+from gridstow.operation.cone.model import ConeModel
+from gridstow.operation.executor import Executor, OperatorSpec
+from gridstow.operation.integers.directions import cheapest_infeasible, solve_with_integers
+from gridstow.operation.scp.iteration import SCP, WarmStart
+from gridstow.operation.scp.own_lines import scp_for
+from gridstow.operation.solution import DispatchSolution, day_figures, joined
 from gridstow.solvers.clarabel import Clarabel
 from gridstow.solvers.fallback import Fallback
 from gridstow.solvers.highs import Highs
-from gridstow.study.design import Design, Operation, SiteDesign
-from gridstow.study.site import Site
+from gridstow.study.design import Design, Operation
 from gridstow.study.study import Study
 
-_KEPT_BYTES = 600_000_000
-_NO_OPERATION = 1e3  # a violation that ranks behind any missed limit
+_KEPT_BYTES = 600_000_000  # for flows, solvers and solutions between designs, so that 8 workers fit a laptop
+_NO_OPERATION = 1e3  # a violation that ranks behind any violated limit
 _RULED_OUT = "the components' equations have no solution, as when storage cannot make up its own losses"
 
-
-Key = tuple[int, bytes, Accuracy]  # a block, and the sizes that it depends on
+Key = tuple[int, bytes, Accuracy, bool]  # a block's number, and all of a `DispatchTask` that it depends on
 
 
 @frozen(eq=False)
-class _Operate:
-    fixed: np.ndarray
+class DispatchTask:
+    """One design as the solvers take it. Called with the number of a block, it solves that block."""
+
+    fixed: np.ndarray  # the values of the size columns
     wear_prices: np.ndarray
     accuracy: Accuracy
-    equipment: np.ndarray | None = None
+    by_day: bool = False  # whether to add `day_figures`
+    equipment: np.ndarray | None = None  # the least that a plug-in's lines have of theirs
 
-    def __call__(self, operator: Operator, number: int) -> Run:
-        return operator.solve(
-            operator.blocks[number], self.fixed, self.wear_prices, self.accuracy, self.equipment
-        )
+    def __call__(self, operator: Operator, number: int) -> DispatchSolution:
+        return operator.solve(operator.blocks[number], self)
 
 
 class Operator:
-    """For one year of a project, by default the first. To price wear, it has to be told so beforehand."""
+    """Dispatches designs in one year of a study, by default the first.
+
+    `prices_wear` puts the cells' wear in the model even where the study would not need it. Without
+    `remember`, no block's solution is kept for the next design.
+    """
 
     def __init__(
         self,
@@ -62,29 +65,27 @@ class Operator:
         operation: Operation,
         remember: bool = True,
         prices_wear: bool = False,
-        compiled: Compiled | None = None,
-        delegate: Delegate | None = None,
+        matrices: MatrixModel | None = None,
+        executor: Executor | None = None,
     ) -> None:
         if operation == "money" and not prices_wear:
-            prices_wear = study.economics.is_lifetime or needs_wear_price(study)
-        self.recipe, self.delegate = Recipe(study, operation, remember, prices_wear), delegate or Delegate()
-        self.delegate.expect(self.recipe)
-        self.compiled = compiled or Compiled(study, operation, prices_wear=prices_wear)
-        self.study, self.year = study, self.compiled.year
+            prices_wear = not study.economics.rules.rounds_life or needs_wear_price(study)
+        self.spec = OperatorSpec(study, operation, remember, prices_wear)
+        self.executor = executor or Executor()
+        self.executor.expect(self.spec)
+        self.matrices = matrices or MatrixModel(study, operation, prices_wear=prices_wear)
+        self.study, self.year = study, self.matrices.year
         self._other_years: dict[float, Operator] = {}
         seconds = study.solver.time_limit_seconds
         self.cone_backend = Fallback(Clarabel(seconds), Highs(seconds))
         self.backend = Highs(seconds) if study.solver.backend == "highs" else self.cone_backend
         self.limits = limits_of(study)
-        self.blocks = split(self.compiled, self.limits, self.compiled.design_columns)
-        reduced_feeders = [reduced for block in self.blocks for reduced in block.reduced_feeders]
-        slopes = sum(
-            len(reduced.feeder) * (len(reduced.nodes) + 3) * len(reduced.hours) for reduced in reduced_feeders
-        )
+        self.blocks = split(self.matrices, self.limits, self.matrices.sizes.all)
+        feeders = (reduced for block in self.blocks for reduced in block.reduced_feeders)
+        sensitivities = sum(len(each.feeder) * (len(each.nodes) + 3) * len(each.hours) for each in feeders)
         # Measured bytes that stay with a block between designs: its idle flow, and a solver set up for it.
-        self._is_large = 32 * slopes + 4000 * self.compiled.columns.count > _KEPT_BYTES
-        self.idle_loss_cost = 0.0
-        stress = {}
+        self._is_large = 32 * sensitivities + 4000 * self.matrices.columns.count > _KEPT_BYTES
+        self.idle_loss_cost, stress = 0.0, {}
         for block in self.blocks:
             try:
                 self.idle_loss_cost += sum(reduced.idle_loss_cost for reduced in block.reduced_feeders)
@@ -94,15 +95,15 @@ class Operator:
                 cure = " Lower the growth in [economics], or shorten the project." * bool(grown)
                 raise InputError(f"{study.source}: {grown}{error}{cure}") from None
             self._release(block)
-        self.blocks.sort(key=lambda block: -stress[block])
+        self.blocks.sort(key=lambda block: -stress[block])  # so that a design which fails does so soon
         room = _KEPT_BYTES // 40 // max(200, *(len(block.columns) for block in self.blocks))
-        self.solved: LRUCache[Key, Run] = LRUCache(room if remember else 1)
-        self._warm_start = cache(self._first_round)
-        self._relaxation = cache(self._relaxed_block)
+        self.solved: LRUCache[Key, DispatchSolution] = LRUCache(room if remember else 1)
+        self._warm_start = cache(self._first_iteration)
+        self._relaxation = cache(lambda block: self.cone.relaxation(block, self.matrices.sizes.all))
 
     @cached_property
     def cone(self) -> ConeModel:
-        return ConeModel(self.compiled.with_own_model())
+        return ConeModel(self.matrices.with_own_devices())
 
     def in_year(self, year: float) -> Operator:
         """From the first year's operator, that of any year."""
@@ -110,169 +111,138 @@ class Operator:
             return self
         if year not in self._other_years:
             self._other_years[year] = later = self.regrown(self.study, year)
-            later.recipe, later.delegate = self.recipe, self.delegate
+            later.spec, later.executor = self.spec, self.executor
         return self._other_years[year]
 
+    def in_state(self, state: State, design: Design) -> tuple[Operator, Design]:
+        """The operator of a state's year, and the capacities that are left of a design by then."""
+        if state.ages:
+            sites = zip(self.study.sites, design.sites, map(float, state.ages), strict=True)
+            design = evolve(design, sites=[site.faded(sizes, age) for site, sizes, age in sites])
+        return self.in_year(state.year), design
+
     def regrown(self, study: Study, year: float) -> Operator:
-        """In some year of a study that differs from this one in its growth at most."""
-        compiled = self.compiled.in_year(study, year)
-        return Operator(study, compiled.operation, self.recipe.remember, compiled=compiled)
+        """The operator of some year, for a study that differs from this one in its growth at most."""
+        matrices = self.matrices.in_year(study, year)
+        return Operator(study, matrices.operation, self.spec.remember, matrices=matrices)
 
-    def run(self, design: Design, accuracy: Accuracy) -> Run:
-        run = self.run_cells(design, accuracy, may_stop=accuracy.ranks)
-        return self.held_to_size_rules(run)
-
-    def run_cells(
-        self,
-        design: Design,
-        accuracy: Accuracy,
-        may_stop: bool = False,
-        periods: Sequence[int] | None = None,
-        equipment: np.ndarray | None = None,
-    ) -> Run:
-        """As `run`, for sizes that nobody buys: those that the cells have faded to.
-
-        With `periods`, the blocks without any of those are left idle. `equipment` is the least that the
-        lines have of theirs.
-        """
-        compiled, fixed = self.compiled, self.compiled.fixed(design)
-        if design.prices_wear and not compiled.prices_wear:
+    def task(self, design: Design, accuracy: Accuracy) -> DispatchTask:
+        if design.prices_wear and not self.matrices.prices_wear:
             raise InputError(
                 'a search can price wear only in lifetime accounting, with the operation "money".'
             )
-        x = np.zeros(compiled.columns.count)
-        x[compiled.design_columns] = fixed
-        job, keys = (
-            _Operate(fixed, compiled.wear_prices(design), accuracy, equipment),
-            self.keys(design, accuracy),
+        return DispatchTask(
+            self.matrices.sizes.fixed(design), self.matrices.objective.wear_prices(design), accuracy
         )
-        if equipment is not None:
-            keys = [(number, key + equipment.tobytes(), accuracy) for number, key, _ in keys]
+
+    def keys(self, task: DispatchTask) -> list[Key]:
+        """Under which each block's solution is in `solved`. They are the same in every process."""
+        equipment = b"" if task.equipment is None else task.equipment.tobytes()
+        inputs = (
+            task.fixed[each.depends_on].tobytes() + task.wear_prices[each.wearing].tobytes()
+            for each in self.blocks
+        )
+        return [
+            (number, sizes + equipment, task.accuracy, task.by_day) for number, sizes in enumerate(inputs)
+        ]
+
+    def run(
+        self,
+        design: Design,
+        accuracy: Accuracy,
+        *,
+        may_stop: bool = False,
+        periods: Sequence[int] | None = None,
+        by_day: bool = False,
+        equipment: np.ndarray | None = None,
+    ) -> DispatchSolution:
+        """The best dispatch of a design.
+
+        With `may_stop`, a feeder on which it has violated a limit is left idle on the other days. With
+        `periods`, so are the blocks that have none of those days.
+        """
+        task = evolve(self.task(design, accuracy), by_day=by_day, equipment=equipment)
+        keys = self.keys(task)
         runs = {number: self.solved[key] for number, key in enumerate(keys) if key in self.solved}
-        if may_stop or accuracy.ranks:
-            runs = self._in_turn(job, runs, may_stop)
+        if may_stop:
+            runs = self._until_violated(task, runs)
         else:
             wanted = (
                 i
-                for i, own in enumerate(self.blocks)
-                if periods is None or np.isin(own.periods, periods).any()
+                for i, block in enumerate(self.blocks)
+                if periods is None or np.isin(block.periods, periods).any()
             )
-            runs.update(self.delegate.each_block(self, job, [i for i in wanted if i not in runs]))
-        numbers = sorted(runs)
+            runs.update(self.executor.each_block(self, task, [i for i in wanted if i not in runs]))
+        numbers, x = sorted(runs), np.zeros(self.matrices.columns.count)
         self.solved.update((keys[number], runs[number]) for number in numbers)
+        x[self.matrices.sizes.all] = task.fixed
         return joined([self.blocks[i] for i in numbers], [runs[i] for i in numbers], x)
 
-    def _in_turn(self, job: _Operate, known: Mapping[int, Run], may_stop: bool) -> dict[int, Run]:
+    def _until_violated(
+        self, task: DispatchTask, known: Mapping[int, DispatchSolution]
+    ) -> dict[int, DispatchSolution]:
         runs, failed = {}, set[int]()
         for number, block in enumerate(self.blocks):
-            # To be ranked, a design that has failed on a feeder needs no more days there.
-            if not (may_stop and block.feeders and block.feeders <= failed):
-                runs[number] = known.get(number) or job(self, number)
+            if not (block.feeders and block.feeders <= failed):
+                runs[number] = known.get(number) or self.solve(block, task)
                 failed |= block.feeders if runs[number].violation and len(block.columns) else set()
         return runs
 
-    def run_alone(self, block: Block, accuracy: Accuracy) -> Run:
-        """Of a block that depends on no size."""
-        key, sites = (self.blocks.index(block), b"", accuracy), np.zeros(len(self.study.sites))
-        if key not in self.solved:
-            self.solved[key] = self.solve(block, np.zeros(len(self.compiled.design_columns)), sites, accuracy)
+    def run_alone(self, block: Block, accuracy: Accuracy) -> DispatchSolution:
+        """The dispatch of a block that depends on no size."""
+        if (key := (self.blocks.index(block), b"", accuracy, False)) not in self.solved:
+            task = DispatchTask(
+                np.zeros(len(self.matrices.sizes.all)), np.zeros(len(self.study.sites)), accuracy
+            )
+            self.solved[key] = self.solve(block, task)
         return self.solved[key]
 
-    def held_to_size_rules(self, run: Run) -> Run:
-        if broken := self.compiled.broken_rule(run.x):
-            return run._replace(violation=run.violation + broken[1], obstacle=f"the sizes break {broken[0]}")
-        return run
-
-    def keys(self, design: Design, accuracy: Accuracy) -> list[Key]:
-        """Under which each block's run is in `solved`. They are the same in every process."""
-        fixed = self.compiled.fixed(design)
-        keys = [fixed[block.depends_on].tobytes() for block in self.blocks]
-        if design.prices_wear:
-            prices = self.compiled.wear_prices(design)
-            keys = [key + prices[own.wearing].tobytes() for key, own in zip(keys, self.blocks, strict=True)]
-        return [(i, key, accuracy) for i, key in enumerate(keys)]
-
-    def run_of(self, point: Iterate) -> Run:
-        return Run(
-            point.x,
-            point.violation * self.study.timeline.step_hours,
-            sum(state.loss_cost for state in point.states),
-            sum(float(state.reduced.hours @ state.penalty) for state in point.states),
-        )
-
-    def solve(
-        self,
-        block: Block,
-        fixed: np.ndarray,
-        wear_prices: np.ndarray,
-        accuracy: Accuracy,
-        equipment: np.ndarray | None = None,
-    ) -> Run:
+    def solve(self, block: Block, task: DispatchTask) -> DispatchSolution:
+        accuracy, hours = task.accuracy, self.study.timeline.step_hours
         in_cones = (
             self.study.solver.formulation == "cone" and len(block.columns) > 0 and not block.has_network
         )
-        shares = accuracy.ranks and not (in_cones or block.has_network or self._is_large or wear_prices.any())
-        warm_start = self._warm_start(block, accuracy) if shares else None
-        bought = [] if equipment is None else [block.at_least(self.compiled.equipment, equipment)]
-        descent = descent_for(block)(
-            block, fixed, self.backend, accuracy, block.wear_cost(wear_prices), bought, warm_start
+        starts_alone = in_cones or block.has_network or self._is_large or task.wear_prices.any()
+        warm_start = (
+            None if starts_alone or accuracy.purpose != Purpose.RANK else self._warm_start(block, accuracy)
         )
-        point = self._solve_in_cones(descent) if in_cones else settle(descent)
+        bought = (
+            []
+            if task.equipment is None
+            else [block.at_least(self.matrices.variables.equipment, task.equipment)]
+        )
+        wear_cost = block.wear_cost(task.wear_prices)
+        scp = scp_for(block)(block, task.fixed, self.backend, accuracy, wear_cost, bought, warm_start)
+        point = (
+            solve_in_cones(self._relaxation(block), scp, task.by_day)
+            if in_cones
+            else solve_with_integers(scp)
+        )
         if point is None or not np.isfinite(point.violation):
-            # A dive or a descent that finds nothing proves nothing.
-            obstacle = _RULED_OUT if point is None and descent.is_ruled_out() else None
-            idle = self.run_of(descent.replay(np.zeros(len(block.columns))))
+            # The methods are local, so finding nothing proves nothing.
+            obstacle = _RULED_OUT if point is None and scp.is_ruled_out() else None
+            idle = DispatchSolution.at(scp.replay(np.zeros(len(block.columns))), hours)
             run = idle._replace(violation=_NO_OPERATION, obstacle=obstacle, is_complete=False)
-        elif point.violation and accuracy.is_reported and len(block.columns):
-            run = self.run_of(cheapest_miss(descent, point))
         else:
-            run = self.run_of(point)
-        if accuracy.by_day and point and run.is_complete:
-            run = run._replace(by_day=day_figures(block, point, descent.cost, accuracy.violation))
+            needs_true_money = point.violation and accuracy.purpose == Purpose.REPORT and len(block.columns)
+            run = DispatchSolution.at(cheapest_infeasible(scp, point) if needs_true_money else point, hours)
+            if task.by_day:
+                run = run._replace(by_day=day_figures(block, point, scp.cost, accuracy.violation))
         self._release(block)
         return run
 
-    def _first_round(self, block: Block, accuracy: Accuracy) -> WarmStart | None:
-        """About the optimum of a middling design: a warm start that no earlier design can leak into."""
+    def _first_iteration(self, block: Block, accuracy: Accuracy) -> WarmStart | None:
+        """A warm start about the optimum of a middling design. No earlier design can leak into it."""
         if not len(block.columns) or any(reduced.by_fixed.nnz for reduced in block.reduced_feeders):
             return None
-        sites = [_middling(site) for site in self.study.sites]
-        descent = Descent(block, self.compiled.fixed(Design(sites)), self.backend, accuracy)
+        sites = [
+            site.at([(r.min + r.max) / 2 for r in site.coordinates.values()]) for site in self.study.sites
+        ]
+        scp = SCP(block, self.matrices.sizes.fixed(Design(sites)), self.backend, accuracy)
         with suppress(SolverError):
-            descent.solve()
-        return descent.warm_start()
+            scp.solve()
+        return scp.warm_start()
 
     def _release(self, block: Block) -> None:
-        if self._is_large:
-            for reduced in block.reduced_feeders:
-                reduced.forget()
-
-    def _solve_in_cones(self, descent: Descent) -> Iterate | None:
-        """Take the cone model's answer if the exact flow bears it out, and otherwise repair it."""
-        relaxation = self._relaxation(descent.block)
-        problem = relaxation.problem(descent.fixed, descent.cost - descent.block.cost)
-        relaxed = relaxation.solve(problem, self.backend, descent.accuracy.solver / 10, cut=True)
-        if relaxed is None:
-            return settle(descent)
-        point = descent.replay(relaxed.x)
-        holds = relaxed.cone_gap <= MAX_CONE_GAP and not point.violation and is_whole(descent, point.x)
-        is_true = holds and not (overlap(descent, point.x).any() or descent.cones.slack(point.x).any())
-        descent.start_at(point)
-        if is_true and point.cost <= relaxed.bound + 10 * descent.tolerance(point):
-            # The slopes of a day come from the duals of the projected problem.
-            return (
-                point._replace(duals=own.duals)
-                if descent.accuracy.by_day and (own := descent.solve())
-                else point
-            )
-        return settle(descent)
-
-    def _relaxed_block(self, block: Block) -> Relaxation:
-        return self.cone.relaxation(block, self.compiled.design_columns)
-
-
-def _middling(site: Site) -> SiteDesign:
-    ranges = site.ranges | {"initial_soc": site.initial_soc}
-    power_kw, energy_kwh, *own, initial_soc = ((size.min + size.max) / 2 for size in ranges.values())
-    own_sizes = dict(zip(site.own_ranges, own, strict=True))
-    return SiteDesign(site.name, power_kw, energy_kwh, initial_soc, own_sizes=own_sizes)
+        for reduced in block.reduced_feeders if self._is_large else ():
+            reduced.forget()

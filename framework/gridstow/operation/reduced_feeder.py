@@ -20,14 +20,14 @@ import numpy as np
 from attrs import frozen
 from scipy import sparse
 
+from gridstow.formulation.limits import Limits
+from gridstow.formulation.matrices.model import MatrixModel
+from gridstow.formulation.program import select_columns
 from gridstow.grid.feeder import BASE_KVA, Influence
 from gridstow.grid.mesh.mesh import Mesh
-from gridstow.grid.powerflow import Collapse, PowerFlow, Slopes, uncontrolled_flow
+from gridstow.grid.powerflow import Collapse, PowerFlow, Sensitivities, uncontrolled_flow
 from gridstow.grid.recomputed import recomputed
 from gridstow.operation.accuracy import EXACT, Accuracy
-from gridstow.operation.compiled import Compiled
-from gridstow.operation.limits import Limits
-from gridstow.operation.program import select_columns
 
 
 @frozen(eq=False, slots=False)
@@ -86,7 +86,7 @@ class OperatingPoint:
         return self.reduced.loss_weight * self.flow.losses + self.reduced.penalty_weight * self.penalty
 
     @recomputed
-    def slopes(self) -> Slopes:
+    def slopes(self) -> Sensitivities:
         return self.flow.sensitivity(self.reduced.nodes, self.reduced.directions, self.tolerance)
 
     @cached_property
@@ -107,7 +107,7 @@ class ReducedFeeder:
 
     def __init__(
         self,
-        compiled: Compiled,
+        matrices: MatrixModel,
         number: int,
         limits: Limits,
         periods: np.ndarray,
@@ -115,19 +115,19 @@ class ReducedFeeder:
         fixed: np.ndarray,
     ) -> None:
         self.number, self.limits, self.periods = number, limits, periods
-        self.feeder = compiled.study.topology.feeders[number]
-        self.nodes, self.directions, matrix = compiled.controls[number]
-        self._uncontrolled = compiled.uncontrolled[number]
-        self.hours = compiled.hours[periods].ravel()
-        self.loss_price = BASE_KVA * self.hours * compiled.loss_price[periods].ravel()
-        self._idle_loss_price = BASE_KVA * self.hours * compiled.idle_loss_price[periods].ravel()
-        self.loss_weight = compiled.weights.losses * self.loss_price
-        self.penalty_weight = compiled.weights.voltage * self.hours
-        self.is_penalised = limits.has_band and compiled.weights.voltage > 0
+        self.feeder = matrices.study.topology.feeders[number]
+        self.nodes, self.directions, matrix = matrices.injections.controls[number]
+        self._uncontrolled = matrices.injections.uncontrolled[number]
+        self.hours = matrices.meter.hours[periods].ravel()
+        self.loss_price = BASE_KVA * self.hours * matrices.meter.loss_price[periods].ravel()
+        self._idle_loss_price = BASE_KVA * self.hours * matrices.meter.idle_loss_price[periods].ravel()
+        self.loss_weight = matrices.objective.weights.losses * self.loss_price
+        self.penalty_weight = matrices.objective.weights.voltage * self.hours
+        self.is_penalised = limits.has_band and matrices.objective.weights.voltage > 0
         self.allowance = np.zeros((limits.kinds, 1, len(self.hours)))  # the excess that is put up with
-        self.scale_pu = compiled.scale_kw / BASE_KVA
+        self.scale_pu = matrices.scale_kw / BASE_KVA
 
-        per_period = compiled.study.timeline.steps * len(self.nodes)
+        per_period = matrices.study.timeline.steps * len(self.nodes)
         own = matrix[(periods[:, None] * per_period + np.arange(per_period)).ravel()]
         self.by_fixed = select_columns(own, fixed)
         self.columns, self.rates = _by_step(select_columns(own, columns), len(self.hours), len(self.nodes))

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
+from gridstow.formulation.program import Subprogram
 from gridstow.operation.blocks import Block
-from gridstow.operation.program import Subprogram
 
 
 class TiedBlock(Block):
@@ -24,12 +24,12 @@ class TiedBlock(Block):
         self.built = blocks[0].built
         self.reduced_feeders, self.money, self._models = [], 0.0, {}
         self.has_network = blocks[0].has_network
-        costs, network_costs, relief, pairs, integers, bands = [], [], [], [], [], []
+        costs, network_costs, restoration, pairs, integers, bands = [], [], [], [], [], []
         for block, weight, start in zip(blocks, weights, starts, strict=False):
             integers.append(start + block.integers)
             costs.append(weight * block.cost)
             network_costs.append(weight * block.network_cost)
-            relief.append(start + block.relief)
+            restoration.append(start + block.restoration)
             pairs.append(start + block.pairs)
             bands += [band._replace(column=start + band.column) for band in block.program.bands]
             self.money = max(self.money, weight * block.money)
@@ -41,7 +41,7 @@ class TiedBlock(Block):
         self.cost, self.pairs = np.concatenate([*costs, np.zeros(spare)]), np.hstack(pairs)
         self.network_cost = np.concatenate([*network_costs, np.zeros(spare)])
         self.is_size = np.concatenate([*(block.is_size for block in blocks), np.zeros(spare, bool)])
-        self.integers, self.relief = np.concatenate(integers), np.concatenate(relief)
+        self.integers, self.restoration = np.concatenate(integers), np.concatenate(restoration)
         equalities = tuple(own for block in blocks for own in block.program.equalities)
         nothing_fixed = sparse.csr_array((sum(len(band.rhs) for band in bands), 0))
         self.program = Subprogram(self.columns, tuple(bands), nothing_fixed, equalities)

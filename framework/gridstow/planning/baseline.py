@@ -9,11 +9,12 @@ from typing import NamedTuple
 from attrs import evolve
 
 from gridstow import plugins
+from gridstow.days.rounds import best_design
+from gridstow.days.year import Year
 from gridstow.errors import SolverError
-from gridstow.planning.best_design import best_design
-from gridstow.planning.full_year import Year
-from gridstow.planning.operated import OperatedDesign
+from gridstow.evaluation.operated import OperatedDesign
 from gridstow.study.design import Operation, SiteDesign
+from gridstow.study.sizing import SizingStrategy
 from gridstow.study.study import Search, Study
 
 
@@ -25,10 +26,16 @@ class Reference(NamedTuple):
 
     def beats(self, plan: OperatedDesign) -> bool:
         """Whether it holds the limits for less, or where the plan does not."""
-        cost = plan.widest.appraisal.net_cost if plan.holds else math.inf
+        cost = plan.widest.appraisal.net_cost if plan.is_feasible else math.inf
         if self.operated:
-            return self.operated.holds and self.operated.widest.appraisal.net_cost < cost
+            return self.operated.is_feasible and self.operated.widest.appraisal.net_cost < cost
         return not self.failure and not plan.widest.failing_idle and cost > 0
+
+
+def _strategy_for_settings() -> SizingStrategy:
+    """The built-in strategy that minimises money in the model. It is the same whatever the plan's own is."""
+    kinds = plugins.built_in("strategies")
+    return next(kind() for kind in kinds if issubclass(kind, SizingStrategy) and kind.operation == "money")
 
 
 class Baseline:
@@ -41,7 +48,7 @@ class Baseline:
     @cached_property
     def _study(self) -> Study:
         study = self._year.study
-        search = Search(strategy=plugins.load("strategies", "joint")())
+        search = Search(strategy=_strategy_for_settings())
         sites = [site for site in study.sites if site.existing]
         if study.constraints:
             # The user's function may name the variables of any site.
@@ -52,7 +59,7 @@ class Baseline:
     @cached_property
     def searched(self) -> OperatedDesign:
         """With the window and the charge at midnight that suit each existing site when nothing is added."""
-        return best_design(self._year_for(self._study.search.strategy.operation)).operated
+        return best_design(self._year_for(self._study.search.strategy.operation))[0]
 
     def settings(self, operation: Operation) -> tuple[SiteDesign, ...]:
         """Those of the search. Its wear prices go with the operation that it found them for."""
@@ -69,7 +76,7 @@ class Baseline:
             return Reference(failure=str(error) or "it was interrupted.")
 
     def _operated(self, plan: OperatedDesign) -> OperatedDesign | None:
-        if not plan.searched.operator.compiled.controls_more_than_new_storage:
+        if not plan.searched.operator.matrices.controls_more_than_new_storage:
             return None
         design, study = plan.design, self._year.study
         if not study.builds_new(design):
@@ -88,4 +95,4 @@ class Baseline:
                 runs.append(year.operate(best, all_days=False)._replace(year=self.searched.year))
             else:
                 runs.append(year.operate(best, all_days))
-        return min(runs, key=lambda run: (not run.holds, run.widest.appraisal.net_cost))
+        return min(runs, key=lambda run: (not run.is_feasible, run.widest.appraisal.net_cost))

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 from attrs import evolve
 
+from gridstow.days.year import Year
 from gridstow.errors import SolverError
+from gridstow.evaluation.operated import OperatedDesign, replayed
+from gridstow.evaluation.project import evaluate
 from gridstow.operation.accuracy import EXACT
-from gridstow.operation.lifetime import appraised
-from gridstow.planning.full_year import Year
-from gridstow.planning.operated import OperatedDesign, replayed
-from gridstow.planning.search_record import SearchRecord
+from gridstow.search.record import SearchRecord
 from gridstow.study.design import Design
 from gridstow.study.space import Score
 
@@ -50,7 +50,7 @@ def front_of(year: Year, plan: OperatedDesign, search: SearchRecord) -> dict[str
         for design, score in search.scores.items()
         if score.feasible and figure in score.figures
     }
-    exact = {plan.design: plan.widest.appraisal.score} if plan.holds else {}
+    exact = {plan.design: plan.widest.appraisal.score} if plan.is_feasible else {}
     tried = {plan.design}
     with suppress(KeyboardInterrupt):
         while len(tried) < _MOST_SOLVED:
@@ -60,8 +60,8 @@ def front_of(year: Year, plan: OperatedDesign, search: SearchRecord) -> dict[str
                 tried.add(design)
                 with suppress(SolverError):
                     days = year.on_all_days(design, is_quiet=True)
-                    days = days or replayed(operator, appraised(operator, design, EXACT), EXACT.violation)
-                    exact |= {design: days.appraisal.score} if days.holds else {}
+                    days = days or replayed(operator, evaluate(operator, design, EXACT), EXACT.violation)
+                    exact |= {design: days.appraisal.score} if days.is_feasible else {}
             if not new:
                 break
     points = [

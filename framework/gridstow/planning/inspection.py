@@ -110,11 +110,11 @@ def _profile(values: np.ndarray, unit: str | None) -> dict[str, Any]:
 def _study(path: Path, overrides: Overrides) -> dict[str, Any]:
     # The model takes seconds to import, which a look at a network or a series should not wait for.
     from gridstow import plugins
+    from gridstow.evaluation.operated import idle_flow
+    from gridstow.evaluation.replay import describe
     from gridstow.files.studies.study_file import read_study
     from gridstow.operation.operator import Operator
-    from gridstow.operation.replay import describe
-    from gridstow.planning.operated import idle_flow
-    from gridstow.search.designs import space_of
+    from gridstow.study.designs import space_of
 
     study = read_study(path, overrides)
     operator = Operator(study, "weighted")
@@ -130,7 +130,7 @@ def _study(path: Path, overrides: Overrides) -> dict[str, Any]:
             "v_max": float(idle.voltage.max()),
             "loss_cost": operator.idle_loss_cost,
             "days_out_of_limits": len(idle.failing),
-            "misses": [describe(miss) for miss in idle.misses],
+            "misses": [describe(violation) for violation in idle.violations],
         },
         "sites": {
             site.name: {"bus": site.bus, "technology": plugins.name_of("batteries", site.battery)}

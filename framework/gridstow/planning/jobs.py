@@ -10,19 +10,19 @@ import linopy
 from attrs import evolve
 from threadpoolctl import threadpool_limits
 
+from gridstow.days.rounds import best_design
+from gridstow.days.year import Year
 from gridstow.errors import InputError
+from gridstow.execution.checkpoint import Checkpoint
+from gridstow.execution.pool import WorkerPool
 from gridstow.files.atomic import prepare_folder
 from gridstow.files.studies.designs import read_design
 from gridstow.files.studies.study_file import read_study
 from gridstow.planning.baseline import Baseline
-from gridstow.planning.best_design import best_design
 from gridstow.planning.front import front_of
-from gridstow.planning.full_year import Year
-from gridstow.planning.summary import summarise
-from gridstow.planning.what_binds import without_useless_sites
+from gridstow.planning.summary.assembly import summarise
+from gridstow.planning.summary.what_binds import without_useless_sites
 from gridstow.results.plan import Plan
-from gridstow.search.checkpoint import Checkpoint
-from gridstow.search.crew import Crew
 from gridstow.search.run import planned_evaluations
 from gridstow.study.design import Design
 from gridstow.study.study import Study
@@ -52,10 +52,10 @@ def plan(
     if out is not None:
         prepare_folder(Path(out))
         checkpoint = Checkpoint(Path(out), study, resume)
-    with threadpool_limits(1), closing(Crew(workers, scheduler, checkpoint, progress)) as crew:
-        year = Year(study, study.search.strategy.operation, crew)
+    with threadpool_limits(1), closing(WorkerPool(workers, scheduler, checkpoint, progress)) as pool:
+        year = Year(study, study.search.strategy.operation, pool)
         operated, record = best_design(year)
-        if not (operated.holds or record.interrupted):
+        if not (operated.is_feasible or record.interrupted):
             operated = without_useless_sites(year, operated)
         baseline = Baseline(year)
         reference = baseline.of(operated)
@@ -65,7 +65,7 @@ def plan(
             kept = {own.name: own for own in reference.operated.design.sites} if reference.operated else {}
             sites = [kept.get(site.name, site.empty) for site in study.sites]
             rival = year.operate(evolve(operated.design, sites=sites))
-            if rival.holds:  # the limits do, but a rule of a plug-in or of the user may not
+            if rival.is_feasible:  # the limits do, but a rule of a plug-in or of the user may not
                 operated, reference = rival, baseline.of(rival)
         result = summarise(study, operated, reference, record, front_of(year, operated, record))
     _saved(result, out)
@@ -91,8 +91,8 @@ def dispatch(
     design, named = study.matched(given, source), {sizes.name for sizes in given.sites}
     if out is not None:
         prepare_folder(Path(out))
-    with threadpool_limits(1), closing(Crew(workers, scheduler, progress=progress)) as crew:
-        year = Year(study, design.operation, crew, prices_wear=design.prices_wear)
+    with threadpool_limits(1), closing(WorkerPool(workers, scheduler, progress=progress)) as pool:
+        year = Year(study, design.operation, pool, prices_wear=design.prices_wear)
         baseline = Baseline(year)
         if any(site.existing and site.name not in named for site in study.sites):
             others = (sizes for sizes in baseline.settings(design.operation) if sizes.name not in named)
@@ -108,7 +108,7 @@ def linopy_model(study: Study | FilePath) -> linopy.Model:
     """
     study = study if isinstance(study, Study) else read_study(study)
     study = evolve(study, constraints=study.constraints or (lambda model, timeline: None))
-    return Year(study, study.search.strategy.operation).operator([]).compiled.devices.model.linopy
+    return Year(study, study.search.strategy.operation).operator([]).matrices.devices.model.linopy
 
 
 def _saved(result: Plan, out: FilePath | None) -> Plan:

@@ -1,1 +1,1 @@
-"""The outer search: scoring the designs that a strategy proposes, with checkpoints."""
+"""One search by a strategy, on one set of days."""

@@ -11,12 +11,12 @@ from typing import NamedTuple
 from tqdm import tqdm
 
 from gridstow.errors import InputError, SolverError
+from gridstow.evaluation.archive import FAILED, Archive, OutOfEvaluations
+from gridstow.execution.pool import WorkerPool
 from gridstow.operation.operator import Operator
-from gridstow.search.crew import Crew
-from gridstow.search.designs import design_at, space_of
-from gridstow.search.ledger import FAILED, Ledger, OutOfEvaluations
 from gridstow.search.scoring import outcomes
-from gridstow.search.sizer import Round, Sizer
+from gridstow.sizing.sizer import Round, Sizer
+from gridstow.study.designs import design_at, space_of
 from gridstow.study.sizing import SizingStrategy
 from gridstow.study.space import Point, Score
 from gridstow.study.strategy import SearchStrategy
@@ -26,7 +26,7 @@ _log = logging.getLogger("gridstow")
 
 
 class Searched(NamedTuple):
-    ledger: Ledger
+    archive: Archive
     sizer: Sizer
     interrupted: bool
 
@@ -45,15 +45,15 @@ def planned_evaluations(study: Study) -> int | None:
     return min(filter(None, (count, study.search.max_evaluations)), default=None)
 
 
-def search(operator: Operator, crew: Crew, round: Round | None = None) -> Searched:
+def search(operator: Operator, pool: WorkerPool, round: Round | None = None) -> Searched:
     """Run the study's strategy until it ends, runs out of evaluations, or is interrupted."""
     study, strategy = operator.study, operator.study.search.strategy
     total, interrupted = planned_evaluations(study), False
     if total:
         _log.info(f"Searching up to {total:,} designs.")
-    with tqdm(total=total, unit=" designs", disable=not crew.progress, mininterval=0.5, leave=False) as bar:
-        ledger = Ledger(study, bar)
-        sizer = Sizer(operator, strategy.operation, ledger, round)
+    with tqdm(total=total, unit=" designs", disable=not pool.progress, mininterval=0.5, leave=False) as bar:
+        archive = Archive(study, bar)
+        sizer = Sizer(operator, strategy.operation, archive, round)
         try:
             with suppress(OutOfEvaluations):
                 if not study.sites:
@@ -61,33 +61,33 @@ def search(operator: Operator, crew: Crew, round: Round | None = None) -> Search
                 elif isinstance(strategy, SizingStrategy):
                     strategy.size(sizer)
                 elif isinstance(strategy, SearchStrategy):
-                    _search_space(operator, strategy, ledger, crew)
+                    _search_space(operator, strategy, archive, pool)
         except SolverError as error:
-            ledger.fail(str(error))
+            archive.fail(str(error))
         except KeyboardInterrupt:
-            if not ledger.scores:
+            if not archive.scores:
                 raise
             interrupted = True
-    return Searched(ledger, sizer, interrupted)
+    return Searched(archive, sizer, interrupted)
 
 
-def _search_space(operator: Operator, strategy: SearchStrategy, ledger: Ledger, crew: Crew) -> None:
-    study, checkpoint = operator.study, crew.checkpoint
+def _search_space(operator: Operator, strategy: SearchStrategy, archive: Archive, pool: WorkerPool) -> None:
+    study, checkpoint = operator.study, pool.checkpoint
     space = space_of(study)
-    stored = checkpoint.scores(operator.compiled) if checkpoint else {}
+    stored = checkpoint.scores(operator.matrices) if checkpoint else {}
 
     def score(points: Sequence[Point]) -> list[Score]:
         designs = [design_at(study, space, space.snap(point)) for point in points]
         unsolved = []
-        for design in ledger.admit(designs):
+        for design in archive.admit(designs):
             if design in stored:
-                ledger.record(design, stored[design])
+                archive.record(design, stored[design])
             else:
                 unsolved.append(design)
-        for design, outcome in outcomes(operator, crew, unsolved):
+        for design, outcome in outcomes(operator, pool, unsolved):
             if checkpoint and isinstance(outcome, Score):
-                checkpoint.add(operator.compiled, design, outcome)
-            ledger.record(design, outcome)
-        return [ledger.scores.get(design, FAILED) for design in designs]
+                checkpoint.add(operator.matrices, design, outcome)
+            archive.record(design, outcome)
+        return [archive.scores.get(design, FAILED) for design in designs]
 
     strategy.search(space, score, random.Random(study.search.seed), study.search.max_evaluations)

@@ -4,19 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 
+from gridstow.evaluation.project import rough_score
+from gridstow.execution.pool import WorkerPool
+from gridstow.execution.scheduling import WorkerDied
 from gridstow.operation.accuracy import SEARCH
-from gridstow.operation.lifetime import rough_score
 from gridstow.operation.operator import Key, Operator
-from gridstow.operation.run import Run
-from gridstow.search.crew import Crew
-from gridstow.search.handing_out import WorkerDied
+from gridstow.operation.solution import DispatchSolution
 from gridstow.study.design import Design
 from gridstow.study.space import Score
 
 Outcome = Score | str  # a score, or why there is none
 
 
-def _scored(operator: Operator, item: tuple[Design, Mapping[Key, Run]]) -> tuple[Outcome, Mapping[Key, Run]]:
+def _scored(
+    operator: Operator, item: tuple[Design, Mapping[Key, DispatchSolution]]
+) -> tuple[Outcome, Mapping[Key, DispatchSolution]]:
     """With the blocks that were not known."""
     design, known = item
     operator.solved.update(known)
@@ -27,14 +29,20 @@ def _scored(operator: Operator, item: tuple[Design, Mapping[Key, Run]]) -> tuple
     return outcome, {key: run for key, run in _known(operator, design).items() if key not in known}
 
 
-def _known(operator: Operator, design: Design) -> dict[Key, Run]:
-    return {key: operator.solved[key] for key in operator.keys(design, SEARCH) if key in operator.solved}
+def _known(operator: Operator, design: Design) -> dict[Key, DispatchSolution]:
+    return {
+        key: operator.solved[key]
+        for key in operator.keys(operator.task(design, SEARCH))
+        if key in operator.solved
+    }
 
 
-def outcomes(operator: Operator, crew: Crew, designs: Sequence[Design]) -> Iterator[tuple[Design, Outcome]]:
+def outcomes(
+    operator: Operator, pool: WorkerPool, designs: Sequence[Design]
+) -> Iterator[tuple[Design, Outcome]]:
     """As they finish, in any order."""
     items = [(design, _known(operator, design)) for design in designs]
-    for number, answer in crew.answers(operator, _scored, items):
+    for number, answer in pool.answers(operator, _scored, items):
         if isinstance(answer, WorkerDied):
             yield designs[number], str(answer)
         else:

@@ -43,6 +43,15 @@ class SiteDesign:
     )
 
     @property
+    def bought(self) -> dict[str, float]:
+        return {"power_kw": self.power_kw, "energy_kwh": self.energy_kwh, **self.own_sizes}
+
+    @property
+    def coordinates(self) -> list[float]:
+        """In the order of `Site.coordinates`."""
+        return [self.power_kw, self.energy_kwh, self.initial_soc, *self.own_sizes.values()]
+
+    @property
     def built(self) -> bool:
         return self.power_kw > 0 or self.energy_kwh > 0 or any(self.own_sizes.values())
 

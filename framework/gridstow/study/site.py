@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 from attrs import evolve, field, fields_dict, frozen
@@ -13,13 +14,14 @@ from gridstow.fields import Range, as_range, number, size_ranges
 from gridstow.model.components import PCS, Battery
 from gridstow.model.economics import Asset, Economics, Installation
 from gridstow.study.design import SiteDesign
+from gridstow.study.option import Cost, Option
 
 _ROUNDING = 1e-6
 _TAKEN = ("built", "initial_kwh", "floor_kwh", "ceiling_kwh", "life_years", "operation", "added_days")
 
 
 @frozen(kw_only=True)
-class Site:
+class Site(Option[SiteDesign]):
     """An `optional` site may be left empty; `fixed_cost` is paid only where something is built.
 
     An `existing` site stands already, at fixed sizes. It is never optional. Its stored energy returns to
@@ -80,6 +82,30 @@ class Site:
         """Of every size that is bought."""
         return {"power_kw": self.power_kw, "energy_kwh": self.energy_kwh} | self.own_ranges
 
+    @property
+    def coordinates(self) -> dict[str, Range]:
+        return {
+            "power_kw": self.power_kw,
+            "energy_kwh": self.energy_kwh,
+            "initial_soc": self.initial_soc,
+        } | self.own_ranges
+
+    def at(self, coordinates: Sequence[float]) -> SiteDesign:
+        """Sizes that break the duration are moved to keep it."""
+        power_kw, energy_kwh, initial_soc, *own = coordinates
+        own_sizes = dict(zip(self.own_ranges, own, strict=True))
+        sizes = SiteDesign(
+            self.name, *self.within_duration(power_kw, energy_kwh), initial_soc, own_sizes=own_sizes
+        )
+        return sizes if sizes.built and (power_kw or energy_kwh or any(own)) else self.empty
+
+    def purchase(self, sizes: Mapping[str, float], life_years: float) -> Installation:
+        return self.installation(life_years=life_years, **sizes)
+
+    def cost_at(self, cost: Cost, sizes: Sequence[float]) -> float:
+        """Power and energy go by position, as a strategy may call them what it likes."""
+        return cost(*sizes[:2], **dict(zip(self.own_ranges, sizes[2:], strict=True)))
+
     def _check_duration(self) -> None:
         least, most = self.min_duration_hours or 0, self.max_duration_hours
         if most is not None and least > most:
@@ -130,15 +156,6 @@ class Site:
         if not self._keeps_duration(sizes.power_kw, sizes.energy_kwh):
             return f"{has}, but must last {self._duration}"
         return None
-
-    @property
-    def is_required(self) -> bool:
-        """Whether it is a new site that every design must have."""
-        return not (self.optional or self.existing)
-
-    @property
-    def may_stay_empty(self) -> bool:
-        return self.optional or not any(own.min for own in self.ranges.values())
 
     def completed(self, sizes: SiteDesign) -> SiteDesign:
         """With just the site's own sizes, in their order. One that has a single value may be left out."""

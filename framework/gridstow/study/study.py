@@ -20,6 +20,7 @@ from gridstow.model.economics import Economics
 from gridstow.model.objective import Objective, Weights
 from gridstow.model.timeline import Timeline
 from gridstow.study.design import Design, Operation
+from gridstow.study.option import Choice, Option
 from gridstow.study.site import Site
 from gridstow.study.strategy import Strategy
 
@@ -185,13 +186,20 @@ class Study:
             return self.sites
         return tuple(evolve(site, pcs=evolve(site.pcs, reactive=False)) for site in self.sites)
 
+    @property
+    def options(self) -> tuple[Option, ...]:
+        """All that can be bought."""
+        return self.sites
+
+    def choices(self, design: Design) -> list[tuple[Option, Choice]]:
+        """Each option, with what a design buys of it."""
+        return list(zip(self.options, design.sites, strict=True))
+
     def builds_new(self, design: Design) -> bool:
-        pairs = zip(self.sites, design.sites, strict=True)
-        return any(sizes.built and not site.existing for site, sizes in pairs)
+        return any(choice.built and not option.existing for option, choice in self.choices(design))
 
     def capital(self, design: Design) -> float:
-        pairs = zip(self.sites, design.sites, strict=True)
-        return sum(site.capital(own.power_kw, own.energy_kwh, **own.own_sizes) for site, own in pairs)
+        return sum(option.capital_of(choice.bought) for option, choice in self.choices(design))
 
     def matched(self, design: Design, source: str = "the design") -> Design:
         """A design in the order of the sites, and checked. Optional and existing ones may be left out."""

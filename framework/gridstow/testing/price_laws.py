@@ -8,9 +8,9 @@ import numpy as np
 
 from gridstow.errors import InputError
 from gridstow.fields import size_ranges
+from gridstow.formulation.matrices.model import MatrixModel
 from gridstow.model.components import PCS, Battery
 from gridstow.model.economics import Asset
-from gridstow.operation.compiled import Compiled
 from gridstow.testing.cases import Case
 from gridstow.testing.law import BrokenLaw, doubt, require
 from gridstow.testing.running_costs import DEAREST_KWH, booked_rates
@@ -76,8 +76,8 @@ def _assets(part: Battery | PCS, sizes: dict[str, float]) -> list[Asset]:
 
 def judge_tariff(case: Case) -> None:
     """Its prices, and whether its bill can be checked."""
-    name, compiled = type(case.study.tariff).__name__, Compiled(case.study, "money")
-    for method, prices in (("prices", compiled.price), ("loss_prices", compiled.loss_price)):
+    name, matrices = type(case.study.tariff).__name__, MatrixModel(case.study, "money")
+    for method, prices in (("prices", matrices.meter.price), ("loss_prices", matrices.meter.loss_price)):
         typical = float(np.abs(prices).mean())
         if typical and not _CHEAPEST_KWH <= typical <= DEAREST_KWH:
             doubt(
@@ -86,7 +86,7 @@ def judge_tariff(case: Case) -> None:
                 "cents; timeline.prices is per kWh already",
             )
             break
-    if not compiled.meter.is_checked:
+    if not matrices.meter.is_checked:
         doubt(
             "bill",
             f"{name} has a `build` of its own, but inherits `yearly_bill`, so its bill cannot be checked. "

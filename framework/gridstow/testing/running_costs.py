@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from attrs import evolve
 
+from gridstow.formulation.matrices.model import MatrixModel
 from gridstow.model.components import Load, Tariff
 from gridstow.model.timeline import Timeline
-from gridstow.operation.compiled import Compiled
 from gridstow.study.study import Study
 from gridstow.testing.law import BrokenLaw, doubt
 
@@ -32,15 +32,14 @@ class Rate(NamedTuple):
 
 def booked_rates(study: Study, part: object) -> dict[tuple[str, str], Rate]:
     """The costs that the class of `part` books, by account and by the variable's name."""
-    compiled = Compiled(study, "money")
-    model, columns = compiled.devices.model, compiled.columns
-    parts = [each.part for each in compiled.devices.components if type(each.part.instances[0]) is type(part)]
+    matrices = MatrixModel(study, "money")
+    model, columns = matrices.devices.model, matrices.columns
+    parts = [each.part for each in matrices.devices.components if type(each.part.instances[0]) is type(part)]
     booked = {id(money) for each in parts for money in each.booked}
     accounts = columns.accounts([(account, money) for account, money in model.costs if id(money) in booked])
-    moving = [
-        power.matrix.indices for device in compiled.controlled for power in (device.p_kw, device.q_kvar)
-    ]
-    powers = np.concatenate([compiled.terminal_columns.ravel(), *moving])
+    storage, fed = matrices.storage, (matrices.injections.sites, matrices.injections.devices)
+    moving = [power.matrix.indices for rows in fed for power in (rows.p_kw, rows.q_kvar)]
+    powers = np.concatenate([np.ravel([storage.charge, storage.discharge, storage.stored]), *moving])
     rates = {}
     for account, (cost, _) in accounts.items():
         for name, variable in model.linopy.variables.items():

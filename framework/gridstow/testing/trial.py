@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from random import Random
 
-from gridstow.operation.meter import WrongBill
+from gridstow.formulation.matrices.meter import WrongBill
 from gridstow.planning.jobs import dispatch
-from gridstow.planning.verdict import WrongBound
+from gridstow.planning.summary.verdict import WrongBound
 from gridstow.results.plan import Plan
 from gridstow.study.study import Study
 from gridstow.testing.bill_law import judge_bill

@@ -12,11 +12,11 @@ import pytest
 from attrs import evolve
 
 from gridstow import InputError, make_study
+from gridstow.evaluation.operated import idle_flow
 from gridstow.files.networks.opendss import properties
 from gridstow.files.networks.opendss.apart import Crash, apart
 from gridstow.files.networks.opendss.engine import vocabulary
 from gridstow.operation.operator import Operator
-from gridstow.planning.operated import idle_flow
 from opendss_engine import dss, engine, restless, voltages
 
 HOURS = np.arange(24)

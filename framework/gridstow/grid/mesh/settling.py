@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from gridstow.grid.controls import Control, Pair, Reading
+from gridstow.grid.controls import LocalControl, Pair, Reading
 from gridstow.grid.feeder import collapse
 from gridstow.grid.mesh.mesh import Mesh
 from gridstow.grid.mesh.relaxation import Relaxation
@@ -195,7 +195,7 @@ def _readings(mesh: Mesh, seen: np.ndarray, positions: np.ndarray, hours: np.nda
         ends = row[np.array(pairs, int).reshape(-1, 2)]
         return volts[ends[:, 0]] - volts[ends[:, 1]]
 
-    def reading(control: Control) -> Reading:
+    def reading(control: LocalControl) -> Reading:
         element, conductors = wiring.elements[control.watched], list(control.conductors)
         own, siemens = volts[row[element.nodes]], element.siemens[:, conductors]
         if control.watched in layers:

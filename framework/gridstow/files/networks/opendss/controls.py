@@ -10,7 +10,7 @@ import numpy as np
 
 from gridstow.files.networks.opendss.circuit import Circuit, phasors
 from gridstow.files.networks.opendss.elements import Linear
-from gridstow.grid.controls import Band, CapacitorControl, Control, Pair, Phase, Regulator
+from gridstow.grid.controls import Band, CapacitorControl, LocalControl, Pair, Phase, Regulator
 from gridstow.grid.wiring import GROUND
 
 Setter = Callable[[int], None]  # puts an element into a position
@@ -18,9 +18,9 @@ _DEVICES = ("load.", "generator.", "pvsystem.", "storage.")
 _MEASURES: dict[str, Any] = {"c": "current", "v": "voltage", "k": "kvar", "t": "time", "p": "power factor"}
 
 
-def read_controls(circuit: Circuit, linear: Linear) -> list[Control]:
+def read_controls(circuit: Circuit, linear: Linear) -> list[LocalControl]:
     """It moves the engine's taps, so it comes after all that reads the snapshot."""
-    script, found = circuit.script, dict[int, tuple[Control, Setter]]()
+    script, found = circuit.script, dict[int, tuple[LocalControl, Setter]]()
     for kind, read in (("regcontrol", _regulator), ("capcontrol", _capacitor)):
         for name in circuit.each(kind):
             if script.options.get("controlmode", "").lower().startswith("o"):
@@ -49,7 +49,7 @@ def _phase(text: str) -> Phase:
     return named.get(text[:3]) or int(text) - 1
 
 
-def _regulator(circuit: Circuit, linear: Linear, name: str) -> tuple[Control, Setter] | None:
+def _regulator(circuit: Circuit, linear: Linear, name: str) -> tuple[LocalControl, Setter] | None:
     keys = "winding tapwinding vreg band ptratio remoteptratio ctprim r x delay maxtapchange vlimit ldc_z"
     keys += " revvreg revband revr revx rev_z revthreshold"
     own = {key: circuit.value(key) for key in keys.split()}
@@ -136,7 +136,7 @@ def _delta_turn(circuit: Circuit, label: str, winding: int) -> int:
     return min((1, -1), key=lambda turn: abs(volts[0] - volts[turn % 3] - first))
 
 
-def _capacitor(circuit: Circuit, linear: Linear, name: str) -> tuple[Control, Setter] | None:
+def _capacitor(circuit: Circuit, linear: Linear, name: str) -> tuple[LocalControl, Setter] | None:
     keys = "terminal ptratio ctratio onsetting offsetting delay vmax vmin pctminkvar"
     own = {key: circuit.value(key) for key in keys.split()}
     label, watched = f"capacitor.{circuit.text('capacitor').rpartition('.')[2]}", circuit.text("element")

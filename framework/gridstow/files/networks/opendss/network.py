@@ -24,7 +24,7 @@ from gridstow.files.networks.opendss.elements import Linear
 from gridstow.files.networks.opendss.engine import complaint, engine_error, new_engine, vocabulary
 from gridstow.files.networks.opendss.script import Script
 from gridstow.files.networks.opendss.shapes import Shapes
-from gridstow.grid.controls import Control
+from gridstow.grid.controls import LocalControl
 from gridstow.grid.network import Bus, Injection, Network, Origin, hops_from
 from gridstow.grid.wiring import GROUND, Point, Wiring
 
@@ -170,7 +170,7 @@ def _points(circuit: Circuit, linear: Linear, volts: np.ndarray, supplied: dict[
             yield Point(f"{bus}.{phase}", bus, (phase,), (node, spare[0] if spare else GROUND), base)
 
 
-def _in_turn(controls: list[Control], linear: Linear, hops: dict[str, int]) -> list[Control]:
+def _in_turn(controls: list[LocalControl], linear: Linear, hops: dict[str, int]) -> list[LocalControl]:
     """Of those with like delays, the one nearer to the source goes first."""
     nearest = {own.name: hops.get(own.from_bus, 0) for own in linear.branches}
     return [

@@ -1,0 +1,1 @@
+"""Which days a year is sized on, and the rounds in which the whole year corrects that choice."""

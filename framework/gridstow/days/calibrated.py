@@ -1,0 +1,193 @@
+"""Sizing for the whole year, on the hard days and a few others that are calibrated to it in each round.
+
+It ends when those days foretell the year's cost and its gradient, or promise no gain on the best design that
+the year has borne out.
+"""
+
+from __future__ import annotations
+
+import logging
+
+import numpy as np
+from attrs import evolve
+
+from gridstow.days import hard_days
+from gridstow.days.calibration import daily_wear, figures_of_prices, money_figures, weighted_days
+from gridstow.days.clustering import reduced
+from gridstow.days.selection import DaySelection, Proposal
+from gridstow.days.year import Year
+from gridstow.evaluation.appraisal import Appraisal, appraise
+from gridstow.evaluation.archive import Archive
+from gridstow.evaluation.project import evaluate
+from gridstow.operation.accuracy import DRAFT, YEAR, Directions
+from gridstow.operation.operator import Operator
+from gridstow.operation.solution import GRADIENT, VIOLATION, DispatchSolution
+from gridstow.search.record import SearchRecord, winner
+from gridstow.sizing.sizer import Round
+from gridstow.study.design import Design, SiteDesign
+from gridstow.study.sizing import SizingStrategy
+from gridstow.study.space import Score
+from gridstow.study.study import Study
+
+_log = logging.getLogger("gridstow")
+# A solve for the sizes takes about a second with this many columns. They give between 8 and 24 days.
+_COLUMNS, _FEWEST_DAYS, _MOST_DAYS = 12_000, 8, 24
+_MOST_TIED_COLUMNS = 150_000  # days that are tied are sized all at once, which then takes minutes
+# Shares of the life-cycle cost, well inside the 0.2 % by which a plan may exceed the year's optimum: the error
+# in the cost, and that in a derivative times its size. At the optimum that counts only squared.
+_COST_ERROR, _GRADIENT_ERROR = 5e-4, 0.01
+# A life that the year finds just short of its rounding edge costs another round. Where those are slow, cells
+# are sized for this much more wear, which adds about 0.1 % to their cost.
+_SPARE_LIFE = 1.004
+# A day that fails only by the rounding of eq. 2 joins the next round, which is quicker than branching on it.
+_CHECK = YEAR._replace(directions=Directions.ROUNDED)
+
+
+class CalibratedSelection(DaySelection):
+    """For a strategy that `finishes_on_all_days`. Where solves are slow, the first round is a rough draft."""
+
+    most_rounds = 12  # no study of the benchmark needs half as many
+    is_for_all_days = True
+
+    @staticmethod
+    def suits(year: Year) -> bool:
+        strategy = year.study.search.strategy
+        if not (isinstance(strategy, SizingStrategy) and strategy.finishes_on_all_days and year.is_reduced):
+            return False
+        return bool(year.study.sites) and not (
+            year.is_tied and year.whole.matrices.columns.count > _MOST_TIED_COLUMNS
+        )
+
+    def __init__(self, year: Year) -> None:
+        super().__init__(year)
+        self._matrices, self._time = year.whole.matrices, year.study.timeline
+        affordable = _COLUMNS * self._time.periods // max(self._matrices.columns.count, 1)
+        self._is_slow = affordable < 2 * _FEWEST_DAYS
+        self._count = max(
+            min(max(affordable, _FEWEST_DAYS), _MOST_DAYS), 0 if self._is_slow else year.study.typical_days
+        )
+        self._hard = hard_days.likeliest(self._matrices, year.idle)
+        self._figures = figures_of_prices(self._matrices, year.idle)
+        self._weights, self._daily_cost = self._time.weights, np.zeros(self._time.periods)
+        self._daily_wear: dict[str, np.ndarray] = {}  # by site
+        self._start: Appraisal | None = None  # the latest design, as it ran on all days
+        self._checked: set[Design] = set()
+        self._knows_cells = False
+
+    @property
+    def added_days(self) -> list[str]:
+        return [self._time.labels[day] for day in sorted(self._hard)]
+
+    def choose(self) -> tuple[Operator, Round]:
+        """All days, where they are tied, hardly more than would be chosen, or quick to size on."""
+        others = np.setdiff1d(np.arange(self._time.periods), self._hard)
+        if self.year.is_tied or len(others) <= 1.5 * self._count or self._matrices.columns.count <= _COLUMNS:
+            self._operator, self._weights, self._is_draft = self.year.whole, self._time.weights, False
+            return self._operator, Round(is_slow=False, is_draft=False)
+        stands_for, self._weights = weighted_days(self._figures, self._time.weights, others, self._count)
+        spare = _SPARE_LIFE if self._is_slow and self.year.study.economics.rules.rounds_life else 1
+        wear = {
+            name: spare / float(share)
+            for name, daily in self._daily_wear.items()
+            if (share := self._weights @ daily)
+        }
+        self._operator = self.year.on_days(reduced(self._time, stands_for, self._weights), wear)
+        self._is_draft = self._is_slow and not self._start
+        controls = self._matrices.dispatch(self._start.run.x).controls if self._start else ()
+        on_these_days = [of_feeder[:, np.unique(stands_for)] for of_feeder in controls]
+        return self._operator, Round(self._is_slow, self._is_draft, self._start, on_these_days)
+
+    def winner(self, archive: Archive, record: SearchRecord) -> tuple[Proposal, SearchRecord]:
+        """The strategy has assessed its designs already. The estimate adds what the weights leave of the cost."""
+        design = next(iter(archive.ranked()), None)
+        if design is None or not (archive.scores[design].feasible or self._is_draft):
+            nearest, record = winner(self._operator, archive, self.year.exact, record)
+            return Proposal(nearest.design, Score(np.inf, np.inf)), record
+        left_out = float((self._time.weights - self._weights) @ self._daily_cost)
+        return Proposal(design, Score(0, archive.scores[design].cost + left_out)), record
+
+    def promises_gain(self, proposal: Proposal, best: Appraisal | None) -> bool:
+        to_beat = best.net_cost - _COST_ERROR * _cost_scale(best) if best else np.inf
+        return proposal.estimate.cost < to_beat and proposal.design not in self._checked
+
+    def check(self, proposal: Proposal) -> Appraisal | None:
+        days = self._operator.study.timeline.periods
+        _log.info(f"Sized on {days} days. Operating the design on all {self._time.periods}.")
+        if not self._is_draft:
+            self._checked.add(proposal.design)
+            return evaluate(self.year.whole, proposal.design, _CHECK, by_day=True)
+        self._start = self._surveyed(proposal.design)
+        self._calibrate(self._start)
+        self._tries_cells(proposal.design)
+        return None
+
+    def learn(self, proposal: Proposal, on_all_days: Appraisal) -> bool:
+        if self._operator is self.year.whole:
+            return False
+        self._start, gradient_error = on_all_days, self._calibrate(on_all_days)
+        cost_error = abs(on_all_days.net_cost - proposal.estimate.cost) / _cost_scale(on_all_days)
+        if self._tries_cells(proposal.design) or not on_all_days.score.feasible:
+            return True
+        self._count += 0 if self._is_slow else self._count // 2
+        return cost_error > _COST_ERROR or gradient_error > _GRADIENT_ERROR
+
+    def _calibrate(self, year: Appraisal) -> float:
+        """Take the days' figures from a run on all. Returns how far off the last choice's gradient was."""
+        states = [state.appraisal for state in year.project.states] if year.project else [year]
+        runs = np.array([self._by_day(state.run) for state in states])
+        self._hard = hard_days.shown_by(self._matrices, runs.max(axis=0), self._hard)
+        by_day = np.tensordot(year.project.weights() if year.project else np.ones(1), runs, 1)
+        money = money_figures(self._matrices, year, by_day)
+        worn = [site for site in year.sites if site.life.wear_per_year]
+        self._daily_cost = money[:, 0]
+        self._daily_wear = {site.sizes.name: daily_wear(site, self._time.weights) for site in worn}
+        cost_of_wear = (site.cost.total * self._daily_wear[site.sizes.name] for site in worn)
+        self._figures = np.column_stack([money, *cost_of_wear]) / _cost_scale(year)
+        # A day that fails has no duals, so it counts as a usual one.
+        fails = runs[:, :, VIOLATION].any(axis=0)
+        self._figures[fails] = 0 if fails.all() else np.median(self._figures[~fails], axis=0)
+        return float(
+            np.abs((self._time.weights - self._weights) @ self._figures[:, 1 : money.shape[1]]).max(initial=0)
+        )
+
+    def _by_day(self, run: DispatchSolution) -> np.ndarray:
+        """`run.by_day`, with a violation too on the days that break a rule of a plug-in or of the user."""
+        shape = (self._time.periods, GRADIENT + len(self._matrices.sizes.all))
+        by_day, broken = np.zeros(shape) if run.by_day is None else run.by_day.copy(), list(run.missed)
+        if not by_day[:, VIOLATION].any():
+            by_day[broken, VIOLATION] = 1 + np.abs(self.year.idle.metered_kw[broken]).sum(
+                axis=1
+            )  # busiest first
+        return by_day
+
+    def _surveyed(self, design: Design) -> Appraisal:
+        """A rough run on all days, in the first year, with cells of the project's mean age."""
+        economics = self.year.study.economics
+        (state,) = economics.rules.sizing_states([economics.project_years] * len(design.sites), 1)
+        whole, design = self.year.whole.in_state(state._replace(year=1), design)
+        return appraise(whole, design, whole.run(design, DRAFT, by_day=True))
+
+    def _tries_cells(self, design: Design) -> bool:
+        """A design without cells has no gradient that tells what cells would earn. So some are tried, once."""
+        is_known, self._knows_cells = self._knows_cells or any(site.energy_kwh for site in design.sites), True
+        if is_known or not (probe := _with_some_cells(self.year.study, design)):
+            return False
+        self._calibrate(self._surveyed(probe))
+        return True
+
+
+def _cost_scale(year: Appraisal) -> float:
+    """What errors are measured against: the life-cycle cost, unless there is hardly any."""
+    return max(year.life_cycle_cost, 0.01 * abs(year.income), 1.0)
+
+
+def _with_some_cells(study: Study, design: Design) -> Design | None:
+    """A tenth of the most at the first site with room for them, for four hours, and empty at midnight."""
+    for i, site in enumerate(study.sites):
+        if site.energy_kwh.max and site.power_kw.max:
+            _, energy_kwh, *own = (max(allowed.min, allowed.max / 10) for allowed in site.ranges.values())
+            power_kw = max(design.sites[i].power_kw, min(energy_kwh / 4, site.power_kw.max))
+            own_sizes = dict(zip(site.own_ranges, own, strict=True))
+            sizes = SiteDesign(site.name, power_kw, energy_kwh, site.initial_soc.min, own_sizes=own_sizes)
+            return evolve(design, sites=[*design.sites[:i], sizes, *design.sites[i + 1 :]])
+    return None

@@ -1,0 +1,110 @@
+"""Representative days for sizing, weighted to match the full year's cost and its gradient in the sizes.
+
+A run on all days gives each day's figures: its cost, its wear, and the derivatives of its cost by the sizes.
+Days with alike figures are clustered. Each medoid's weight w then moves from that of its cluster, as little
+as it must for every figure's weighted sum to be the year's:
+
+    minimise  |Σ w(d) figures(d) - Σ year's figures|² + ρ Σ (w(d) - cluster(d))² / cluster(d),    w > 0
+
+So at that design the few days have the year's cost and gradient, and they bring their own curvature.
+Before the first run, what the prices offer and the feeder needs on each day stands in for its figures.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from attrs import evolve
+
+from gridstow.days.clustering import medoids
+from gridstow.evaluation.appraisal import Appraisal, SiteAppraisal
+from gridstow.evaluation.replay import Replay
+from gridstow.formulation.matrices.model import MatrixModel
+from gridstow.operation.solution import COST, GRADIENT, TIE
+
+_RIDGE = 1e-5  # ρ: just enough to choose among the weights that match
+_LEAST_WEIGHT = 0.1  # of the cluster's, so that no day's curvature is lost
+_OF_DAYS = 10.0  # what the count of days weighs among the figures, so that the weights still make a year
+_HOURS, _USUAL_HOURS = (1, 2, 4, 8), 4  # the durations that batteries come in
+_ROUND_TRIP = 0.85  # a usual efficiency
+
+
+def weighted_days(
+    figures: np.ndarray, weights: np.ndarray, others: np.ndarray, count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each day of the year, the day that stands for it, and its own new weight.
+
+    `figures` are (day, figure). The `others` are reduced to `count` days, and the rest stand for themselves.
+    """
+    from scipy.optimize import nnls  # slow to import, and only a year needs it
+
+    stands_for = np.arange(len(weights))
+    stands_for[others] = others[medoids(figures[others], count)]
+    kept, new = np.unique(stands_for[others]), np.bincount(stands_for, weights, len(weights))
+    figures = np.column_stack([figures, np.full(len(weights), _OF_DAYS / weights.sum())])
+    least, ridge = _LEAST_WEIGHT * new[kept], np.sqrt(_RIDGE / (new[kept].clip(1e-9) * new[kept].sum()))
+    matrix = np.vstack([figures[kept].T, np.diag(ridge)])
+    wanted = np.concatenate([weights[others] @ figures[others], ridge * new[kept]])
+    new[kept] = least + nnls(matrix, wanted - matrix @ least, maxiter=100 * len(kept))[0]
+    return stands_for, new
+
+
+def figures_of_prices(matrices: MatrixModel, idle: Replay) -> np.ndarray:
+    """(day, figure) before any design has run, as shares of the year's. One of a few days counts for less."""
+    figures, weights = np.column_stack(list(_proxies(matrices, idle))), matrices.study.timeline.weights
+    size = np.sqrt(weights.sum() * weights @ figures**2)
+    return figures[:, size > 0] / size[size > 0]
+
+
+def _proxies(matrices: MatrixModel, idle: Replay) -> Iterator[np.ndarray]:
+    price, demand, steps = matrices.meter.price, idle.metered_kw, matrices.study.timeline.steps
+    ordered = np.sort(price, axis=1)
+    spreads = _ROUND_TRIP * ordered[:, ::-1] - ordered
+    for hours in _HOURS:
+        yield spreads[:, : max(1, hours * steps // 24)].clip(min=0).sum(axis=1)
+    # A day that starts empty earns from a rise, and one that starts full from a fall.
+    for course in (price, price[:, ::-1]):
+        yield (_ROUND_TRIP * course - np.minimum.accumulate(course, axis=1)).clip(min=0).max(axis=1)
+    yield np.diff(price).clip(min=0).sum(axis=1)
+    yield price.clip(max=0).sum(axis=1)
+    for part in np.array_split(np.arange(steps), min(4, steps)):
+        yield price[:, part].sum(axis=1)
+    for one_way in (demand.clip(min=0), demand.clip(max=0)):
+        yield one_way.sum(axis=1)
+        yield (one_way * price).sum(axis=1)
+    yield (idle.losses_kw * matrices.meter.loss_price).sum(axis=1)
+    yield idle.excess.max(axis=0).clip(min=0)
+
+
+def money_figures(matrices: MatrixModel, year: Appraisal, by_day: np.ndarray) -> np.ndarray:
+    """(day, figure) from a run on all days: the cost, and then each derivative of it times its size."""
+    sizes, fixed, figures = matrices.sizes, matrices.sizes.fixed(year.design), [by_day[:, COST]]
+    for i, site in enumerate(matrices.sites):
+        at = sizes.place(sizes.of_storage[:, i])
+        power, energy, initial, floor, ceiling = fixed[at]
+        by_power, by_energy, by_initial, _, by_ceiling = by_day[:, GRADIENT + at].T
+        figures.append(power * by_power)
+        if (span := ceiling - floor) > 0:
+            # Where the day starts on an edge of the window, only the two together have a derivative.
+            place = (initial - floor) / span
+            reach = max(span, _USUAL_HOURS * power)  # a site with few cells may come to have many
+            figures.append(reach * (by_ceiling + place * by_initial + energy / span * by_energy))
+            figures.append(span * by_initial * (1e-3 < place < 1 - 1e-3) / 2)
+        own_sizes = (sizes.place(sizes[name][i]) for name in site.own_ranges)
+        figures += [fixed[column] * by_day[:, GRADIENT + column] for column in own_sizes]
+    power = sum(site.power_kw for site in year.design.sites) / matrices.scale_kw
+    figures += [power * by_day[:, TIE] * steps.any(axis=1) for steps in matrices.meter.peak_steps]
+    return np.column_stack(figures) / matrices.study.timeline.weights[:, None].clip(1e-12)
+
+
+def daily_wear(site: SiteAppraisal, weights: np.ndarray) -> np.ndarray:
+    """What one day like each period adds to a site's wear in a year, as a share of that."""
+    schedule, ageing = site.schedule, site.schedule.site.battery.ageing
+    duty, every_day = schedule.duty(site.sizes.energy_kwh), np.array([weights.sum()])
+    wear = [
+        ageing.wear_per_year(evolve(duty, soc=soc[None], c_rate=c_rate[None], weights=every_day))
+        for soc, c_rate in zip(duty.soc, duty.c_rate, strict=True)
+    ]
+    daily = np.array(schedule.shares) @ np.reshape(wear, (len(schedule.shares), -1))
+    return daily / (weights @ daily or 1)

@@ -1,0 +1,81 @@
+"""The one loop over days: search on a few, run the winner on all, correct the few, and search again."""
+
+from __future__ import annotations
+
+import time
+
+from attrs import evolve
+
+from gridstow import plugins
+from gridstow.days.calibrated import CalibratedSelection
+from gridstow.days.selection import DaySelection, Proposal
+from gridstow.days.typical import TypicalSelection
+from gridstow.days.year import Year
+from gridstow.evaluation.appraisal import Appraisal
+from gridstow.evaluation.operated import OperatedDesign
+from gridstow.search.record import SearchRecord, searched, within_terms
+
+
+def best_design(year: Year) -> tuple[OperatedDesign, SearchRecord]:
+    """Of the winners that are feasible on every day, the cheapest over the year; or else the last."""
+    selection = CalibratedSelection(year) if CalibratedSelection.suits(year) else TypicalSelection(year)
+    record = SearchRecord(plugins.name_of("strategies", year.study.search.strategy))
+    started = time.perf_counter()
+    # Each is a winner, its run on all days if it had one, and the record of its search.
+    latest: tuple[Proposal, Appraisal | None, SearchRecord] | None = None
+    best: tuple[Proposal, Appraisal, SearchRecord] | None = None
+    try:
+        for _ in range(selection.most_rounds):
+            operator, round = selection.choose()
+            proposal, record = selection.winner(*searched(operator, year.pool, record, round))
+            latest = proposal, None, record
+            if record.interrupted or not (
+                year.is_reduced and selection.promises_gain(proposal, best and best[1])
+            ):
+                break
+            if (on_all_days := selection.check(proposal)) is None:
+                continue
+            latest = proposal, on_all_days, record
+            if on_all_days.score.feasible and not (best and best[1].net_cost <= on_all_days.net_cost):
+                best = proposal, on_all_days, record
+            if not selection.learn(proposal, on_all_days):
+                break
+        else:
+            record = evolve(record, is_unsettled=selection.is_for_all_days)
+    except KeyboardInterrupt:
+        if latest is None:
+            raise
+        record = evolve(record, interrupted=True)
+    if selection.is_for_all_days:
+        record = evolve(record, seconds=time.perf_counter() - started, is_for_all_days=True)
+    assert latest
+    proposal, on_all_days, its_record = best or latest
+    sizer = its_record.sizer
+    if sizer and selection.is_for_all_days and sizer.study is not year.study:
+        sizer = None  # a bound on a round's few days says nothing of the year
+    operated = _reported(selection, proposal, on_all_days, record.interrupted)
+    return operated, evolve(record, costs=its_record.costs, scores=its_record.scores, sizer=sizer)
+
+
+def _reported(
+    selection: DaySelection, proposal: Proposal, on_all_days: Appraisal | None, is_interrupted: bool
+) -> OperatedDesign:
+    year, typical = selection.year, proposal.on_typical_days
+    if typical is None:
+        typical = year.operate(
+            evolve(proposal.design, added_days=selection.added_days), all_days=False
+        ).searched
+        if (
+            on_all_days
+            and on_all_days.score.feasible
+            and year.is_tied
+            and not OperatedDesign(typical).is_feasible
+        ):
+            # All days of a cluster have to carry the same energy on, which can rule out what real days allow.
+            every_day = evolve(proposal.design, added_days=year.study.timeline.labels)
+            typical = year.operate(every_day, all_days=False).searched
+        typical = typical._replace(appraisal=within_terms(year.study, typical.appraisal))
+    design = typical.appraisal.design
+    if on_all_days and (on_all_days.score.feasible or proposal.on_typical_days):
+        return OperatedDesign(typical, year.replayed(evolve(on_all_days, design=design)))
+    return OperatedDesign(typical, None if is_interrupted else year.on_all_days(design))

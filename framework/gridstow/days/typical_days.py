@@ -1,0 +1,61 @@
+"""A year reduced to a few weighted days by its prices and flows. All of them are real days."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from gridstow.days.clustering import medoids, reduced
+from gridstow.errors import InputError
+from gridstow.evaluation.replay import Replay
+from gridstow.formulation.matrices.model import MatrixModel
+from gridstow.model.timeline import Timeline
+
+_DAYS_FOR_ONE = 14  # a kind of day, such as holidays, with more days than this gets at least two clusters
+
+
+class TypicalDays:
+    """`time.typical_days` clusters, and the days that are worst, or set a charged peak, in the `idle` flow."""
+
+    def __init__(self, matrices: MatrixModel, idle: Replay) -> None:
+        study, self._year = matrices.study, matrices.study.timeline
+        periods, kinds = self._year.periods, study.tariff.kinds_of_day(self._year)
+        series = np.array(
+            [idle.voltage.max(axis=0), idle.voltage.min(axis=0), matrices.meter.price, idle.supplied_kw]
+        )
+        self._stands_for = np.arange(periods)
+        for days in (np.flatnonzero(kinds == kind) for kind in np.unique(kinds)):
+            clusters = math.ceil(study.typical_days * len(days) / periods)
+            if len(days) < periods:
+                clusters = max(clusters, 1 + (len(days) > _DAYS_FOR_ONE))
+            if len(days) > clusters:
+                self._stands_for[days] = days[
+                    medoids(np.hstack(list(map(_from_0_to_1, series[:, days]))), clusters)
+                ]
+        over, under, _, *connection = idle.excess
+        loading = idle.loading.max(axis=0) if idle.loading.any() else np.abs(idle.supplied_kw).max(axis=1)
+        peaks = (np.where(steps, idle.metered_kw, -np.inf).max(axis=1) for steps in matrices.meter.peak_steps)
+        stresses = (over, under, loading, *filter(np.ptp, connection), *peaks)
+        self.extremes = [int(np.argmax(stress)) for stress in stresses]
+        if any(site.cycle == "year" for site in study.sites):
+            # They lead from the initial state of charge and back, which all days of a cluster would else do.
+            self.extremes += [0, periods - 1]
+
+    def timeline(self, added: Sequence[str] = ()) -> Timeline:
+        """Each extreme or `added` day stands for itself, and each medoid for the rest of its cluster."""
+        labels, stands_for = self._year.labels, self._stands_for.copy()
+        for label in set(added) - set(labels):
+            raise InputError(
+                f"the design's added_days has {label}, which the study lacks. Clear that column."
+            )
+        alone = [*self.extremes, *map(labels.index, added)]
+        stands_for[alone] = alone
+        return reduced(self._year, stands_for)
+
+
+def _from_0_to_1(values: np.ndarray) -> np.ndarray:
+    """A range under rounding error counts as none."""
+    span = np.ptp(values)
+    return (values - values.min()) / (span if span > 10 * np.finfo(float).eps else 1)

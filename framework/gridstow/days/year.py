@@ -1,0 +1,99 @@
+"""A study's days in two sets: all of them, and the typical days on which a plan is shown and proven."""
+
+from __future__ import annotations
+
+import copy
+import logging
+from collections.abc import Mapping, Sequence
+from functools import partial
+
+from attrs import evolve
+
+from gridstow.days.typical_days import TypicalDays
+from gridstow.evaluation.appraisal import Appraisal
+from gridstow.evaluation.operated import OperatedDays, OperatedDesign, idle_flow, replayed
+from gridstow.evaluation.project import evaluate
+from gridstow.execution.pool import WorkerPool
+from gridstow.model.ageing import Hastened
+from gridstow.model.timeline import Timeline
+from gridstow.operation.accuracy import EXACT, UNBRANCHED, YEAR
+from gridstow.operation.operator import Operator
+from gridstow.study.design import Design, Operation
+from gridstow.study.site import Site
+from gridstow.study.study import Study
+
+_log = logging.getLogger("gridstow")
+_EXTREMES = 3  # days that typical days always add: the highest and lowest voltage, and the highest loading
+_VIOLATED = 2 * YEAR.violation
+
+
+class Year:
+    """`whole` is the operator of all days. A study with hardly more days than typical ones is not reduced."""
+
+    def __init__(
+        self, study: Study, operation: Operation, pool: WorkerPool | None = None, prices_wear: bool = False
+    ) -> None:
+        self.study, self._operation, self.pool = study, operation, pool or WorkerPool()
+        self._new_operator = partial(Operator, prices_wear=prices_wear, executor=self.pool)
+        self.whole = self._new_operator(study, operation)
+        self.is_reduced = 0 < study.typical_days < study.timeline.periods - _EXTREMES
+        # Of typical days the money is only an estimate, which is not worth branching for.
+        self.exact = UNBRANCHED if self.is_reduced else EXACT
+        if self.is_reduced:
+            self.idle = idle_flow(self.whole, _VIOLATED)
+            self._typical = TypicalDays(self.whole.matrices, self.idle)
+
+    def with_sites_of(self, study: Study, operation: Operation) -> Year:
+        """For a study that differs in its sites and its search alone, on the same typical days."""
+        twin = copy.copy(self)
+        twin.study, twin._operation, twin.whole = study, operation, self._new_operator(study, operation)
+        return twin
+
+    @property
+    def is_tied(self) -> bool:
+        """Whether more than a demand charge ties the days together, so that none can stand for another."""
+        matrices = self.whole.matrices
+        spans_days = any(len(block.periods) > 1 and len(block.columns) for block in self.whole.blocks)
+        return spans_days and (
+            any(matrices.storage.carries) or bool(self.study.constraints) or not matrices.meter.peak_steps
+        )
+
+    def operator(self, added_days: Sequence[str], wear: Mapping[str, float] | None = None) -> Operator:
+        """For the typical, the extreme and the added days."""
+        return self.on_days(self._typical.timeline(added_days), wear or {}) if self.is_reduced else self.whole
+
+    def on_days(self, timeline: Timeline, wear: Mapping[str, float]) -> Operator:
+        """For some of the days. `wear` multiplies that of some sites, by name, to match the whole year's."""
+        sites = [
+            self._hastened(site, wear[site.name]) if site.name in wear else site for site in self.study.sites
+        ]
+        return self._new_operator(evolve(self.study, timeline=timeline, sites=sites), self._operation)
+
+    def _hastened(self, site: Site, factor: float) -> Site:
+        model = site.battery.ageing
+        life = self.study.economics.rules.calendar_life(model)
+        ageing = Hastened(
+            model=model, factor=factor, calendar_life_years=life, end_of_life_fade=model.end_of_life_fade
+        )
+        return evolve(site, battery=evolve(site.battery, ageing=ageing))
+
+    def evaluate(self, design: Design, is_quiet: bool = False) -> Appraisal:
+        """On all days."""
+        if not is_quiet:
+            has_new = any(not site.existing and site.power_kw.max for site in self.study.sites)
+            what = "design" if has_new else "feeder without new storage"
+            _log.info(f"Operating the {what} on all {self.study.timeline.periods} days.")
+        return evaluate(self.whole, design, YEAR)
+
+    def on_all_days(self, design: Design, is_quiet: bool = False) -> OperatedDays | None:
+        """With its exact flow. None where the study is not reduced."""
+        return self.replayed(self.evaluate(design, is_quiet)) if self.is_reduced else None
+
+    def replayed(self, on_all_days: Appraisal) -> OperatedDays:
+        return replayed(self.whole, on_all_days, _VIOLATED, self.idle)
+
+    def operate(self, design: Design, all_days: bool = True) -> OperatedDesign:
+        """On the typical days and those that the design adds, and on all days too if asked."""
+        operator = self.operator(design.added_days)
+        searched = replayed(operator, evaluate(operator, design, self.exact), EXACT.violation)
+        return OperatedDesign(searched, self.on_all_days(design) if all_days else None)

@@ -1,0 +1,178 @@
+"""A design's money: from its dispatch to its net cost (eqs. 12 to 14, 24 and 31), in one state or in many."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from attrs import evolve, frozen
+
+from gridstow.evaluation.schedule import Schedule, schedules
+from gridstow.model.accounting.rules import Course, State
+from gridstow.model.ageing import Life
+from gridstow.model.economics import Installation, LifeCycleCost
+from gridstow.operation.operator import Operator
+from gridstow.operation.solution import DispatchSolution
+from gridstow.study.design import Design, SiteDesign
+from gridstow.study.space import Score
+
+
+class SiteAppraisal(NamedTuple):
+    """One site's sizes, what it does, how long its cells last, what it buys, and what that costs a year."""
+
+    sizes: SiteDesign
+    schedule: Schedule
+    life: Life
+    installation: Installation
+    cost: LifeCycleCost
+
+    @classmethod
+    def of(cls, sizes: SiteDesign, schedule: Schedule, life: Life | None = None) -> SiteAppraisal:
+        """By default with the life that the ageing model gives."""
+        life = life or schedule.life(sizes.energy_kwh)
+        installation = schedule.site.purchase(sizes.bought, life.years)
+        return cls(
+            sizes, schedule, life, installation, installation.life_cycle_cost(schedule.study.economics)
+        )
+
+
+@frozen(eq=False)
+class Appraisal:
+    """What a design costs and earns a year. `accounts` are running costs, so arbitrage is negative there.
+
+    With a `project` of several states, money is the even yearly sum with the same present value, and `run`
+    has the first state's dispatch and the violations of all.
+    """
+
+    design: Design
+    run: DispatchSolution
+    sites: tuple[SiteAppraisal, ...]
+    accounts: Mapping[str, float]
+    loss_saving: float
+    operating_objective: float
+    project: Project | None = None
+
+    @property
+    def life_cycle_cost(self) -> float:
+        return sum(site.cost.total for site in self.sites)
+
+    @property
+    def income(self) -> float:
+        return self.loss_saving - sum(self.accounts.values())
+
+    @property
+    def net_cost(self) -> float:
+        return self.life_cycle_cost - self.income
+
+    @property
+    def score(self) -> Score:
+        figures = {
+            "capital": self.capital,
+            "life_cycle_cost": self.life_cycle_cost,
+            "loss_cost": self.run.loss_cost,
+            "voltage_penalty": self.run.penalty,
+        }
+        return Score(self.run.violation, self.net_cost).with_figures(figures)
+
+    @property
+    def capital(self) -> float:
+        return float(sum(site.installation.capital for site in self.sites))
+
+    @property
+    def yearly_income(self) -> np.ndarray | float:
+        """Of each year of the project, or of all alike."""
+        if not (project := self.project):
+            return self.income
+        incomes = project.shares @ [state.appraisal.income for state in project.states]
+        return incomes * project.states[0].operator.study.economics.price_levels
+
+    def aged_faster(self, factor: float) -> Appraisal:
+        """With the same dispatch, if use wore the cells `factor` times as fast."""
+        return with_lives(self, [site.life.aged_faster(factor) for site in self.sites])
+
+
+class SolvedState(NamedTuple):
+    """`appraisal` is of the capacity that is left in the state, in the first year's prices."""
+
+    state: State
+    operator: Operator
+    appraisal: Appraisal
+
+
+class Project(NamedTuple):
+    """The states that an accounting picked for a design."""
+
+    course: Course
+    states: Sequence[SolvedState]
+    shares: np.ndarray  # (year, state)
+
+    def weights(self, in_money: bool = True) -> np.ndarray:
+        """What each state counts in an even yearly sum of money, which grows with prices, or of energy."""
+        economics = self.states[0].operator.study.economics
+        return (economics.year_shares * (economics.price_levels if in_money else 1)) @ self.shares
+
+
+def appraise(operator: Operator, design: Design, run: DispatchSolution) -> Appraisal:
+    """As if every year were that of this dispatch."""
+    matrices, weights = operator.matrices, operator.matrices.objective.weights
+    sites = tuple(map(SiteAppraisal.of, design.sites, schedules(matrices, run.x)))
+    accounts = matrices.meter.accounts(run.x)
+    objective = sum(weights.of(name) * cost for name, cost in accounts.items())
+    objective += weights.losses * run.loss_cost + weights.voltage * run.penalty
+    if design.prices_wear:
+        objective += float(matrices.objective.wear_prices(design) @ (matrices.objective.wear @ run.x))
+    return Appraisal(design, run, sites, accounts, operator.idle_loss_cost - run.loss_cost, objective)
+
+
+def sites_over_a_life(
+    design: Design, states: Sequence[State], found: Sequence[Appraisal]
+) -> list[SiteAppraisal]:
+    """If the cells spend their time in some states by their weights. `found` has each state's appraisal."""
+    total = sum(state.weight for state in states)
+    sites = []
+    for i, sizes in enumerate(design.sites):
+        parts = (
+            (appraisal.sites[i].schedule, state.ages[i] if state.ages else 0, state.weight / total)
+            for state, appraisal in zip(states, found, strict=True)
+        )
+        sites.append(SiteAppraisal.of(sizes, Schedule.over_a_life(parts)))
+    return sites
+
+
+def levelised(
+    design: Design, sites: Sequence[SiteAppraisal], states: Sequence[Appraisal], weights: np.ndarray
+) -> Appraisal:
+    """The weighted money of some states."""
+    runs = [state.run for state in states]
+    run = runs[0]._replace(
+        violation=sum(run.violation for run in runs),
+        loss_cost=float(weights @ [run.loss_cost for run in runs]),
+        obstacle=next(filter(None, (run.obstacle for run in runs)), None),
+        breach=next(filter(None, (run.breach for run in runs)), None),
+        is_complete=all(run.is_complete for run in runs),
+    )
+    names = dict.fromkeys(name for state in states for name in state.accounts)
+    accounts = {name: float(weights @ [state.accounts.get(name, 0.0) for state in states]) for name in names}
+    saving = float(weights @ [state.loss_saving for state in states])
+    return Appraisal(design, run, tuple(sites), accounts, saving, states[0].operating_objective)
+
+
+def over_a_project(
+    design: Design, sites: Sequence[SiteAppraisal], course: Course, states: Sequence[SolvedState]
+) -> Appraisal:
+    project = Project(course, states, course.shares([site.life.years for site in sites]))
+    appraisal = levelised(design, sites, [state.appraisal for state in states], project.weights())
+    return evolve(appraisal, project=project)
+
+
+def with_lives(appraisal: Appraisal, lives: Sequence[Life]) -> Appraisal:
+    """The money of the same dispatches, if the cells had other lives."""
+    sites = tuple(
+        SiteAppraisal.of(site.sizes, site.schedule, life)
+        for site, life in zip(appraisal.sites, lives, strict=True)
+    )
+    if not (project := appraisal.project):
+        return evolve(appraisal, sites=sites)
+    other = over_a_project(appraisal.design, sites, project.course, project.states)
+    return evolve(other, run=appraisal.run._replace(loss_cost=other.run.loss_cost))

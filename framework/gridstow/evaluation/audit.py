@@ -1,0 +1,127 @@
+"""Whether a dispatch obeys its plug-ins: their equations, their lines in the exact flow, and no waste."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from gridstow.errors import SolverError
+from gridstow.evaluation.line_rules import broken_line_rule
+from gridstow.formulation.equations.devices import Component
+from gridstow.formulation.matrices.model import MatrixModel
+from gridstow.formulation.program import select_columns
+from gridstow.operation.operator import Operator
+from gridstow.operation.solution import DispatchSolution
+from gridstow.solvers.problem import AT_MOST, EQUAL, Problem, Rows
+
+_ROOM = 1e-6  # in the solver's scale, which is about a site's power
+_WASTED_HOURS = 0.002  # of a site's power, in a day
+
+
+def breach_of(operator: Operator, run: DispatchSolution, checks_sizes: bool) -> str | None:
+    """As a clause, where the dispatch must not be called feasible. Rules on sizes are for new cells."""
+    matrices, program = operator.matrices, operator.matrices.program
+    if not run.is_complete:
+        return None
+    if breach := matrices.conformity.breach(matrices.variables.values(run.x), checks_sizes):
+        return breach
+    if matrices.network and (
+        name := broken_line_rule(matrices, matrices.network, matrices.columns, program, run.x)
+    ):
+        return f"the exact flow breaks {name}"
+    for waste in wastes(operator, run.x):
+        if waste.cone:
+            return (
+                f"{waste.clause}, as its cone '{waste.cone}' goes slack. If that cone stands for an "
+                "equality, declare it with part.cone(..., equals=...)"
+            )
+    return None
+
+
+class Waste(NamedTuple):
+    clause: str
+    cone: str | None  # that may be a loss, and is not declared as an equality
+
+
+def wastes(operator: Operator, x: np.ndarray) -> Iterator[Waste]:
+    """Where a battery or a converter could do the same with less energy, by its own equations."""
+    matrices, time = operator.matrices, operator.study.timeline
+    names = [site.name for site in matrices.sites]
+    for component in (own for own in matrices.devices.components if own.kind in ("battery", "pcs")):
+        sites = [names.index(name) for name in component.part.names]
+        if (lost := _needlessly_lost(operator, component, sites, x)) is None:
+            continue
+        daily = lost.sum(axis=2).max(axis=1) * time.step_hours
+        allowed = np.maximum(_WASTED_HOURS * x[matrices.sizes["power_kw"][sites]], 100 * _ROOM)
+        if (daily > allowed).any():
+            worst, cls = int(np.argmax(daily - allowed)), type(component.part.instances[0]).__name__
+            yield Waste(
+                f"{daily[worst] * matrices.scale_kw:,.1f} kWh vanish in a day at site "
+                f"'{names[sites[worst]]}' that {cls} need not lose",
+                _loss_cone(matrices, component),
+            )
+
+
+def _needlessly_lost(
+    operator: Operator, component: Component, sites: list[int], x: np.ndarray
+) -> np.ndarray | None:
+    """(site, period, step). A battery's stored energy is held, and a converter's P and Q."""
+    matrices, program = operator.matrices, operator.matrices.program
+    prefix, model = f"{component.part.label}-", matrices.devices.model.linopy
+    storage, fed = matrices.storage, matrices.injections.sites.of(list(component.part.names))
+    charge, discharge, stored = storage.charge[sites], storage.discharge[sites], storage.stored[sites]
+    # What is handed on, has a cost, is whole or follows `loss_coefficients`, is there for a reason.
+    meant = [charge, discharge, stored, np.flatnonzero(program.integer), fed.q_kvar.matrix.indices]
+    meant += [matrices.columns.lower(money).matrix.indices for money in component.part.booked]
+    if component.part.loss_kw is not None:
+        lost = (name for name in model.variables if name.startswith(f"{prefix}converter_"))
+        meant += [matrices.columns.of(model[name]) for name in lost]
+    is_meant = np.zeros(matrices.columns.count + 1, bool)
+    is_meant[np.concatenate([own.ravel() for own in meant])] = True
+    own = (matrices.columns.of(model[name]).ravel() for name in model.variables if name.startswith(prefix))
+    inner = np.concatenate([np.zeros(0, int), *(at[at >= 0] for at in own if not is_meant[at].any())])
+    if not inner.size:
+        return None
+    free = np.union1d(inner, [charge, discharge])
+    held = np.setdiff1d(np.arange(len(x)), free)
+    rows = program.touching(free)
+    rows = rows[(program.rows_named(prefix) | program.rows_named(among=set(model.variables)))[rows]]
+    bands = [_with_room(band) for band in program.restricted(free, held, rows).rows(x[held])]
+    if component.kind == "pcs":
+        p = select_columns(fed.p_kw.matrix, free).tocoo() / matrices.scale_kw
+        bands.append(Rows(EQUAL, p.row, p.col, p.data, p @ x[free]))
+    taken, given = (
+        np.searchsorted(free, own.ravel())
+        for own in ((discharge, charge) if component.kind == "pcs" else (charge, discharge))
+    )
+    now, cost = x[free[taken]] - x[free[given]], np.zeros(len(free))
+    cost[taken], cost[given] = 1, -1
+    # No step may take more, or energy that is spent early to save later would count as waste.
+    bands.append(
+        Rows.dense(AT_MOST, np.column_stack([taken, given]), np.tile([1.0, -1.0], (len(now), 1)), now + _ROOM)
+    )
+    with suppress(SolverError):
+        if least := operator.cone_backend.solve(Problem(cost, bands), 1e-7):
+            return (now - least.x[taken] + least.x[given]).reshape(charge.shape)
+    return None
+
+
+def _with_room(band: Rows) -> Rows:
+    """So that the solver has an interior where the dispatch stands on a limit."""
+    if band.kind == EQUAL:
+        return band
+    return band._replace(rhs=band.rhs + _ROOM * (np.arange(len(band.rhs)) % band.kind == 0))
+
+
+def _loss_cone(matrices: MatrixModel, component: Component) -> str | None:
+    """The first of its plain cones whose bound the operation moves."""
+    model, prefix = matrices.devices.model, f"{component.part.label}-"
+    for name, (bound, *_) in model.cones.items():
+        if name.startswith(prefix) and name not in model.equalities:
+            moving = np.setdiff1d(matrices.columns.lower(bound).matrix.indices, matrices.sizes.all)
+            if np.setdiff1d(moving, matrices.storage.stored).size:
+                return name.removeprefix(prefix)
+    return None

@@ -1,0 +1,138 @@
+"""A design as it is reported: dispatched exactly, replayed through the power flow, and its bill audited."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gridstow.evaluation.appraisal import Appraisal
+from gridstow.evaluation.line_rules import failing_idle
+from gridstow.evaluation.replay import Replay, replay
+from gridstow.formulation.dispatch import Dispatch
+from gridstow.model.accounting.rules import State
+from gridstow.operation.operator import Operator
+from gridstow.study.design import Design
+
+
+class OperatedDays(NamedTuple):
+    """A design on the days of one operator, with the exact flow `before` (doing nothing) and `after`.
+
+    Over a project, the dispatch and the flows are those of its first state, and `course` holds every state.
+    """
+
+    operator: Operator
+    appraisal: Appraisal
+    before: Replay
+    after: Replay
+    tolerance: float  # p.u. by which a limit may be passed
+    course: tuple[OperatedDays, ...] = ()
+
+    @property
+    def dispatch(self) -> Dispatch:
+        return self.operator.matrices.dispatch(self.appraisal.run.x)
+
+    @property
+    def states(self) -> tuple[OperatedDays, ...]:
+        return self.course or (self,)
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return self.operator.study.timeline.labels
+
+    @property
+    def failing(self) -> list[str]:
+        """The days on which a limit is violated in any state, worst first."""
+        return self._failing([state.after for state in self.states])
+
+    @property
+    def failing_idle(self) -> list[str]:
+        """The same if nothing is done."""
+        return self._failing([state.before for state in self.states])
+
+    def _failing(self, flows: Sequence[Replay]) -> list[str]:
+        worst = np.max([flow.excess for flow in flows], axis=(0, 1))
+        days = sorted({day for flow in flows for day in flow.failing}, key=lambda day: (-worst[day], day))
+        return [self.labels[day] for day in days]
+
+    @property
+    def is_feasible(self) -> bool:
+        run = self.appraisal.run
+        return run.is_complete and not (self.failing or run.obstacle or run.breach)
+
+    def levelised(self, figure: Callable[[OperatedDays], Any], in_money: bool = True) -> Any:
+        """A figure of one state, or a dict of them, as the even yearly one of the same present value."""
+        project = self.appraisal.project
+        return (
+            _mixed([figure(state) for state in self.course], project.weights(in_money))
+            if project
+            else figure(self)
+        )
+
+
+def _mixed(figures: Sequence[Any], weights: np.ndarray) -> Any:
+    if isinstance(first := figures[0], dict):
+        return {key: _mixed([figure[key] for figure in figures], weights) for key in first}
+    return first if first is None or isinstance(first, bool) else float(weights @ figures)
+
+
+class OperatedDesign(NamedTuple):
+    """A design on the days that are searched and, where those are typical ones, on the whole year."""
+
+    searched: OperatedDays
+    year: OperatedDays | None = None
+
+    @property
+    def design(self) -> Design:
+        return self.searched.appraisal.design
+
+    @property
+    def widest(self) -> OperatedDays:
+        """On the most days that it was run on."""
+        return self.year or self.searched
+
+    @property
+    def is_feasible(self) -> bool:
+        return (
+            self.searched.appraisal.score.feasible and self.searched.is_feasible and self.widest.is_feasible
+        )
+
+
+def idle_flow(
+    operator: Operator, tolerance: float, uncontrolled: Sequence[np.ndarray] | None = None
+) -> Replay:
+    """The flow if nothing is done. A day also fails where it breaks a rule of a plug-in's lines."""
+    matrices = operator.matrices
+    flow = replay(operator, matrices.dispatch(np.zeros(matrices.columns.count)), tolerance, uncontrolled)
+    by_rules = failing_idle(matrices, operator.cone_backend, uncontrolled)
+    return flow._replace(failing=list(dict.fromkeys([*flow.failing, *by_rules])))
+
+
+def replayed(
+    operator: Operator, appraisal: Appraisal, tolerance: float, before: Replay | None = None
+) -> OperatedDays:
+    """An appraisal with the exact flow of each of its states. `before` is the idle flow, if that is known."""
+    before = before or idle_flow(operator, tolerance)
+    if appraisal.project:
+        idle, course = {operator: before}, []
+        for state, of_year, in_state in appraisal.project.states:
+            idle[of_year] = idle.get(of_year) or _dated(idle_flow(of_year, tolerance), State(state.year))
+            days = replayed(of_year, in_state, tolerance, idle[of_year])
+            course.append(days._replace(after=_dated(days.after, state)))
+        return OperatedDays(operator, appraisal, before, course[0].after, tolerance, tuple(course))
+    meter, x = operator.matrices.meter, appraisal.run.x
+    after = replay(operator, operator.matrices.dispatch(x), tolerance)
+    if meter.is_checked:
+        meter.audit(x, after.metered_kw, operator.cone_backend)
+    return OperatedDays(operator, appraisal, before, after, tolerance)
+
+
+def _dated(flow: Replay, state: State) -> Replay:
+    """With violations that name their state, unless that is the project's start."""
+    if not (when := f" in year {state.year:g}" * (state.year > 1) + " with worn cells" * any(state.ages)):
+        return flow
+    marks = {"year": state.year, "worn": any(state.ages)}
+    return flow._replace(
+        violations=[each | marks | {"time": each["time"] + when} for each in flow.violations]
+    )

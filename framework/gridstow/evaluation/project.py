@@ -1,0 +1,120 @@
+"""A design over the whole project: its dispatch in each state that the study's accounting picks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+from attrs import evolve
+
+from gridstow.evaluation.appraisal import (
+    Appraisal,
+    SiteAppraisal,
+    SolvedState,
+    appraise,
+    over_a_project,
+    sites_over_a_life,
+)
+from gridstow.evaluation.audit import breach_of
+from gridstow.model.accounting.rules import State
+from gridstow.operation.accuracy import SEARCH, Accuracy, Directions, Purpose
+from gridstow.operation.operator import Operator
+from gridstow.operation.solution import DispatchSolution
+from gridstow.study.design import Design
+from gridstow.study.space import Score
+
+# By how much of the capital a piece of the interpolation, or not branching, may move the net present value.
+# Every year solved then agrees within 0.8 % of the capital (tests/benchmarks/growth.py).
+_TOLERANCE = 0.002
+_CAPITAL_OF_INCOME = 0.25  # where nothing is bought, this share of the income stands in for the capital
+
+
+class _States:
+    """The `OperableDesign` that an accounting picks states for. `operator` is the first year's."""
+
+    def __init__(
+        self,
+        operator: Operator,
+        design: Design,
+        run: Callable[[Operator, Design], DispatchSolution],
+        is_rough: bool,
+    ) -> None:
+        self._operator, self._design, self._run, self._is_rough = operator, design, run, is_rough
+        self._solved: dict[tuple[Operator, Design], Appraisal] = {}
+        self._sites: list[SiteAppraisal] = []
+        sites = zip(operator.study.sites, design.sites, strict=True)
+        self.fade_kwh = np.array([sizes.energy_kwh * (1 - site.health(1)) for site, sizes in sites])
+
+    def _at(self, state: State) -> SolvedState:
+        operator, design = key = self._operator.in_state(state, self._design)
+        if key not in self._solved:
+            self._solved[key] = appraise(operator, design, self._run(operator, design))
+        return SolvedState(state, operator, self._solved[key])
+
+    def lives(self, states: Sequence[State]) -> list[float]:
+        self._sites = sites_over_a_life(self._design, states, [self._at(state).appraisal for state in states])
+        return [site.life.years for site in self._sites]
+
+    def income(self, state: State) -> float:
+        return self._at(state).appraisal.income
+
+    def tolerance(self) -> float:
+        study = self._operator.study
+        yearly = study.economics.capital_recovery * study.capital(self._design)
+        yearly = yearly or _CAPITAL_OF_INCOME * max(
+            abs(self.income(State(y))) for y in study.economics.rules.horizon.ends
+        )
+        return np.inf if self._is_rough else max(_TOLERANCE * yearly, 0.01)
+
+    def appraisal(self) -> Appraisal:
+        if (course := self._operator.study.economics.rules.course(self)) is None:
+            return self._at(State()).appraisal
+        return over_a_project(self._design, self._sites, course, [self._at(state) for state in course.states])
+
+
+def evaluate(
+    operator: Operator, design: Design, accuracy: Accuracy, may_stop: bool = False, by_day: bool = False
+) -> Appraisal:
+    """A design in the study's accounting. With `may_stop`, the money of an infeasible one is not true."""
+    study, matrices = operator.study, operator.matrices
+    if accuracy.directions == Directions.BRANCHED and study.economics.rules.follows_years:
+        yearly = study.economics.capital_recovery * study.capital(design)
+        accuracy = accuracy._replace(least_gain=_TOLERANCE * yearly / len(operator.blocks))
+
+    def run(of_year: Operator, sizes: Design, equipment: np.ndarray | None = None) -> DispatchSolution:
+        found = of_year.run(sizes, accuracy, may_stop=may_stop, by_day=by_day, equipment=equipment)
+        return (
+            _audited(of_year, found, is_new=sizes == design) if accuracy.purpose == Purpose.REPORT else found
+        )
+
+    appraisal = _States(operator, design, run, accuracy.is_rough).appraisal()
+    if project := appraisal.project:
+        bought = np.array([state.appraisal.run.x[matrices.variables.equipment] for state in project.states])
+        if not np.allclose(bought, bought[0], atol=10 * accuracy.solver):
+            # What the lines need in any year is bought once, at the start.
+            appraisal = _States(
+                operator, design, partial(run, equipment=bought.max(axis=0)), accuracy.is_rough
+            ).appraisal()
+    return evolve(appraisal, run=appraisal.run.ruled_out(matrices.sizes.broken_rule(appraisal.run.x)))
+
+
+def _audited(operator: Operator, run: DispatchSolution, is_new: bool) -> DispatchSolution:
+    meter = operator.matrices.meter
+    if not meter.is_checked:
+        # Its model is all that there is of this bill, so it must not be left slack.
+        run = run._replace(x=meter.tightened(run.x, operator.cone_backend))
+    breach = breach_of(operator, run, checks_sizes=is_new)
+    return run._replace(violation=run.violation + 1, breach=breach) if breach else run
+
+
+def rough_score(operator: Operator, design: Design) -> Score:
+    """Good enough to rank a design. It starts with the states in which an infeasible one fails."""
+    rules = operator.study.economics.rules
+    for state in rules.worn_states(
+        [rules.calendar_life(site.battery.ageing) for site in operator.study.sites]
+    )[::-1]:
+        of_year, worn = operator.in_state(state, design)
+        if (run := of_year.run(worn, SEARCH, may_stop=True)).violation:
+            return appraise(of_year, worn, run).score
+    return evaluate(operator, design, SEARCH, may_stop=True).score

@@ -1,0 +1,63 @@
+"""A design solved again in the plain cone model, whose optimum no true dispatch can beat."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from attrs import frozen
+
+from gridstow.operation.accuracy import EXACT
+from gridstow.operation.operator import Operator
+from gridstow.operation.scp.own_lines import OwnLinesSCP, scp_for
+from gridstow.operation.solution import DispatchSolution
+from gridstow.study.design import Design
+
+
+class Proof(NamedTuple):
+    """What the cone model says of a run."""
+
+    excess_cost: float | None  # the run's objective over the bound; None where no dispatch can exist
+    cone_gap: float
+
+
+@frozen(eq=False)
+class ProofTask:
+    fixed: np.ndarray
+    wear_prices: np.ndarray
+    x: np.ndarray
+
+    def __call__(self, operator: Operator, number: int) -> Proof:
+        block = operator.blocks[number]
+        wear = block.wear_cost(self.wear_prices)
+        scp = scp_for(block)(block, self.fixed, operator.cone_backend, EXACT, wear)
+        point = scp.replay(self.x[block.columns])
+        if not len(block.columns):
+            return Proof(None if point.violation else 0.0, 0.0)
+        if isinstance(scp, OwnLinesSCP):
+            if (solution := scp.relaxed()) is None:
+                return Proof(None, 0.0)
+            slack = float(scp.cones.slack(solution.x).max(initial=0))
+            return Proof(point.cost - solution.bound * block.money, slack)
+        if block.has_network:
+            return Proof(0.0, 0.0)  # it moves no flow
+        relaxation = operator.cone.relaxation(block, operator.matrices.sizes.all)
+        relaxed = relaxation.solve(relaxation.problem(self.fixed, wear), operator.cone_backend, EXACT.solver)
+        return Proof(None, 0.0) if relaxed is None else Proof(point.cost - relaxed.bound, relaxed.cone_gap)
+
+
+def proof_of(
+    operator: Operator, design: Design, run: DispatchSolution, hopeless: float = math.inf
+) -> Proof | None:
+    """The hardest blocks come first. None once they show that the excess is over `hopeless`."""
+    matrices, found, least = operator.matrices, {}, 0.0
+    job = ProofTask(matrices.sizes.fixed(design), matrices.objective.wear_prices(design), run.x)
+    for number, own in operator.executor.each_block(operator, job, range(len(operator.blocks))):
+        if own.excess_cost is None:
+            return own
+        found[number], least = own, least + max(own.excess_cost, 0)
+        if least > hopeless:
+            return None
+    proofs = [found[number] for number in sorted(found)]
+    return Proof(sum(own.excess_cost or 0.0 for own in proofs), max(own.cone_gap for own in proofs))

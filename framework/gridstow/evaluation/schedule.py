@@ -1,0 +1,79 @@
+"""What one site's cells do in a year, and the life that follows from it (eqs. 15 to 17)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+from attrs import evolve, frozen
+
+from gridstow.formulation.equations.year_cycle import on_calendar
+from gridstow.formulation.matrices.model import MatrixModel
+from gridstow.model.ageing import Duty, Life
+from gridstow.model.timeline import Timeline
+from gridstow.study.site import Site
+from gridstow.study.study import Study
+
+
+@frozen(eq=False)
+class Schedule:
+    """One site's power and stored energy. It can be tried in a battery of any capacity.
+
+    A schedule for a whole life has the study's periods once for each state of the cells, scaled up to new
+    cells, and `shares` says how much of the time each state has. One that `carries` energy from day to day
+    has every day of the calendar as a period.
+    """
+
+    site: Site
+    study: Study
+    p_kw: np.ndarray  # (period, step), grid side, before the converter's loss
+    stored_kwh: np.ndarray  # (period, step + 1), from midnight
+    shares: tuple[float, ...] = (1.0,)
+    carries: bool = False
+
+    @property
+    def _days(self) -> Timeline:
+        time = self.study.timeline
+        return (time.stands_for or time) if self.carries else time
+
+    def duty(self, energy_kwh: float, shift_kwh: float = 0.0) -> Duty:
+        """The schedule in a battery of `energy_kwh`, with `shift_kwh` more in it at all times."""
+        time, per_kwh = self._days, 1 / energy_kwh if energy_kwh > 0 else 0
+        soc, weights = (self.stored_kwh + shift_kwh) * per_kwh, np.outer(self.shares, time.weights).ravel()
+        return Duty(soc, self.p_kw * per_kwh, weights, time.step_hours, self.carries)
+
+    def life(self, energy_kwh: float, shift_kwh: float = 0.0) -> Life:
+        """The life of such a battery, by its ageing model. That sees one state's year at a time."""
+        ageing, rules, days = self.site.battery.ageing, self.study.economics.rules, self._days
+        duty = self.duty(energy_kwh, shift_kwh)
+        spans = (slice(start, start + days.periods) for start in range(0, len(duty.soc), days.periods))
+        years = (
+            evolve(duty, soc=duty.soc[span], c_rate=duty.c_rate[span], weights=days.weights) for span in spans
+        )
+        lives = [ageing.life(year, rules.default_life(ageing)) for year in years]
+        wear = float(np.dot(self.shares, [life.wear_per_year for life in lives]))
+        return evolve(lives[0], wear_per_year=wear, is_rounded=lives[0].is_rounded and rules.rounds_life)
+
+    @classmethod
+    def over_a_life(cls, states: Iterable[tuple[Schedule, float, float]]) -> Schedule:
+        """From each state's schedule, with the age of its cells and its share of the time."""
+        schedules, ages, shares = zip(*states, strict=True)
+        first = schedules[0]
+        pairs = [(schedule, first.site.health(age)) for schedule, age in zip(schedules, ages, strict=True)]
+        p_kw = np.concatenate([schedule.p_kw / health for schedule, health in pairs])
+        stored_kwh = np.concatenate([schedule.stored_kwh / health for schedule, health in pairs])
+        return cls(first.site, first.study, p_kw, stored_kwh, shares, first.carries)
+
+
+def schedules(matrices: MatrixModel, x: np.ndarray) -> list[Schedule]:
+    """Of each site in a solution x."""
+    dispatch, time, found = matrices.dispatch(x), matrices.study.timeline, []
+    for i, (site, carries) in enumerate(zip(matrices.sites, matrices.storage.carries, strict=True)):
+        p_kw = dispatch.sites.p_kw[i] + dispatch.sites.converter_loss_kw[i]
+        stored_kwh = dispatch.stored_kwh[i]
+        if carries and time.stands_for:
+            initial_kwh = x[matrices.sizes["initial_kwh"][i]] * matrices.scale_kw
+            stored_kwh = on_calendar(time, stored_kwh, initial_kwh, 1 - site.battery.self_discharge_per_day)
+            p_kw = p_kw[list(time.sequence)]
+        found.append(Schedule(site, matrices.study, p_kw, stored_kwh, carries=carries))
+    return found

@@ -1,0 +1,1 @@
+"""Workers, clusters and checkpoints. None of them can change an answer."""

@@ -1,0 +1,35 @@
+"""Which stored answers still stand. Each has the number of its rules, which a correction raises."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gridstow.formulation.matrices.model import MatrixModel
+
+RULES = 4
+
+
+def oldest_sound_rules(matrices: MatrixModel) -> int:
+    """Those that already got this model right."""
+    study, mesh = matrices.study, matrices.study.topology.mesh
+    dates = (study.timeline.stands_for or study.timeline).dates
+    may_have_been_overbilled = matrices.meter.peak_steps and dates is not None and dates.month.nunique() < 12
+    has_charged_links = any(
+        own.is_link and (own.from_siemens or own.to_siemens) for own in study.network.branches
+    )
+    if may_have_been_overbilled or (mesh and (mesh.wiring.was_misread or has_charged_links)):
+        return 4
+    has_integers = np.delete(matrices.program.integer, matrices.sizes.all).any()
+    was_misweighed = {"losses", "voltage"} & matrices.program.accounts.keys()
+    if (
+        has_integers
+        or was_misweighed
+        or (mesh and mesh.controls)
+        or matrices.variables.equipment.size
+        or any(matrices.storage.carries)
+    ):
+        return 3
+    is_off_meter = bool(matrices.injections.devices.names)
+    has_yearly_peaks = len(matrices.meter.peak_steps) > 1
+    circulates = any(own.circulating for feeder in study.topology.trees for own in feeder.circuits)
+    return 2 if is_off_meter or has_yearly_peaks or circulates else 1

@@ -1,0 +1,163 @@
+"""Shares the items of a job among the workers that are ready for it, and outlives those that die."""
+
+from __future__ import annotations
+
+import logging
+import time
+import uuid
+from collections import Counter, deque
+from collections.abc import Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from typing import Any, NamedTuple
+
+import cloudpickle
+
+from gridstow.errors import SolverError
+from gridstow.execution.tasks import Job, Prepare, Task
+from gridstow.execution.workers import Worker, Workers
+from gridstow.operation.executor import OperatorSpec
+from gridstow.operation.operator import Operator
+
+_log = logging.getLogger("gridstow")
+# The shortest task hides the cost of sending it, and the longest loses little when it is killed.
+_TASK_SECONDS = (0.008, 0.2)
+_SHARE = 0.6  # of what is left, to be handed out in one round
+_LOOK_SECONDS = 0.5
+
+
+class WorkerDied(SolverError):
+    def __init__(self) -> None:
+        super().__init__("the worker died while solving it")
+
+
+class Preparation:
+    """Which workers have the model of one recipe."""
+
+    def __init__(self, spec: OperatorSpec, workers: Workers) -> None:
+        self._spec, self.workers, self.name = spec, workers, uuid.uuid4().hex
+        self._task: Prepare | None = None
+        self._asked: dict[Worker, Future[Any]] = {}
+        self.has_failed = self.has_lost_one = False
+
+    def states(self, beside_us: bool) -> tuple[list[Worker], list[Future[Any]]]:
+        """The workers that are ready, and what the others are busy with. New ones are asked to prepare."""
+        ready, pending = [], []
+        for worker in [] if self.has_failed else self.workers.present(beside_us):
+            try:
+                if worker not in self._asked:
+                    self._task = self._task or Prepare(self.name, cloudpickle.dumps(self._spec))
+                    self._asked[worker] = worker.submit(self._task)
+                if self._asked[worker].done():
+                    self._asked[worker].result()
+                    ready.append(worker)
+                else:
+                    pending.append(self._asked[worker])
+            except Exception as error:  # of pickle, an import or the worker's death
+                self._failed_on(worker, error)
+        return ready, pending
+
+    def _failed_on(self, worker: Worker, error: Exception) -> None:
+        """A worker may die at any time, so only a second failure is blamed on the study."""
+        self.workers.lost(worker)
+        self.forget(worker)
+        if self.has_lost_one and not self.has_failed:
+            self.has_failed = True
+            _log.warning(
+                f"The workers could not start ({type(error).__name__}: {error}), so all is solved in this "
+                "process. They need the same gridstow and plug-ins."
+            )
+        self.has_lost_one = True
+
+    def forget(self, worker: Worker) -> None:
+        self._asked.pop(worker, None)
+
+
+class _Sent(NamedTuple):
+    worker: Worker
+    numbers: list[int]
+
+
+class Scheduler:
+    """One job on some items. This process works until a worker is ready, and on if `beside_us`."""
+
+    def __init__(
+        self, preparation: Preparation, operator: Operator, job: Job, beside_us: bool, seconds_each: float
+    ) -> None:
+        self._preparation, self._operator, self._job = preparation, operator, job
+        self._beside_us = beside_us and preparation.workers.is_local
+        self.seconds_each, self.has_killed = seconds_each, False
+
+    def answers(self, items: Sequence[Any]) -> Iterator[tuple[int, Any]]:
+        """By the number of their item, in any order. One that kills a worker by itself has `WorkerDied`."""
+        self._items, self._left = items, deque(range(len(items)))
+        self._running: dict[Future[Any], _Sent] = {}
+        self._suspects: set[int] = set()
+        while self._left or self._running:
+            ready, pending = self._preparation.states(self._beside_us)
+            self._feed(ready)
+            # What has killed a worker might kill this process too.
+            waits = self.has_killed or not self._preparation.workers.is_local
+            works = self._left and (not (ready or pending) or (not waits and (self._beside_us or not ready)))
+            if works:
+                yield self._here(self._left.popleft())
+            wait([*self._running, *pending], 0 if works else _LOOK_SECONDS, FIRST_COMPLETED)
+            for future, sent in list(self._running.items()):
+                if future in self._running and (future.done() or sent.worker not in ready):
+                    yield from self._collected(future)
+
+    def _here(self, number: int) -> tuple[int, Any]:
+        started = time.perf_counter()
+        answer = self._job(self._operator, self._items[number])
+        self.seconds_each = (self.seconds_each + time.perf_counter() - started) / 2
+        return number, answer
+
+    def _feed(self, ready: Sequence[Worker]) -> None:
+        """A second task waits at each worker. Tasks shrink, so that all finish together."""
+        load, hands = Counter(sent.worker for sent in self._running.values()), len(ready) + self._beside_us
+        least, most = (seconds / max(self.seconds_each, 1e-6) for seconds in _TASK_SECONDS)
+        for depth in (1, 2):
+            size = max(1, round(min(max(_SHARE * len(self._left) / max(hands, 1), least), most)))
+            for worker in ready:
+                if load[worker] < depth and len(self._left) > (depth - 1) * self._beside_us * hands:
+                    load[worker] += 1
+                    self._send(worker, 1 if self._suspects else size)
+
+    def _send(self, worker: Worker, size: int) -> None:
+        numbers = [self._left.popleft() for _ in range(min(size, len(self._left)))]
+        task = Task(self._preparation.name, self._operator.year, self._job, [self._items[i] for i in numbers])
+        try:
+            future = worker.submit(task)
+        except Exception as error:  # it died while it had nothing to do
+            future = Future()
+            future.set_exception(error)
+        self._running[future] = _Sent(worker, numbers)
+
+    def _collected(self, future: Future[Any]) -> Iterator[tuple[int, Any]]:
+        worker, numbers = self._running[future]
+        if not future.done() or future.cancelled() or future.exception():
+            yield from self._after_death_of(worker)
+            return
+        del self._running[future]
+        if (done := future.result()) is None:
+            self._preparation.forget(worker)
+            self._left.extendleft(reversed(numbers))
+            return
+        self.seconds_each = (self.seconds_each + done.seconds / len(numbers)) / 2
+        self._suspects -= set(numbers)
+        yield from zip(numbers, done.answers, strict=False)
+        yield from map(self._here, numbers[len(done.answers) :])
+
+    def _after_death_of(self, worker: Worker) -> Iterator[tuple[int, Any]]:
+        """Its items are tried one at a time, so that only one which kills again is given up."""
+        futures = [future for future, sent in self._running.items() if sent.worker is worker]
+        fatal, *waiting = (self._running.pop(future).numbers for future in futures)
+        self._preparation.workers.lost(worker)
+        self._preparation.forget(worker)
+        self.has_killed = True
+        self._left.extend(number for numbers in waiting for number in numbers)
+        if len(fatal) == 1 and fatal[0] in self._suspects:
+            self._suspects.remove(fatal[0])
+            yield fatal[0], WorkerDied()
+        else:
+            self._suspects |= set(fatal)
+            self._left.extendleft(fatal)

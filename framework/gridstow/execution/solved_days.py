@@ -1,0 +1,132 @@
+"""The days that a plan has solved, one JSON line each, so that a resumed run need not solve them again.
+
+A line is found by a digest of the model, the sizes and the accuracy, so it can never stand for another.
+"""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+import json
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from gridstow.evaluation.proof import Proof, ProofTask
+from gridstow.execution.corrections import oldest_sound_rules
+from gridstow.operation.accuracy import Directions, Purpose
+from gridstow.operation.operator import DispatchTask, Operator
+from gridstow.operation.solution import DispatchSolution
+
+_KINDS: dict[str, Any] = {"Run": DispatchSolution, "Proof": Proof}  # by their names in the file
+
+
+class SolvedDays:
+    """`begin` is called before the first line is written."""
+
+    def __init__(self, path: Path, resume: bool, begin: Callable[[], None]) -> None:
+        self.path, self._begin = path, begin
+        self._stored: dict[str, dict[int, tuple[Any, ...]]] = defaultdict(dict)
+        self._models: WeakKeyDictionary[Operator, bytes] = WeakKeyDictionary()
+        if resume and path.exists():
+            self._read()
+
+    def __len__(self) -> int:
+        return sum(map(len, self._stored.values()))
+
+    def _read(self) -> None:
+        with self.path.open("r+b") as file:
+            line = b"\n"
+            for line in file:
+                # One that is damaged or cut short is only solved again.
+                with suppress(ValueError, LookupError, TypeError, RecursionError):
+                    entry = json.loads(line)
+                    if entry["check"] == _digest(json.dumps(entry["answer"])):
+                        answer = _KINDS[entry["kind"]](*map(_unpacked, entry["answer"]))
+                        self._stored[entry["job"]][entry["block"]] = answer
+            file.write(b"\n" * (not line.endswith(b"\n")))
+
+    def digest(self, operator: Operator, task: Any) -> str:
+        if operator not in self._models:
+            matrices, program = operator.matrices, operator.matrices.program
+            arrays = (program.matrix.data, program.matrix.indices, program.rhs, matrices.objective.cost)
+            # Days have been stored since the second rules.
+            corrected = [repr(rules)] if (rules := oldest_sound_rules(matrices)) > 2 else []
+            marks = (
+                *arrays,
+                matrices.meter.hours,
+                *matrices.injections.uncontrolled,
+                repr(operator.year),
+                *corrected,
+            )
+            self._models[operator] = _digest(*marks).encode()
+        return _digest(self._models[operator], *task_marks(task))
+
+    def known(self, digest: str, blocks: Sequence[int]) -> dict[int, Any]:
+        stored = self._stored.get(digest, {})
+        return {block: stored[block] for block in blocks if block in stored}
+
+    def add(self, digest: str, block: int, answer: tuple[Any, ...]) -> None:
+        self._begin()
+        packed = list(map(_packed, answer))
+        kind = next(name for name in _KINDS if type(answer) is _KINDS[name])
+        entry = {
+            "job": digest,
+            "block": block,
+            "kind": kind,
+            "answer": packed,
+            "check": _digest(json.dumps(packed)),
+        }
+        with self.path.open("a", encoding="utf-8", newline="\n") as file:
+            file.write(json.dumps(entry) + "\n")
+
+    def discard(self) -> None:
+        self.path.unlink(missing_ok=True)
+
+
+def task_marks(task: DispatchTask | ProofTask) -> list[str | np.ndarray]:
+    """What tells tasks apart. The words are part of the file's format, so they never change."""
+    if isinstance(task, ProofTask):
+        return ["_Prove", task.fixed, task.wear_prices, task.x]
+    purpose, solver, objective, violation, margin, directions, least_gain = task.accuracy
+    accuracy = (
+        f"Accuracy({solver=}, {objective=}, {violation=}, {margin=}, branch={directions == Directions.BRANCHED}, "
+        f"is_rough={task.accuracy.is_rough}, ranks={purpose == Purpose.RANK}, relaxes={purpose == Purpose.DRAFT}, "
+        f"hurries=False, by_day={task.by_day}, is_reported={purpose == Purpose.REPORT}, "
+        f"rescues={directions == Directions.BRANCHED_IF_INFEASIBLE}, worth={least_gain!r})"
+    )
+    return [
+        "_Operate",
+        task.fixed,
+        task.wear_prices,
+        accuracy,
+        *([] if task.equipment is None else [task.equipment]),
+    ]
+
+
+def _digest(*parts: str | bytes | np.ndarray) -> str:
+    each = (
+        part.encode() if isinstance(part, str) else part if isinstance(part, bytes) else part.tobytes()
+        for part in parts
+    )
+    return hashlib.sha256(b"".join(hashlib.sha256(part).digest() for part in each)).hexdigest()[:16]
+
+
+def _packed(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return {
+            "shape": list(value.shape),
+            "doubles": base64.b64encode(value.astype("<f8").tobytes()).decode(),
+        }
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _unpacked(value: Any) -> Any:
+    if isinstance(value, dict):
+        return np.frombuffer(base64.b64decode(value["doubles"]), "<f8").reshape(value["shape"])
+    return tuple(value) if isinstance(value, list) else value

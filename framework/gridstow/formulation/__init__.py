@@ -1,0 +1,1 @@
+"""A study's equations, first as a linopy model and then as matrices."""

@@ -1,0 +1,1 @@
+"""The linopy model: each component's equations, the sizes, the meter and the network."""

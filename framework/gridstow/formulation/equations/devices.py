@@ -1,0 +1,223 @@
+"""Asks every component of a study for its equations. The network's come later, in one of two ways."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from typing import Any, NamedTuple
+
+import linopy
+import numpy as np
+import xarray as xr
+
+from gridstow.errors import InputError
+from gridstow.formulation.equations import mistakes, year_cycle
+from gridstow.formulation.equations.billing import Billing
+from gridstow.formulation.equations.mistakes import written_by
+from gridstow.formulation.equations.site_part import SitePart
+from gridstow.formulation.equations.sizes import add_sizes, hold_switches
+from gridstow.formulation.profiles import profiled
+from gridstow.formulation.wear.equations import add_wear
+from gridstow.grid.network import Injection
+from gridstow.model.components import Power, Sizes, Terminals
+from gridstow.model.converter_loss import full_loss_kw, has_losses
+from gridstow.model.economics import Growth
+from gridstow.model.equations import Model, Part
+from gridstow.study.site import Site
+from gridstow.study.study import Study
+
+
+class Feed(NamedTuple):
+    """The power that the instances of one class feed into their buses."""
+
+    kind: str
+    names: Sequence[str]
+    buses: Sequence[str]
+    power: Power
+    phases: Sequence[Power] = ()  # where a converter sets its three apart
+    loss_kw: linopy.LinearExpression | None = None  # of their converters, which `power` is net of
+
+
+class Component(NamedTuple):
+    """The instances of one class in the model."""
+
+    kind: str  # "battery", "pcs", "load", "pv", "tariff" or "line"
+    part: Part
+
+    @property
+    def author(self) -> str:
+        return f"{type(self.part.instances[0]).__name__}.build"
+
+
+class Devices:
+    """The linopy model of all that is connected to the network."""
+
+    def __init__(self, study: Study, sites: Sequence[Site], growth: Growth, prices_wear: bool) -> None:
+        self.study = study
+        self.model = Model(study.timeline)
+        self.feeds: list[Feed] = []
+        self.components: list[Component] = []
+        self.midnights: list[linopy.Variable] = []  # of the batteries that carry energy on
+        self.wear: dict[str, linopy.LinearExpression] = {}
+        network, time = study.network, study.timeline
+        loads, pv, generators = (
+            profiled(units, time, study.source) for units in (network.loads, network.pv, network.generators)
+        )
+        loads, pv = loads * growth.load, pv * growth.pv
+        demand = loads.p_kw.sum("name") - pv.p_kw.sum("name") - generators.p_kw.sum("name")
+        self.billing = Billing(study, self.model, demand.values)
+        self._add_loads(network.loads, Power(loads.p_kw, loads.q_kvar))
+        self._add_pv(network.pv, Power(pv.p_kw, pv.q_kvar), growth.pv)
+        self._feed("generator", network.generators, Power(generators.p_kw, generators.q_kvar))
+        self.is_only_storage = not (self.model.equations or self.model.costs or study.constraints)
+        if sites:
+            self.design = add_sizes(self.model, study)
+            self.terminals = self._add_batteries(sites)
+            self._add_converters(sites)
+            seeing = (own.part for own in self.components if getattr(own.part, "uses_built", False))
+            hold_switches(self.design, study, {name for part in seeing for name in part.names})
+            if prices_wear:
+                self.wear = add_wear(self.model, sites, self.design.sizes, self.terminals)
+        tariff = Component("tariff", self.model.part(type(study.tariff).__name__, (), [study.tariff]))
+        self.components.append(tariff)
+        self.billing.add_meter(tariff.part, [(feed.kind, feed.power) for feed in self.feeds])
+        self.own_constraints = self._add_own_constraints()
+
+    def _add_own_constraints(self) -> list[str]:
+        """Those of the study's function, by name."""
+        model, add = self.model.linopy, self.study.constraints
+        if add is None:
+            return []
+        known = list(model.constraints)
+        for name, kw in self.billing.named_powers().items():
+            model.add_expressions(kw, name=name)
+        with written_by(f"the function {getattr(add, '__name__', 'for constraints')}", self.model):
+            add(model, self.study.timeline)
+        return [name for name in model.constraints if name not in known]
+
+    def _feed(
+        self, kind: str, units: Sequence[Injection | Site], power: Power, phases: Sequence[Power] = ()
+    ) -> None:
+        if units:
+            names, buses = [unit.name for unit in units], [unit.bus for unit in units]
+            loss_kw = self.components[-1].part.loss_kw if kind in ("pv", "storage") else None
+            self.feeds.append(Feed(kind, names, buses, power, phases, loss_kw))
+
+    def _add_loads(self, loads: Sequence[Injection], demand: Power) -> None:
+        behaviour = [self.study.load_units.get(load.name, self.study.load) for load in loads]
+        for units, instances in _by_class(loads, behaviour):
+            part = self._part("load", units, instances)
+            own = demand if len(units) == len(loads) else _select(demand, part)
+            self._feed("load", units, self._priced(partial(_fed_by_loads, own)))
+
+    def _add_pv(self, plants: Sequence[Injection], available: Power, growth: float) -> None:
+        behaviour = [self.study.pv_plants.get(plant.name, self.study.pv) for plant in plants]
+        for units, instances in _by_class(plants, behaviour):
+            part = self._part("pv", units, instances)
+            own = _select(available, part)
+            stated = part.by_name([growth * (unit.p_kw or 0) for unit in units])
+            rated = np.maximum(own.p_kw.max(["period", "step"]), stated)
+            self._feed("pv", units, self._priced(partial(_fed_by_plants, own, rated)))
+
+    def _part(self, kind: str, units: Sequence[Injection], instances: Sequence[Any]) -> Part:
+        part = self.model.part(type(instances[0]).__name__, [unit.name for unit in units], instances)
+        self.components.append(Component(kind, part))
+        return part
+
+    def _priced(self, build: Callable[[Part, xr.DataArray], Power]) -> Power:
+        """What the latest class of loads or plants feeds in."""
+        with written_by(self.components[-1].author, self.model):
+            return self.billing.priced(self.components[-1].part, build)
+
+    @contextmanager
+    def _site_part(self, kind: str, sites: Sequence[Site], instances: Sequence[Any]) -> Iterator[SitePart]:
+        names, design = [site.name for site in sites], self.design
+        part = SitePart(self.model, names, instances, design.built, design.own)
+        self.components.append(Component(kind, part))
+        with written_by(self.components[-1].author, self.model):
+            yield part
+
+    def _add_batteries(self, sites: Sequence[Site]) -> Terminals:
+        built = []
+        for cycle in ("day", "year"):
+            alike = [site for site in sites if site.cycle == cycle]
+            for units, instances in _by_class(alike, [site.battery for site in alike]):
+                with self._site_part("battery", units, instances) as part:
+                    sizes = _select(self.design.sizes, part)
+                    built.append(_cells(part, sizes) if cycle == "day" else self._carrying_cells(part, sizes))
+        names = [site.name for site in sites]
+        joined = (xr.concat([own.data for own in same], "name") for same in zip(*built, strict=True))
+        return Terminals(*(linopy.Variable(data.sel(name=names), self.model.linopy, "") for data in joined))
+
+    def _carrying_cells(self, part: Part, sizes: Sizes) -> Terminals:
+        year = self.model.part(year_cycle.LABEL, part.names.to_numpy(), part.instances)
+        midnight = year.variable("midnight_kwh", over=("name", "period"))
+        known = len(self.model.linopy.constraints)
+        cells = _cells(part, sizes._replace(initial_kwh=midnight))
+        year_cycle.open_days(
+            self.model, list(self.model.linopy.constraints)[known:], midnight, cells.stored_kwh
+        )
+        year_cycle.link_days(year, sizes, midnight, cells.stored_kwh)
+        self.midnights.append(midnight)
+        return cells
+
+    def _add_converters(self, sites: Sequence[Site]) -> None:
+        for units, instances in _by_class(sites, [site.pcs for site in sites]):
+            with self._site_part("pcs", units, instances) as part:
+                sizes = _select(self.design.sizes, part)
+                fed = instances[0].build(part, sizes, _select(self.terminals, part))
+                whole, *phases = (part.if_built(mistakes.power(part, own)) for own in _with_phases(fed))
+                if part.loss_kw is None and any(map(has_losses, instances)):
+                    whole, *phases = _less_losses(part, sizes.power_kw, whole, phases)
+                self._feed("storage", units, whole, phases)
+
+
+def _by_class(units: Sequence[Any], instances: Sequence[Any]) -> Iterator[tuple[list[Any], list[Any]]]:
+    """For each class among the instances: the units that use it, and their instances."""
+    members: dict[type, tuple[list[Any], list[Any]]] = defaultdict(lambda: ([], []))
+    for unit, instance in zip(units, instances, strict=True):
+        members[type(instance)][0].append(unit)
+        members[type(instance)][1].append(instance)
+    return iter(members.values())
+
+
+def _with_phases(fed: Any) -> list[Any]:
+    """A converter's whole power, followed by that of each phase if it gives them."""
+    if not (isinstance(fed, tuple) and any("phase" in getattr(own, "dims", ()) for own in fed)):
+        return [fed]
+    if not all(list(getattr(own, "indexes", {}).get("phase", ())) == [1, 2, 3] for own in fed):
+        raise InputError("both p_kw and q_kvar need the dimension 'phase', with the labels 1, 2 and 3.")
+    by_phase = [own if isinstance(own, xr.DataArray) else 1 * own for own in fed]
+    whole = Power(*(own.sum("phase") for own in by_phase))
+    return [whole, *(Power(*(own.sel(phase=phase, drop=True) for own in by_phase)) for phase in (1, 2, 3))]
+
+
+def _less_losses(part: Part, rating_kva: linopy.Variable, whole: Power, phases: list[Power]) -> list[Power]:
+    """As `_with_phases`, for a converter whose own equations leave `loss_coefficients` out."""
+    if not phases:
+        return [whole._replace(p_kw=whole.p_kw - full_loss_kw(part, *whole, rating_kva))]
+    zero = 0 * whole.p_kw
+    p, q = (
+        linopy.merge([zero + own for own in legs], dim="phase").assign_coords(phase=[1, 2, 3])
+        for legs in zip(*phases, strict=True)
+    )
+    return _with_phases(Power(p - full_loss_kw(part, p, q, rating_kva / 3), q))
+
+
+def _cells(part: Part, sizes: Sizes) -> Terminals:
+    return mistakes.terminals(part.instances[0].build(part, sizes))
+
+
+def _fed_by_loads(demand: Power, part: Part, price: xr.DataArray) -> Power:
+    drawn = mistakes.power(part, part.instances[0].build(part, demand, price))
+    return Power(-drawn.p_kw, -drawn.q_kvar)
+
+
+def _fed_by_plants(available: Power, rated_kw: xr.DataArray, part: Part, price: xr.DataArray) -> Power:
+    return mistakes.power(part, part.instances[0].build(part, available, rated_kw, price))
+
+
+def _select(arrays: Any, part: Part) -> Any:
+    return type(arrays)(*(array.sel(name=part.names) for array in arrays))

@@ -1,0 +1,50 @@
+"""Finds the loads and plants whose own costs already hold their energy at the tariff's price."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+import xarray as xr
+from scipy import sparse
+
+from gridstow.formulation.program import Columns
+from gridstow.model.components import Power
+from gridstow.model.equations import Model, Part
+
+_NUDGE = 1e-7  # of the price, per kWh: small enough to cross no threshold, and far above rounding
+
+
+def pays_for_own_energy(
+    build: Callable[[Part, xr.DataArray], Power], part: Part, price: xr.DataArray
+) -> np.ndarray:
+    """For each instance: what it states in `pays_for_own_energy`, or else what its costs show."""
+    stated = [instance.pays_for_own_energy for instance in part.instances]
+    shown = _shown_by_costs(build, part, price) if None in stated else stated
+    return np.array([found if says is None else says for says, found in zip(stated, shown, strict=True)])
+
+
+def _shown_by_costs(
+    build: Callable[[Part, xr.DataArray], Power], part: Part, price: xr.DataArray
+) -> list[bool]:
+    """Whether one cost is the instance's share of the bill, or its costs follow the price as that would."""
+
+    def lowered(price: xr.DataArray) -> tuple[list[np.ndarray], sparse.csr_array]:
+        model = Model(part.timeline)
+        fed = build(model.part("trial", part.names.to_numpy(), part.instances), price).p_kw
+        columns = Columns(model, 1.0)
+        rates = [columns.lower(money).matrix.sum(axis=0) for _, money in model.costs]
+        return rates, columns.lower(fed).matrix
+
+    costs, fed = lowered(price)
+    # Both ways, since a nudge may cross a threshold of the component's own.
+    nudged = ((np.sum(lowered(price + step)[0], axis=0), step) for step in (_NUDGE, -_NUDGE))
+    slopes = [(own - sum(costs)) / step for own, step in nudged if np.shape(own) == costs[0].shape]
+    hours, found = part.timeline.hours_per_year.values.ravel(), []
+    for first in range(0, fed.shape[0], hours.size):
+        own = fed[first : first + hours.size]
+        energy, bill = -hours @ own, -(hours * price.values.ravel()) @ own
+        pairs = (*((cost, bill) for cost in costs), *((slope, energy) for slope in slopes))
+        at = np.unique(own.indices)
+        found.append(any(np.allclose(has[at], wanted[at], rtol=1e-4) for has, wanted in pairs))
+    return found

@@ -1,0 +1,1 @@
+"""The model as sparse matrices, which is all that the solvers see."""

@@ -1,0 +1,143 @@
+"""The power at each node of the network, split into a known part and a part that the variables move."""
+
+from __future__ import annotations
+
+import copy
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from gridstow.errors import InputError
+from gridstow.formulation.dispatch import Powers
+from gridstow.formulation.equations.devices import Devices, Feed
+from gridstow.formulation.profiles import source_voltage
+from gridstow.formulation.program import Affine, Columns
+from gridstow.grid.feeder import BASE_KVA
+from gridstow.model.components import Power
+
+
+class Controls(NamedTuple):
+    """The injections into one feeder that the variables move: P (direction 1) or Q (1j) at a node."""
+
+    nodes: np.ndarray
+    directions: np.ndarray
+    matrix: sparse.csr_array  # per unit; rows in the order period, step, control
+
+
+class PowerRows(NamedTuple):
+    """`Powers` as functions of x. Rows are in the order device, period, step."""
+
+    names: tuple[str, ...]
+    p_kw: Affine
+    q_kvar: Affine
+    converter_loss_kw: Affine
+
+    @classmethod
+    def stack(cls, parts: Sequence[PowerRows], columns: int) -> PowerRows:
+        names = tuple(name for part in parts for name in part.names)
+        return cls(
+            names, *(Affine.stack([getattr(part, f) for part in parts], columns) for f in cls._fields[1:])
+        )
+
+    def of(self, names: Sequence[str]) -> PowerRows:
+        by_device = np.arange(len(self.p_kw.constant)).reshape(len(self.names), -1)
+        rows = by_device[[self.names.index(name) for name in names]].ravel()
+        return PowerRows(tuple(names), *(power.take(rows) for power in self[1:]))
+
+    def at(self, x: np.ndarray, periods: int, steps: int) -> Powers:
+        return Powers(self.names, *(power(x).reshape(-1, periods, steps) for power in self[1:]))
+
+
+class Injections:
+    """`uncontrolled` and `controls` have an entry for each feeder, and are what the power flow takes.
+
+    `uncontrolled` is complex, per unit, as (port, period, step). `sites`, `devices` and `phases` are the same
+    power by device, as `Dispatch` has it.
+    """
+
+    def __init__(self, devices: Devices, columns: Columns) -> None:
+        self._study, self._feeds, self._columns = devices.study, devices.feeds, columns
+        topology, time = self._study.topology, self._study.timeline
+        self.uncontrolled = [
+            np.zeros((own.ports, time.periods, time.steps), complex) for own in topology.feeders
+        ]
+        for source, port in topology.source_ports():
+            self.uncontrolled[0][port] = 1j * (source_voltage(source, time) - source.pu)
+        self.phases: dict[str, PowerRows] = {}
+        # By feeder, port and whether it is reactive: the rows of each device that feeds in there.
+        moved: list[dict[tuple[int, bool], list[sparse.csr_array]]] = [
+            defaultdict(list) for _ in topology.feeders
+        ]
+        controlled: list[tuple[str, PowerRows]] = []
+        for feed in self._feeds:
+            total, *phases = (self._rows(feed, power) for power in (feed.power, *feed.phases))
+            self._add_known(self.uncontrolled, feed, total)
+            if not (total.p_kw.matrix.nnz or total.q_kvar.matrix.nnz):
+                continue
+            for name, bus in zip(feed.names, feed.buses, strict=True):
+                feeder, port = topology.port(feed.kind, name, bus)
+                controlled.append((feed.kind, total.of([name])))
+                connections = [(port, controlled[-1][1])]
+                if phases and (ports := self._phase_ports(name, bus)):
+                    legs = [phase.of([name]) for phase in phases]
+                    self.phases[name] = PowerRows.stack(legs, columns.count)
+                    connections = list(zip(ports, legs, strict=True))
+                for port, rows in connections:
+                    for is_reactive, power in ((False, rows.p_kw), (True, rows.q_kvar)):
+                        if power.matrix.nnz:
+                            moved[feeder][port, is_reactive].append(power.matrix / BASE_KVA)
+        self.controls = [self._controls(by_port) for by_port in moved]
+        storage = {rows.names[0]: rows for kind, rows in controlled if kind == "storage"}
+        self.sites = PowerRows.stack([storage[site.name] for site in self._study.sites], columns.count)
+        self.devices = PowerRows.stack(
+            [rows for kind, rows in controlled if kind != "storage"], columns.count
+        )
+        self.is_plant = np.array([kind == "pv" for kind, _ in controlled if kind != "storage"], bool)
+
+    def _rows(self, feed: Feed, power: Power) -> PowerRows:
+        p_kw, q_kvar = map(self._columns.lower, power)
+        lost = Affine(sparse.csr_array(p_kw.matrix.shape), np.zeros(len(p_kw.constant)))
+        if (loss := feed.loss_kw) is not None:
+            lost = self._columns.lower(loss.sum("phase") if "phase" in loss.dims else loss)
+        return PowerRows(tuple(feed.names), p_kw, q_kvar, lost)
+
+    def _add_known(self, by_feeder: Sequence[np.ndarray], feed: Feed, rows: PowerRows) -> None:
+        known = (rows.p_kw.constant + 1j * rows.q_kvar.constant).reshape(-1, *by_feeder[0].shape[1:])
+        for name, bus, kva in zip(feed.names, feed.buses, known, strict=True):
+            feeder, port = self._study.topology.port(feed.kind, name, bus)
+            by_feeder[feeder][port] += kva / BASE_KVA
+
+    def _controls(self, by_port: dict[tuple[int, bool], list[sparse.csr_array]]) -> Controls:
+        time = self._study.timeline
+        totals = [sum(parts[1:], parts[0]) for parts in by_port.values()]
+        matrix = sparse.vstack([sparse.csr_array((0, self._columns.count)), *totals], format="csr")
+        by_step = np.arange(matrix.shape[0]).reshape(len(totals), time.periods * time.steps).T.ravel()
+        directions = np.array([1j if is_reactive else 1 for _, is_reactive in by_port], complex)
+        return Controls(np.array([port for port, _ in by_port], int), directions, matrix[by_step])
+
+    def _phase_ports(self, site: str, bus: str) -> list[int] | None:
+        try:
+            return self._study.topology.phase_ports(bus)
+        except InputError as error:
+            raise InputError(
+                f"{self._study.source}: the converter of site {site} sets its phases apart, but {error}. "
+                "Choose another bus or converter."
+            ) from None
+
+    def fed_by(self, kind: str) -> list[np.ndarray]:
+        """The part of `uncontrolled` that comes from one kind of device: "load", "pv" or "storage"."""
+        fed = [np.zeros_like(power) for power in self.uncontrolled]
+        for feed in (feed for feed in self._feeds if feed.kind == kind):
+            self._add_known(fed, feed, self._rows(feed, feed.power))
+        return fed
+
+    def beside(self, others: Injections) -> Injections:
+        """The same storage among the loads and plants of `others`, which has no sites."""
+        combined = copy.copy(self)
+        combined.uncontrolled = self.fed_by("storage")
+        for power, of_others in zip(combined.uncontrolled, others.uncontrolled, strict=True):
+            power[: len(of_others)] += of_others  # the ports of sites come last
+        return combined

@@ -1,0 +1,148 @@
+"""The one meter of a study: its bill as the model has it, and as plain arithmetic on the powers gives it."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from gridstow.errors import GridstowError
+from gridstow.formulation.equations.billing import ENERGY_ACCOUNT, Billing
+from gridstow.formulation.program import Columns, Program
+from gridstow.model.components import Tariff
+from gridstow.solvers.problem import Backend, Problem
+
+# The share of all that the bill's terms can amount to, by which the solver's tolerance may move it.
+_TOLERANCE = 1e-6
+_SLICES = 64
+
+
+class WrongBill(GridstowError):
+    """The model's bill is not that of the powers which it arrived at."""
+
+
+def states_its_bill(tariff: Tariff) -> bool:
+    """Whether `yearly_bill` was written for this tariff's `build`, and not for one that it overrides."""
+    bill, build = (
+        next(cls for cls in type(tariff).__mro__ if name in vars(cls)) for name in ("yearly_bill", "build")
+    )
+    return issubclass(bill, build)
+
+
+def _valued(accounts: Mapping[str, tuple[np.ndarray, float]], x: np.ndarray) -> dict[str, float]:
+    return {name: float(rates @ x + constant) for name, (rates, constant) in accounts.items()}
+
+
+class Meter:
+    """Powers are (period, step) in kW, and imports are positive. Money is per year.
+
+    `price` is that of one more kWh on the meter. A kWh of losses costs `loss_price`, or `idle_loss_price` if
+    nothing is controlled. `hours` are those a year that each step stands for.
+    """
+
+    def __init__(self, billing: Billing, columns: Columns, program: Program, pairs: np.ndarray) -> None:
+        self._study = billing.study
+        self._program = program
+        self.hours = billing.study.timeline.hours_per_year.values
+        self.price, self.loss_price = billing.price.values, billing.loss_price.values
+        self.idle_loss_price = billing.idle_loss_price.values
+        self.is_checked = states_its_bill(billing.study.tariff)
+        self.demand_kw = billing.demand_kw.values
+        self._accounts = columns.accounts(billing.costs)
+        own = np.concatenate([np.zeros(0, int), *(columns.of(each).ravel() for each in billing.variables)])
+        # The variables that only measure the bill, such as an import or a peak.
+        self._measuring = np.setdiff1d(own[own >= 0], [*pairs.ravel(), *np.flatnonzero(program.integer)])
+        # A measuring variable is only as tight as the operation had reason to make it, so where there are
+        # any, the bill is counted from the powers.
+        self._controlled = None
+        if self.is_checked and self._measuring.size and billing.controlled_kw is not None:
+            self._controlled = columns.lower(billing.controlled_kw)
+        # A tariff that ties the days together without saying how is taken to charge for the year's peak.
+        ties_days = not self.is_checked and any("period" not in each.dims for each in billing.variables)
+        self.peak_steps = billing.peak_steps or [np.ones(self.demand_kw.shape, bool)] * ties_days
+
+    def on(self, demand_kw: np.ndarray) -> Meter:
+        """For another demand, under a tariff whose model does not depend on it."""
+        twin = copy.copy(self)
+        twin.demand_kw = demand_kw
+        vars(twin).pop("idle_bill", None)
+        return twin
+
+    def bill(self, metered_kw: np.ndarray) -> dict[str, float] | None:
+        """The whole bill, or None for a tariff that has it only as a model."""
+        study = self._study
+        return study.tariff.yearly_bill(study.timeline, metered_kw, self.price) if self.is_checked else None
+
+    @cached_property
+    def idle_bill(self) -> dict[str, float] | None:
+        return self.bill(self.demand_kw)
+
+    def _counted(self, metered_kw: np.ndarray) -> dict[str, float]:
+        """The change from doing nothing, by account."""
+        before, after = self.idle_bill or {}, self.bill(metered_kw) or {}
+        return {
+            ENERGY_ACCOUNT if name == "energy" else name: after.get(name, 0.0) - before.get(name, 0.0)
+            for name in before | after
+        }
+
+    def _modelled(self, x: np.ndarray) -> dict[str, float]:
+        return _valued(self._accounts, x)
+
+    def change(self, x: np.ndarray) -> dict[str, float]:
+        """What the operation does to the bill, by account."""
+        if self._controlled:
+            return self._counted(self.demand_kw - self._controlled(x).reshape(self.demand_kw.shape))
+        return self._modelled(x)
+
+    def accounts(self, x: np.ndarray) -> dict[str, float]:
+        """Every running cost: the bill's change, and what components book themselves."""
+        accounts = _valued(self._program.accounts, x)
+        if self._controlled:
+            modelled, change = self._modelled(x), self.change(x)
+            for name in modelled:
+                accounts[name] += change.get(name, 0.0) - modelled[name]
+        return accounts
+
+    def tightened(self, x: np.ndarray, backend: Backend) -> np.ndarray:
+        """x with the measuring variables at the least that the powers allow."""
+        cost = sum((rates for rates, _ in self._accounts.values()), np.zeros(len(x)))[self._measuring]
+        if not cost.any():
+            return x
+        others = np.setdiff1d(np.arange(len(x)), self._measuring)
+        rows = self._program.restricted(self._measuring, others).rows(x[others])
+        solution = backend.solve(Problem(cost / np.abs(cost).max(), rows), 1e-9)
+        x = x.copy()
+        if solution is not None:
+            x[self._measuring] = solution.x
+        return x
+
+    def audit(self, x: np.ndarray, metered_kw: np.ndarray, backend: Backend) -> None:
+        """Raise unless the model's bill is that of `metered_kw`, which is read off the power flow."""
+        counted = self._counted(metered_kw)
+        scale = sum(np.abs(rates) @ (1 + np.abs(x)) for rates, _ in self._accounts.values())
+
+        def wrong(modelled: dict[str, float]) -> list[str]:
+            apart = {name: abs(modelled.get(name, 0) - counted.get(name, 0)) for name in modelled | counted}
+            return [name for name in apart if not apart[name] <= 0.01 + _TOLERANCE * scale]
+
+        if wrong(self._modelled(x)):
+            modelled = self._modelled(self.tightened(x, backend))
+            for name in wrong(modelled):
+                raise WrongBill(
+                    f"{self._study.source}: the model changes the bill's '{name}' by "
+                    f"{modelled.get(name, 0):,.2f} a year, but the final powers change it by "
+                    f"{counted.get(name, 0):,.2f}. Make `build` and `yearly_bill` of "
+                    f"{type(self._study.tariff).__name__} agree, or tell its author."
+                )
+
+    def cost_of(self, drawn_kw: np.ndarray, metered_kw: np.ndarray) -> float:
+        """What `drawn_kw`, which is a part of `metered_kw`, adds to the bill."""
+        if self.is_checked:
+            return sum(self._counted(metered_kw).values()) - sum(
+                self._counted(metered_kw - drawn_kw).values()
+            )
+        time, shares = self._study.timeline, (np.arange(_SLICES) + 0.5) / _SLICES
+        price = sum(self._study.tariff.prices(time, metered_kw - own * drawn_kw) for own in shares) / _SLICES
+        return float((drawn_kw * price * self.hours).sum())

@@ -1,0 +1,73 @@
+"""The operating objective (eq. 31) as a cost for each column, in money a year."""
+
+from __future__ import annotations
+
+import copy
+
+import numpy as np
+from scipy import sparse
+
+from gridstow.formulation.equations.devices import Devices
+from gridstow.formulation.equations.network import NetworkEquations
+from gridstow.formulation.program import Affine, Columns, Program
+from gridstow.model.objective import Weights
+from gridstow.study.design import Design
+
+# An account with no weight still gets this much, so that variables which only measure it come out right.
+_TIE_BREAK = 1e-4
+
+
+class CostVector:
+    """`cost` is the devices' share, and `network_cost` that of a network which is in the model as equations.
+
+    `wear @ x` is each site's wear in a year, times its capacity. A design's wear prices add it to the cost.
+    Money is in the first year's prices, so a year's `price_level` divides what does not follow them.
+    """
+
+    def __init__(
+        self,
+        devices: Devices,
+        network: NetworkEquations | None,
+        columns: Columns,
+        program: Program,
+        weights: Weights,
+        price_level: float,
+    ) -> None:
+        self.weights, self.price_level = weights._replace(voltage=weights.voltage / price_level), price_level
+        sites, no_wear = devices.study.sites, Affine(sparse.csr_array((1, columns.count)), np.zeros(1))
+        rows = [
+            columns.lower(devices.wear[site.name]) if site.name in devices.wear else no_wear for site in sites
+        ]
+        self.wear = Affine.stack(rows, columns.count).matrix
+        ties = (columns.lower(term).matrix.sum(axis=0) for term in devices.billing.tie_breaks)
+        least_wear_price = [
+            _TIE_BREAK * max(self.weights) * max(site.battery.cost_per_kwh, 1) for site in sites
+        ]
+        self.tie_break = _TIE_BREAK * self.weights.other * sum(ties, np.zeros(columns.count))
+        self.tie_break += np.array(least_wear_price) @ self.wear
+        self.cost, self.network_cost = self.of_devices(program), self.of_network(network, columns)
+
+    def of_devices(self, program: Program) -> np.ndarray:
+        """The weighted sum of a program's accounts."""
+        cost = np.pad(self.tie_break, (0, program.matrix.shape[1] - len(self.tie_break)))
+        for account, (rates, _) in program.accounts.items():
+            cost += rates * max(self.weights.of(account), _TIE_BREAK * max(self.weights))
+        return cost
+
+    def of_network(self, network: NetworkEquations | None, columns: Columns) -> np.ndarray:
+        """The weighted sum of the losses and the voltage penalty."""
+        accounts = columns.accounts(network.costs if network else []).items()
+        return sum(
+            (rates * getattr(self.weights, name) for name, (rates, _) in accounts), np.zeros(columns.count)
+        )
+
+    def wear_prices(self, design: Design) -> np.ndarray:
+        """By site, weighted as the objective counts them."""
+        prices = np.array([site.wear_price_per_kwh for site in design.sites])
+        return prices * (self.weights.other / self.price_level)
+
+    def at_prices_of(self, other: CostVector) -> CostVector:
+        """The same columns in the year of `other`."""
+        later = copy.copy(self)
+        later.weights, later.price_level = other.weights, other.price_level
+        return later

@@ -1,0 +1,46 @@
+"""Where the batteries' variables stand in x, and the pairs of variables that exclude each other."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gridstow.formulation.checks.loose_ends import batteries_linking_days
+from gridstow.formulation.equations.devices import Devices
+from gridstow.formulation.matrices.sizes import SizeColumns
+from gridstow.formulation.program import Affine, Columns, Program
+from gridstow.model.equations import Model
+
+
+class StorageColumns:
+    """`charge`, `discharge` and `stored` are columns as (site, period, step), and `midnight` as (site, period).
+
+    `carries` says of each site whether it hands its energy on from one day to the next.
+    """
+
+    def __init__(self, devices: Devices, columns: Columns, program: Program, sizes: SizeColumns) -> None:
+        sites, time = devices.study.sites, devices.study.timeline
+        terminals = np.array([columns.of(variable) for variable in devices.terminals] if sites else [], int)
+        self.charge, self.discharge, self.stored = terminals.reshape(3, len(sites), time.periods, time.steps)
+        self.midnight = np.repeat(sizes["initial_kwh"][:, None], time.periods, axis=1)
+        self.carries = [site.cycle == "year" for site in sites]
+        names = [site.name for site in sites]
+        for i in map(names.index, batteries_linking_days(devices, columns, program)):
+            self.midnight[i], self.carries[i] = np.roll(self.stored[i, :, -1], 1), True
+        for midnight in devices.midnights:
+            self.midnight[[names.index(name) for name in midnight.indexes["name"]]] = columns.of(midnight)
+
+
+class Pairs(NamedTuple):
+    """Variables of which at most one may be above zero, such as charging and discharging (eq. 2)."""
+
+    columns: np.ndarray  # (side, pair)
+    limit: Affine  # the most that either side can be
+
+    @classmethod
+    def of(cls, model: Model, columns: Columns) -> Pairs:
+        pairs = model.exclusive.values()
+        sides = [[columns.of(first).ravel(), columns.of(second).ravel()] for first, second, _ in pairs]
+        limits = [columns.lower(limit) for _, _, limit in pairs]
+        return cls(np.hstack([np.zeros((2, 0), int), *sides]), Affine.stack(limits, columns.count))

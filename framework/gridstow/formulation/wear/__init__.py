@@ -1,0 +1,1 @@
+"""A convex surrogate of any ageing model, and its equations."""

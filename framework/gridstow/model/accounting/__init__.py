@@ -1,0 +1,1 @@
+"""The rules that turn a project's years into one net cost."""

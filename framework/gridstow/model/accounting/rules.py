@@ -1,0 +1,104 @@
+"""What an accounting decides: the states in which a design is operated, and what each counts.
+
+To add an accounting, subclass `Accounting` in this folder and name it in `ACCOUNTINGS` (`model/economics.py`).
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import ClassVar, NamedTuple, Protocol
+
+import numpy as np
+from attrs import frozen
+
+from gridstow.model.ageing import Ageing
+
+
+class State(NamedTuple):
+    """One year's load, sun and prices, with cells of some age. The default is the first year, with new cells.
+
+    `Operator.in_state` turns it into a feeder and the capacities that are left.
+    """
+
+    year: float = 1
+    ages: tuple[float, ...] = ()  # by site: the share of their life that the cells have behind them
+    weight: float = 1.0  # what it counts among the states that it comes with
+
+
+@frozen(eq=False)
+class Horizon:
+    """The project's years."""
+
+    years: int
+    discount_rate: float
+    grows: bool  # whether load, sun or prices change from year to year
+    worth: np.ndarray  # what a year's income, in the first year's prices, counts in an even yearly sum
+
+    @property
+    def ends(self) -> list[float]:
+        """The first year, and the last if it differs. The limits must hold in both with the most worn cells."""
+        return sorted({1, self.years if self.grows else 1})
+
+
+class OperableDesign(Protocol):
+    """A design, as an accounting sees it while it picks the states. No state is solved twice."""
+
+    fade_kwh: np.ndarray  # by site: the capacity that the cells lose over their life
+
+    def lives(self, states: Sequence[State]) -> list[float]:
+        """Each site's life in years, if its cells spend their time in these states by their weights."""
+
+    def income(self, state: State) -> float:
+        """Of a year in that state, in the first year's prices."""
+
+    def tolerance(self) -> float:
+        """The error that may be left in the even yearly income. Ask `lives` first."""
+
+
+class Course(Protocol):
+    """The states that a project goes through. The first is its first year, with new cells."""
+
+    @property
+    def states(self) -> Sequence[State]: ...
+
+    def shares(self, lives: Sequence[float]) -> np.ndarray:
+        """(year, state): what each state counts in each year, for cells that last so many years."""
+
+
+@frozen(eq=False)
+class Accounting(ABC):
+    """Where a subclass picks no states, the first year with new cells stands for the whole project.
+
+    `lives` are in years, by site.
+    """
+
+    follows_years: ClassVar[bool]  # whether growth and fading cells make the years differ
+    # Whether life counts in whole years. Cost then falls in steps, so sizing holds the cells to a life.
+    # Otherwise cost is continuous in life, and sizing puts a price on wear.
+    rounds_life: ClassVar[bool]
+
+    horizon: Horizon
+
+    @abstractmethod
+    def borne_share(self, used_years: float, life_years: float) -> float:
+        """The share of an asset's price that the project bears, if it ends before the asset does."""
+
+    @abstractmethod
+    def default_life(self, ageing: Ageing) -> int:
+        """The cap on the cells' life in years, where the study gives no `calendar_life_years`."""
+
+    def calendar_life(self, ageing: Ageing) -> float:
+        return ageing.calendar_life_years or self.default_life(ageing)
+
+    def course(self, design: OperableDesign) -> Course | None:
+        """The states that a design's net cost is made of."""
+        return None
+
+    def worn_states(self, lives: Sequence[float]) -> list[State]:
+        """The later states in which a limit is likeliest to be violated."""
+        return []
+
+    def sizing_states(self, lives: Sequence[float], most: int) -> list[State]:
+        """A few states whose weighted money stands for the project's. Only their ages may depend on `lives`."""
+        return [State()]

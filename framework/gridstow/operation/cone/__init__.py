@@ -1,0 +1,1 @@
+"""The paper's cone relaxation of the whole network."""

@@ -1,0 +1,107 @@
+"""Which sites are built, and how many steps of each size, when the sizes are free."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gridstow.operation.scp.iterate import Iterate, better
+from gridstow.operation.scp.iteration import SCP
+from gridstow.solvers.highs import Highs
+from gridstow.solvers.problem import Rows
+
+# Past this many columns HiGHS takes minutes to hours, and the integers are rounded instead.
+_MAX_BRANCHED_COLUMNS = 1200
+_BRANCH_ROUNDS = 5
+# To choose among so few, solving each branch as it is beats HiGHS, which has to close in on every cone.
+_FEW_SITES = 4
+_WHOLE = 1e-4
+
+
+def with_integer_sizes(scp: SCP, relaxed: Iterate) -> tuple[Iterate | None, list[Rows]]:
+    """The best point found with whole numbers, and the rows that hold them."""
+    integers = scp.block.integers
+    point: Iterate | None = relaxed
+    if is_integral(scp, relaxed.x):
+        pass
+    elif not is_small(scp):
+        point = rounded(scp, relaxed, integers)
+    elif len(integers) == len(scp.block.built) <= _FEW_SITES:
+        point = _site_by_site(scp, relaxed, [], None)
+    else:
+        point = _branched(scp)
+    return point, [] if point is None else [Rows.holding(integers, np.round(point.x[integers]))]
+
+
+def is_integral(scp: SCP, x: np.ndarray) -> bool:
+    values = x[scp.block.integers]
+    return bool(np.abs(values - np.round(values)).max(initial=0) <= _WHOLE / 100)
+
+
+def is_small(scp: SCP) -> bool:
+    """Whether HiGHS can branch on all of it."""
+    return len(scp.cost) <= _MAX_BRANCHED_COLUMNS
+
+
+def _site_by_site(scp: SCP, node: Iterate | None, held: list[Rows], best: Iterate | None) -> Iterate | None:
+    """Branch and bound on which sites are built. `node` is the optimum under the `held` rows."""
+    if node is None or (best and not scp.gains(node, best)):
+        return best
+    built = np.setdiff1d(scp.block.built, [rows.column[0] for rows in held])
+    if not built.size or is_integral(scp, node.x):
+        return node
+    column = built[[np.argmax(np.abs(node.x[built] - np.round(node.x[built])))]]
+    for value in (0, 1):
+        scp.start_at(node)
+        rows = [*held, Rows.holding(column, value)]
+        best = _site_by_site(scp, scp.solve(rows), rows, best)
+    return best
+
+
+def _branched(scp: SCP) -> Iterate | None:
+    """Branch on the model about the latest flow until it makes the same choice twice."""
+    integers, best, tried = scp.block.integers, None, set()
+    highs = Highs(scp.backend.time_limit)
+    for _ in range(_BRANCH_ROUNDS):
+        solution = highs.solve(scp.subproblem([]).problem(integers), 1e-6)
+        solution = solution or highs.solve(scp.subproblem([], restoration=True).problem(integers), 1e-6)
+        if solution is None or (chosen := tuple(np.round(solution.x[integers]))) in tried:
+            break
+        tried.add(chosen)
+        best = better(best, scp.solve([Rows.holding(integers, np.array(chosen))]))
+    return best
+
+
+def rounded(scp: SCP, relaxed: Iterate, integers: np.ndarray) -> Iterate | None:
+    """Drop sites from the least used up while that pays, then round each size the better way in turn."""
+    built = scp.block.built
+    point = _without_spare_sites(scp, relaxed)
+    steps = np.setdiff1d(integers, built)
+    if point is None:
+        return None
+    held = [Rows.holding(built, np.round(point.x[built]))]
+    for column in steps:
+        near = {np.ceil(point.x[column] - _WHOLE), np.floor(point.x[column] + _WHOLE)}
+        point = better(*(scp.solve([*held, Rows.holding(column[None], value)]) for value in near))
+        if point is None:
+            return None
+        held.append(Rows.holding(column[None], np.round(point.x[column])))
+    return point
+
+
+def _without_spare_sites(scp: SCP, relaxed: Iterate) -> Iterate | None:
+    built = scp.block.built
+    on = relaxed.x[built] > _WHOLE
+    best = scp.solve([Rows.holding(built, on)])
+    for site in np.argsort(relaxed.x[built]):
+        fewer = on & (np.arange(len(on)) != site)
+        if not on[site] or relaxed.x[built[site]] > 1 - _WHOLE:
+            continue
+        point = scp.solve([Rows.holding(built, fewer)])
+        if point is None and best is None:
+            # Still over the cap: drop the site if the limits can do without it.
+            rest = scp.solve([Rows.holding(built[~fewer], 0)])
+            on = fewer if rest and (relaxed.violation or not rest.violation) else on
+        elif point is better(best, point):
+            best = point
+            on = fewer if point and (relaxed.violation or not point.violation) else on
+    return best

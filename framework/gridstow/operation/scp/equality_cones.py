@@ -1,0 +1,61 @@
+"""Cones that stand for an equality, |t| = b, and the pull that closes them where the optimum leaves slack.
+
+About a point whose terms have the direction d, b - d t is at least the slack, and equals it there. It is
+linear, so it joins the cost with a weight, which grows for as long as its cone stays slack. This is the
+penalty convex-concave procedure: it ends at a true solution, but not always at the best.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gridstow.solvers.problem import Rows
+
+# In the solver's scale, where the dearest column costs about 1.
+_FIRST_WEIGHT, _GROWTH, _LAST_WEIGHT = 0.03, 4.0, 500.0
+
+
+class EqualityCones:
+    def __init__(self, bands: Sequence[Rows], marked: Sequence[np.ndarray], width: int, noise: float) -> None:
+        """`marked` has the rows of such cones in each band. Slack under `noise` is the solver's tolerance."""
+        self._bands = [
+            (band.kind, band.matrix(width)[rows], band.rhs[rows])
+            for band, rows in zip(bands, marked, strict=False)
+            if rows.size
+        ]
+        self._weights = np.zeros(sum(len(rhs) // size for size, _, rhs in self._bands))
+        self._noise = noise
+        self.penalty: np.ndarray | float = 0.0
+
+    def _sides(self, x: np.ndarray) -> list[np.ndarray]:
+        return [(rhs - matrix @ x).reshape(-1, size) for size, matrix, rhs in self._bands]
+
+    def slack(self, x: np.ndarray) -> np.ndarray:
+        """Of each cone, and zero where it is closed."""
+        slacks = (own[:, 0] - np.linalg.norm(own[:, 1:], axis=1) for own in self._sides(x))
+        slack = np.concatenate([np.zeros(0), *slacks])
+        return slack * (slack > self._noise)
+
+    @property
+    def is_penalised(self) -> bool:
+        return bool(self._weights.any())
+
+    def is_stuck(self, x: np.ndarray) -> bool:
+        """Whether a cone is slack under the strongest pull."""
+        return bool((self._weights[self.slack(x) > 0] >= _LAST_WEIGHT).any())
+
+    def ease(self) -> None:
+        """For another objective, which may need less of a pull."""
+        self._weights = self._weights.clip(max=1)
+
+    def penalise_about(self, x: np.ndarray) -> None:
+        stronger = np.clip(_GROWTH * self._weights, _FIRST_WEIGHT, _LAST_WEIGHT)
+        self._weights = np.where(self.slack(x) > 0, stronger, self._weights)
+        self.penalty, start = np.zeros(len(x)), 0
+        for (_, matrix, _), sides in zip(self._bands, self._sides(x), strict=True):
+            length = np.linalg.norm(sides[:, 1:], axis=1, keepdims=True)
+            rates = np.column_stack([np.ones(len(sides)), -sides[:, 1:] / np.maximum(length, 1e-12)])
+            self.penalty -= (self._weights[start : start + len(sides), None] * rates).ravel() @ matrix
+            start += len(sides)

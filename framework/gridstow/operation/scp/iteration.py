@@ -1,0 +1,274 @@
+"""Sequential convex programming for one block. Its fixed point is a true power flow.
+
+    minimise c x + f(u(x))    subject to the components' rows, and g(u(x)) <= 0
+
+f is the network's cost and g the excess over its limits, both known only by running the power flow.
+
+1. Replace f and g by their model about the latest flow (`projection`), and solve that convex problem.
+2. Run the exact flow at its answer.
+3. Stop if the limits hold there, and |f - model| + Σ dual |g - model| is within the tolerance.
+
+Where rounds stall, a growing multiple of |u - u0|² damps them. Where the model is infeasible, relief
+minimises Σ max(g, 0) over the steps in the same way. Where that fails on a feeder with taps or switched
+capacitors, other positions of those are tried (`tap_search`). The method is local, so failing proves nothing.
+"""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from gridstow.errors import SolverError
+from gridstow.operation.accuracy import Accuracy, Directions
+from gridstow.operation.blocks import Block
+from gridstow.operation.scp.equality_cones import EqualityCones
+from gridstow.operation.scp.iterate import Iterate, better
+from gridstow.operation.scp.projection import Projection, Subproblem
+from gridstow.operation.scp.tap_search import with_other_taps
+from gridstow.solvers.problem import Backend, OutOfTime, Problem, Rows
+
+_MAX_ITERATIONS = 60
+_MAX_PENALTY_STEPS = 30
+_ITERATIONS_OF_A_TAP_TRIAL = 6
+
+
+class WarmStart(NamedTuple):
+    """A first round that every design can share: only the right-hand side is its own."""
+
+    projections: Sequence[Projection]
+    problem: Problem
+
+
+class SCP:
+    """The continuous problem of one block for one design. `extra_cost` and `extra_rows` add to it.
+
+    They may reach past the block's columns, for columns of the caller's own.
+    """
+
+    def __init__(
+        self,
+        block: Block,
+        fixed: np.ndarray,
+        backend: Backend,
+        accuracy: Accuracy,
+        extra_cost: np.ndarray | float = 0.0,
+        extra_rows: Sequence[Rows] = (),
+        warm_start: WarmStart | None = None,
+    ) -> None:
+        self.block, self.fixed, self.backend, self.accuracy = block, fixed, backend, accuracy
+        spare = np.size(extra_cost) - len(block.cost) if np.ndim(extra_cost) else 0
+        self.cost = (np.pad(block.cost, (0, spare)) if spare else block.cost) + extra_cost
+        self.restoration_cost: np.ndarray = np.zeros(len(self.cost))  # decides between points that miss alike
+        self.rows = [*block.program.rows(fixed), *extra_rows]
+        self.cones = EqualityCones(
+            self.rows, block.program.equalities, len(self.cost), max(200 * accuracy.solver, 1e-6)
+        )
+        self._warm_start = warm_start
+        if warm_start is None:
+            self.projections = [
+                Projection(reduced.idle, reduced.offset(fixed), accuracy) for reduced in block.reduced_feeders
+            ]
+        else:
+            self.projections = [own.copy() for own in warm_start.projections]
+
+    def go_on_from(self, other: SCP) -> None:
+        """Start where a descent of the same block ended, watching the same limits."""
+        self.projections = other.projections
+
+    def start_under(self, controls: Sequence[np.ndarray]) -> None:
+        """Start about the flow of some controls: as `Dispatch.controls` has them."""
+        for own in self.projections:
+            u = controls[own.reduced.number][:, own.reduced.periods].reshape(-1, len(own.reduced.hours))
+            if u.shape == own.state.u.shape:
+                own.move_to(own.reduced.towards(u, self.accuracy, own.state)[0], None)
+
+    def tolerating(self, point: Iterate) -> SCP:
+        """The same problem, but that limits may be missed where and as far as `point` misses them."""
+        loose = copy.copy(self)
+        # Branching is too slow for a dispatch that fails anyway.
+        loose.accuracy = self.accuracy._replace(directions=Directions.ROUNDED)
+        loose.projections = [
+            Projection(state.tolerated(), own.offset, self.accuracy)
+            for own, state in zip(self.projections, point.states, strict=True)
+        ]
+        for own, strict in zip(loose.projections, self.projections, strict=True):
+            if strict.steering:
+                own.steer(strict.steering.eased_to(own.state), own.state)
+        return loose
+
+    def is_ruled_out(self) -> bool:
+        """Whether the components' own rows have no solution, whatever the network does."""
+        problem = Problem(np.zeros(len(self.cost)), self.rows)
+        return self.backend.solve(problem, self.accuracy.solver) is None
+
+    def warm_start(self) -> WarmStart:
+        """A first round about this descent's latest point."""
+        for own in self.projections:
+            own.planes, own.cuts = [], None
+        self.cones.penalty = 0.0
+        return WarmStart(self.projections, self.subproblem([]).problem())
+
+    def solve(self, held: Sequence[Rows] = ()) -> Iterate | None:
+        """The best point under the `held` rows, or else the one that misses the limits least.
+
+        None means that the devices' own constraints cannot be met.
+        """
+        if not len(self.cost):
+            return self.replay(np.zeros(0))
+        point = self._within_limits(held)
+        if point is None or not (self.cones.is_penalised or self.cones.slack(point.x).any()):
+            return point
+        return self._closed(point, held)
+
+    def _closed(self, point: Iterate, held: Sequence[Rows]) -> Iterate:
+        """With no slack in the cones that stand for an equality. Slack that must stay counts as a miss."""
+        best, step, restores = None, self._within_limits, False
+        for _ in range(_MAX_PENALTY_STEPS):
+            if not self.cones.slack(point.x).any():
+                before, best = best, better(best, point)
+                if before and not self.gains(point, before):
+                    break
+                step = self._restore if point.violation else self._within_limits
+            elif self.cones.is_stuck(point.x):
+                if restores:
+                    break
+                # Only slack holds the limits, so the question is how nearly they hold without it.
+                step, restores = self._restore, True
+                self.cones.ease()
+            self.cones.penalise_about(point.x)
+            if (following := step(held)) is None:
+                break
+            point = following
+        return best or point._replace(violation=point.violation + float(self.cones.slack(point.x).sum()))
+
+    def gains(self, point: Iterate, before: Iterate) -> bool:
+        """Whether `point` is better by more than the tolerances."""
+        if before.violation:
+            return point.violation < 0.99 * before.violation
+        return not point.violation and point.cost < before.cost - 10 * self.tolerance(before)
+
+    def _within_limits(self, held: Sequence[Rows]) -> Iterate | None:
+        try:
+            if best := self._minimise(held):
+                return best
+        except OutOfTime:
+            raise
+        except SolverError:
+            # Solvers often stumble on a problem that is barely infeasible. Relief tells whether it is.
+            pass
+        # A limit's linearisation can be infeasible where the limit itself is not.
+        for own in self.projections:
+            own.cuts = None
+        nearest = self._restore(held)
+        if nearest is None:
+            return None
+        if not nearest.violation and (best := self._minimise(held)):
+            return best
+        if self.block.has_network or not any(own.reduced.has_taps for own in self.projections):
+            return nearest
+        restore = partial(self._restore, held, _ITERATIONS_OF_A_TAP_TRIAL)
+        nearest = with_other_taps(self.projections, nearest, restore, self.accuracy)
+        return nearest if nearest.violation else better(self._minimise(held), nearest)
+
+    def replay(self, x: np.ndarray) -> Iterate:
+        """The exact flow at x. Where there is none, the states are those part of the way there."""
+        states, reached, violation = [], True, 0.0
+        allowed = max(self.accuracy.violation - self.accuracy.margin, 0)
+        for own in self.projections:
+            state, arrived = own.reduced.towards(
+                own.reduced.controls(x) + own.offset, self.accuracy, own.state
+            )
+            states.append(state)
+            reached &= arrived
+            if state.excess.max() > allowed:
+                violation += float(state.violation.sum())
+        cost = float(self.cost @ x + sum(state.cost.sum() for state in states))
+        return Iterate(violation if reached else np.inf, cost, x, states)
+
+    def start_at(self, point: Iterate) -> None:
+        for own, state in zip(self.projections, point.states, strict=True):
+            own.move_to(state, None)
+
+    def tolerance(self, point: Iterate) -> float:
+        """How near to the optimum is near enough. Costs and incomes can cancel, so their size counts too."""
+        gross = sum(float(np.abs(state.cost).sum()) for state in point.states) + abs(
+            float(self.cost @ point.x)
+        )
+        return self.accuracy.objective * max(abs(point.cost), gross / 10, self.block.money / 100)
+
+    def subproblem(self, held: Sequence[Rows], restoration: bool = False, damping: float = 0.0) -> Subproblem:
+        """The convex problem about the latest states."""
+        money = None if restoration else self.block.money
+        curvatures, squares = self.block.curvature(restoration, damping)
+        cost = self.cost / money if money else self.restoration_cost
+        subproblem = Subproblem(cost + self.cones.penalty, [*self.rows, *held], squares, self.block.days)
+        for own, curvature in zip(self.projections, curvatures, strict=True):
+            own.add_to(subproblem, curvature, money)
+        return subproblem
+
+    def _problem(self, held: Sequence[Rows], damping: float) -> Problem:
+        warm_start, self._warm_start = self._warm_start, None
+        if warm_start is None or held or self.cones.is_penalised:
+            return self.subproblem(held, damping=damping).problem()
+        like = warm_start.problem
+        return Problem(like.cost, [*self.rows, *like.rows[len(self.rows) :]], like.squares, like=like)
+
+    def _minimise(self, held: Sequence[Rows]) -> Iterate | None:
+        best, last, damping = None, None, 0.0
+        for count in range(_MAX_ITERATIONS):
+            solution = self.backend.solve(self._problem(held, damping), self.accuracy.solver)
+            if solution is None:
+                break
+            point = self.replay(solution.x[: len(self.cost)])._replace(duals=solution.duals)
+            pairs = list(zip(self.projections, point.states, strict=True))
+            tolerance = self.tolerance(point)
+            if not point.violation:
+                if (
+                    sum(own.error(state, solution.duals, self.block.money) for own, state in pairs)
+                    <= tolerance
+                ):
+                    self.start_at(point)
+                    return point
+                best = point if best is None or point.cost < best.cost else best
+            for own, state in pairs:
+                own.move_to(state, tolerance / 4)
+            if last is not None and count >= 3 and _stalled(point, last):
+                # Without curvature the steps jump between corners; a pull to the last point stops that.
+                damping = 4 * damping or 0.25
+            last = point
+        return best
+
+    def _restore(self, held: Sequence[Rows], rounds: int = _MAX_ITERATIONS) -> Iterate | None:
+        best, damping = None, 0.0
+        for _ in range(rounds):
+            subproblem = self.subproblem(held, restoration=True, damping=damping)
+            try:
+                solution = self.backend.solve(subproblem.problem(), self.accuracy.solver)
+            except SolverError as error:
+                if best is None or isinstance(error, OutOfTime):
+                    raise
+                break  # the solver stalls on the last trifle, and the point before it stands
+            if solution is None:
+                return None
+            point = self.replay(solution.x[: len(self.cost)])
+            gain = sum(own.drift(state) for own, state in zip(self.projections, point.states, strict=True))
+            self.start_at(point)
+            if not point.violation:
+                return point
+            last, best = best, point if best is None or point.violation < best.violation else best
+            # What is left is a miss once it is far more than a round can still gain.
+            if gain <= self.accuracy.objective**0.25 * point.violation < np.inf:
+                break
+            if last is best:
+                damping = 4 * damping or 1.0
+        return best
+
+
+def _stalled(point: Iterate, last: Iterate) -> bool:
+    if point.violation or last.violation:
+        return bool(point.violation) and point.violation > last.violation / 2
+    return point.cost > last.cost

@@ -1,0 +1,246 @@
+"""The network projected out: a quadratic model of its cost, and rows for the limits that can bind.
+
+About an operating point u0, with d = u - u0 and H the curvature of the losses, each step adds
+
+    to the cost    f'(u0) d + d H d / 2 + w_band k
+    a voltage      g(u0) + g'(u0) d <= -margin, and the same for the power at the connection
+    a current      |I(u0) + I'(u0) d| <= its rating, less the margin
+    a control      its reading stays on the side of its setting that `TapSteering` has chosen
+    the band       k >= 0, and k >= each earlier plane of the penalty, less the one at u0
+
+Only limits that have come near to binding get a row. For relief, each step's rows share a slack, and the
+sum of the slacks takes the place of the cost.
+"""
+
+from __future__ import annotations
+
+import copy
+
+import numpy as np
+
+from gridstow.formulation.limits import OVERLOAD, OVERLOAD_WEIGHT
+from gridstow.operation.accuracy import Accuracy
+from gridstow.operation.reduced_feeder import OperatingPoint
+from gridstow.operation.scp.tap_cuts import TapCuts
+from gridstow.operation.scp.tap_steering import SteeringRows, TapSteering
+from gridstow.solvers.problem import AT_MOST, Problem, Rows, Squares
+
+# A limit gets a row once the flow is this near to it (p.u.): a spare row is cheaper than another round.
+_WATCH = 0.006
+# A tap that nearly moves gives no relief at all, so moving it comes before the limits.
+_STEERING_WEIGHT = 10.0
+
+
+class Subproblem:
+    """A problem under construction."""
+
+    def __init__(
+        self, cost: np.ndarray, rows: list[Rows], squares: Squares, days: np.ndarray | None = None
+    ) -> None:
+        self.costs, self.rows, self.squares, self._days = [cost], rows, squares, days
+        self.width, self.height = len(cost), sum(len(band.rhs) for band in rows)
+
+    def add_rows(self, rows: Rows) -> slice:
+        self.rows.append(rows)
+        self.height += len(rows.rhs)
+        return slice(self.height - len(rows.rhs), self.height)
+
+    def add_columns(self, cost: np.ndarray) -> np.ndarray:
+        """New non-negative columns."""
+        count = np.arange(len(cost))
+        columns = self.width + count
+        self.costs.append(cost)
+        self.width += len(cost)
+        self.add_rows(Rows(AT_MOST, count, columns, np.full(len(cost), -1.0), np.zeros(len(cost))))
+        return columns
+
+    def problem(self, integers: np.ndarray | None = None) -> Problem:
+        return Problem(np.concatenate(self.costs), self.rows, self.squares, integers, days=self._days)
+
+
+class Projection:
+    """The model of one reduced feeder about its latest state, with what earlier states have taught."""
+
+    def __init__(self, state: OperatingPoint, offset: np.ndarray | float, accuracy: Accuracy) -> None:
+        self.reduced, self.offset, self.accuracy = state.reduced, offset, accuracy
+        self.state = state
+        self.watched = np.zeros(state.excess.shape, bool)
+        # The band's penalty has kinks. Each entry is a plane under it: steps, and the buses' sides there.
+        self.planes: list[tuple[np.ndarray, np.ndarray]] = []
+        self.cuts: TapCuts | None = None
+        self.steering: TapSteering | None = None
+        self._steering_rows: SteeringRows | None = None
+
+    def copy(self) -> Projection:
+        twin = copy.copy(self)
+        twin.watched, twin.planes = self.watched.copy(), list(self.planes)
+        return twin
+
+    def add_to(self, subproblem: Subproblem, curvature: np.ndarray, money: float | None) -> None:
+        """Add the cost over `money` and hard limits; or, with no `money`, the violation as the cost."""
+        reduced, state = self.reduced, self.state
+        self._centre = state.u - self.offset
+        slope = -np.einsum("tjk,kt->jt", curvature, self._centre)
+        if money:
+            slope += state.gradient / money
+        by_term = np.einsum("kt,tkm->tm", slope, reduced.rates)
+        subproblem.costs[0] += np.bincount(reduced.columns.ravel(), by_term.ravel(), len(subproblem.costs[0]))
+        self._add_limits(subproblem, elastic=not money)
+        self._steering_rows = self.steering.rows(state) if self.steering else None
+        if self._steering_rows:
+            self._add_steering(subproblem, self._steering_rows, elastic=not money)
+        self._kinks: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
+        if money and self.planes:
+            self._add_planes(subproblem, money)
+
+    def _rows(
+        self,
+        kind: int,
+        steps: np.ndarray,
+        slopes: np.ndarray,
+        rhs: np.ndarray,
+        extra: tuple[np.ndarray, np.ndarray] | None,
+    ) -> Rows:
+        """`slopes @ (u - centre)` at `steps`, plus an `extra` column times its value, against `rhs`."""
+        columns = self.reduced.columns[steps]
+        values = np.einsum("rk,rkm->rm", slopes, self.reduced.rates[steps])
+        if extra is not None:
+            columns, values = np.column_stack([columns, extra[0]]), np.column_stack([values, extra[1]])
+        return Rows.dense(kind, columns, values, rhs + (slopes * self._centre.T[steps]).sum(axis=1))
+
+    def _add_limits(self, subproblem: Subproblem, elastic: bool) -> None:
+        reduced, state = self.reduced, self.state
+        self.watched |= state.nearest(_WATCH)
+        # Relief aims a little further in, so that the hard rows have room at the point where it ends.
+        margin = self.accuracy.margin + (2 * self.accuracy.violation if elastic else 0)
+        kind, node, step = np.nonzero(self.watched)
+        slack = None
+        if elastic:
+            steps, which = np.unique(step, return_inverse=True)
+            slack = subproblem.add_columns(np.ones(len(steps)))[which]
+        is_current = kind == OVERLOAD
+        self._linear = at = kind[~is_current], node[~is_current], step[~is_current]
+        self._currents = node[is_current], step[is_current]
+
+        self._slopes = reduced.limits.gradient(state.slopes, *at)
+        # Each row is in the unit of what a unit of x does to it.
+        self._units = units = np.full(len(at[0]), reduced.unit)
+        if connection := reduced.limits.connection:
+            units[at[0] > OVERLOAD] = connection.weight * reduced.scale_pu
+        extra = None if slack is None else (slack[~is_current], -reduced.unit / units)
+        room = -margin - state.excess[at]
+        self._duals = subproblem.add_rows(
+            self._rows(AT_MOST, at[2], self._slopes / units[:, None], room / units, extra)
+        )
+        if is_current.any():
+            subproblem.add_rows(self._current_cones(margin, None if slack is None else slack[is_current]))
+        if self.cuts and not elastic and len((cuts := self.cuts.elsewhere_than(state)).step):
+            room = cuts.room - (cuts.slopes * state.u.T[cuts.step]).sum(axis=1)
+            subproblem.add_rows(
+                self._rows(AT_MOST, cuts.step, cuts.slopes / reduced.unit, room / reduced.unit, None)
+            )
+
+    def _add_steering(self, subproblem: Subproblem, rows: SteeringRows, elastic: bool) -> None:
+        unit, count, extra = self.reduced.unit, len(rows.step), None
+        if elastic:
+            extra = subproblem.add_columns(np.full(count, _STEERING_WEIGHT)), np.full(count, -1.0)
+        room = rows.room - rows.margin * (2 if elastic else 1)
+        subproblem.add_rows(self._rows(AT_MOST, rows.step, rows.slopes / unit, room / unit, extra))
+
+    def _current_cones(self, margin: float, slack: np.ndarray | None) -> Rows:
+        """The current is nearly linear in the controls, so its limit is kept as the circle that it is."""
+        reduced, ratings = self.reduced, self.reduced.limits.ratings
+        place, which = ratings.at(self._currents[0])
+        step, limit = self._currents[1][place], ratings.max_current[which]
+        current = self.state.flow.rated_current(which, step)
+        change = self.state.slopes.of_rated_current(which, step)
+        self._circles = step, current, change, limit
+        room = 1 + (reduced.allowance[OVERLOAD, 0, step] - margin) / OVERLOAD_WEIGHT
+        slopes = np.stack([np.zeros(change.shape), -change.real, -change.imag], axis=1) / reduced.scale_pu
+        rhs = np.column_stack([limit * room, current.real, current.imag]) / reduced.scale_pu
+        extra = None
+        if slack is not None:
+            stretch = np.outer(-limit * reduced.unit / OVERLOAD_WEIGHT / reduced.scale_pu, [1, 0, 0])
+            extra = np.repeat(slack[place], 3), stretch.ravel()
+        return self._rows(3, np.repeat(step, 3), slopes.reshape(3 * len(which), -1), rhs.ravel(), extra)
+
+    def _add_planes(self, subproblem: Subproblem, money: float) -> None:
+        """A column for each step with a kink: how far the older planes rise above the newest."""
+        reduced, state = self.reduced, self.state
+        step = np.concatenate([steps for steps, _ in self.planes])
+        sides = np.concatenate([sides for _, sides in self.planes], axis=1)
+        unit = reduced.unit * len(reduced.feeder) ** 0.5
+        slopes = state.penalty_slope(sides - state.sides[:, step], step).T
+        below = state.penalty[step] - reduced.limits.penalty(state.flow.squared_voltage[:, step], sides)
+        steps, which = np.unique(step, return_inverse=True)
+        columns = subproblem.add_columns(reduced.penalty_weight[steps] * unit / money)
+        subproblem.add_rows(
+            self._rows(AT_MOST, step, slopes / unit, below / unit, (columns[which], np.full(len(step), -1.0)))
+        )
+        self._kinks = step, slopes, below
+
+    def error(self, new: OperatingPoint, duals: np.ndarray, money: float) -> float:
+        """About how much cheaper than `new` the optimum can be, judged by where the model was wrong."""
+        reduced, state = self.reduced, self.state
+        move = new.u - state.u
+        bend = np.einsum("tjk,jt,kt->t", reduced.loss_curvature, move, move) / 2
+        modelled = state.cost + (move * state.gradient).sum(axis=0) + bend
+        if self._kinks is not None:
+            step, slopes, below = self._kinks
+            rise = np.zeros(len(modelled))
+            np.maximum.at(rise, step, (slopes * move.T[step]).sum(axis=1) - below)
+            modelled += reduced.penalty_weight * rise
+        limits = (
+            money
+            * (duals[self._duals] / self._units)
+            @ np.abs(new.excess[self._linear] - self._expected(new))
+        )
+        # What a tap's move does to the cost is no error of the model, nor anything to seek.
+        wrong = np.abs(new.cost - modelled) * (new.flow.positions == state.flow.positions).all(axis=0)
+        # A current near its limit is priced as if it bound.
+        currents = (
+            np.abs(move[:, self._currents[1]]).max(initial=0) ** 2
+            * reduced.unit
+            * money
+            / reduced.scale_pu**2
+        )
+        return float(wrong.sum() + limits + currents)
+
+    def _expected(self, new: OperatingPoint) -> np.ndarray:
+        """The excess of the watched limits that have linear rows at `new`, by the model."""
+        at = self._linear
+        return self.state.excess[at] + (self._slopes * (new.u - self.state.u).T[at[2]]).sum(axis=1)
+
+    def drift(self, new: OperatingPoint) -> float:
+        """How far the violation at `new` is from what the model expected, summed over the steps."""
+        expected, unsteered = np.zeros(len(new.violation)), 0.0
+        if self.steering and self._steering_rows:
+            surprised = self.steering.is_passed(new) & self._steering_rows.are_met(new.u - self.state.u)
+            unsteered, new = float(new.violation[surprised].sum()), self.steering.modelled(new)
+        np.maximum.at(expected, self._linear[2], self._expected(new))
+        if self._currents[0].size:
+            step, current, change, limit = self._circles
+            loading = np.abs(current + (change * (new.u - self.state.u).T[step]).sum(axis=1)) / limit
+            allowance = self.reduced.allowance[OVERLOAD, 0, step]
+            np.maximum.at(expected, step, (loading - 1) * OVERLOAD_WEIGHT - allowance)
+        return float(np.abs(new.violation - expected).sum()) + unsteered
+
+    def steer(self, steering: TapSteering | None, start: OperatingPoint) -> None:
+        """Start anew from `start`, with the taps steered or left to themselves."""
+        self.steering, self.cuts = steering, None
+        self.state = steering.modelled(start) if steering else start
+
+    def move_to(self, new: OperatingPoint, tolerance: float | None) -> None:
+        """Model about `new` from now on. Keep the old plane at steps whose cost was `tolerance` off."""
+        if self.steering:
+            self.steering = self.steering.taught_by(new)
+            new = self.steering.modelled(new)
+        if tolerance is not None and self.reduced.is_penalised:
+            crossed = (new.sides != self.state.sides).any(axis=0)
+            hidden = new.penalty - self.reduced.limits.penalty(new.flow.squared_voltage, self.state.sides)
+            steps = np.flatnonzero(crossed & (self.reduced.penalty_weight * hidden > tolerance / len(hidden)))
+            if steps.size:
+                self.planes.append((steps, self.state.sides[:, steps]))
+        if not self.steering and (cuts := TapCuts.left_behind(self.state, new)):
+            self.cuts = cuts.joined(self.cuts and self.cuts.elsewhere_than(self.state))
+        self.state = new

@@ -1,0 +1,88 @@
+"""What the optimiser found for a design in one state, or for one of its blocks."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gridstow.operation.blocks import Block
+from gridstow.operation.scp.iterate import Iterate
+
+VIOLATION, COST, TIE, GRADIENT = range(4)  # the columns of `day_figures`
+
+
+class DispatchSolution(NamedTuple):
+    """The solver's vector x and its verdict. `MatrixModel.dispatch` turns x into labelled powers.
+
+    Where `violation` is above zero, x is the dispatch that violates the limits least.
+    """
+
+    x: np.ndarray
+    violation: float  # p.u. hours in the days solved
+    loss_cost: float  # money a year
+    penalty: float  # eq. 35 over the year
+    obstacle: str | None = None  # why no dispatch can exist, where the components' own constraints prove it
+    is_complete: bool = True  # false where a block has no dispatch at all, and is left idle
+    breach: str | None = None  # how the dispatch fails a plug-in's equations; it proves nothing
+    missed: tuple[int, ...] = ()  # the periods of the blocks that have a violation
+    by_day: np.ndarray | None = None  # `day_figures`, if they were asked for
+
+    @classmethod
+    def at(cls, point: Iterate, step_hours: float) -> DispatchSolution:
+        loss_cost = sum(flow.loss_cost for flow in point.states)
+        penalty = sum(float(flow.reduced.hours @ flow.penalty) for flow in point.states)
+        return cls(point.x, point.violation * step_hours, loss_cost, penalty)
+
+    def ruled_out(self, broken: tuple[float, str] | None) -> DispatchSolution:
+        """Made infeasible by a broken rule, given as how far and why. With None it stays as it is."""
+        return self._replace(violation=self.violation + broken[0], obstacle=broken[1]) if broken else self
+
+
+def joined(blocks: Sequence[Block], runs: Sequence[DispatchSolution], x: np.ndarray) -> DispatchSolution:
+    """The solutions of some blocks as one, written into x."""
+    by_day, missed = None, set()
+    for block, run in zip(blocks, runs, strict=True):
+        x[block.columns] = run.x
+        missed |= {period for _, period in block.cells if run.violation}
+        if run.by_day is not None:
+            if by_day is None:
+                by_day = np.zeros((block.matrices.study.timeline.periods, run.by_day.shape[1]))
+            by_day[block.periods] += run.by_day
+    _, violation, loss_cost, penalty, obstacles, complete, *_ = zip(*runs, strict=True)
+    obstacle = next(filter(None, obstacles), None)
+    sums = sum(violation), sum(loss_cost), sum(penalty)
+    return DispatchSolution(x, *sums, obstacle, all(complete), None, tuple(missed), by_day)
+
+
+def day_figures(block: Block, point: Iterate, cost: np.ndarray, allowed: float) -> np.ndarray:
+    """(period, figure) for a block with fixed sizes, in money a year but for the first:
+
+    VIOLATION  the p.u. by which the day's steps pass a limit, where that is more than is `allowed`
+    COST       what the day costs more than doing nothing
+    TIE        the duals of the rows that tie it to a variable of several days, such as a charged peak
+    GRADIENT   from here on, the derivatives of its cost by the columns `sizes.all`, from the duals
+    """
+    matrices, program = block.matrices, block.program
+    figures = np.zeros((len(block.periods), GRADIENT + program.by_fixed.shape[1]))
+    place = np.full(matrices.study.timeline.periods + 1, len(figures))  # of each period, and of none
+    place[block.periods] = np.arange(len(figures))
+
+    def add(figure: int, periods: np.ndarray, values: np.ndarray) -> None:
+        figures[:, figure] += np.bincount(place[periods], values, len(figures) + 1)[:-1]
+
+    add(COST, matrices.columns.periods[block.columns], cost * point.x)
+    for flow in point.states:
+        periods = np.repeat(flow.reduced.periods, matrices.study.timeline.steps)
+        add(VIOLATION, periods, flow.violation * (flow.violation > allowed))
+        add(COST, periods, flow.cost - flow.reduced.idle.cost)
+    if point.duals is not None:
+        duals = block.money * point.duals[: len(program.numbers)]
+        periods = matrices.program.periods[program.numbers]
+        add(TIE, periods, np.abs(duals) * matrices.sizes.is_tying_row[program.numbers])
+        entries = program.by_fixed.tocoo()
+        gradient = np.zeros((len(figures) + 1, entries.shape[1]))
+        np.add.at(gradient, (place[periods[entries.row]], entries.col), entries.data * duals[entries.row])
+        figures[:, GRADIENT:] = gradient[:-1]
+    return figures

@@ -1,0 +1,212 @@
+"""An operated design summed up as a `Plan`. Its headline figures are from the most days that were run."""
+
+from __future__ import annotations
+
+import math
+from importlib.metadata import version
+from typing import Any
+
+import attrs
+
+from gridstow import plugins
+from gridstow.errors import SolverError
+from gridstow.evaluation.appraisal import Appraisal
+from gridstow.evaluation.operated import OperatedDays, OperatedDesign
+from gridstow.planning.baseline import Reference
+from gridstow.planning.summary import doubts, financials, taps, verdict
+from gridstow.planning.summary.dataset import dataset, project_arrays
+from gridstow.planning.summary.sensitivity import sensitivity
+from gridstow.planning.summary.what_binds import what_binds
+from gridstow.planning.summary.yearly_margins import yearly_margins
+from gridstow.results.plan import Plan
+from gridstow.results.record import FORMAT_VERSION, PlanRecord
+from gridstow.search.record import SearchRecord
+from gridstow.sizing.sizer import Sizer
+from gridstow.study.placeholders import still_made_up
+from gridstow.study.study import Study
+
+_LIBRARIES = ("gridstow", "linopy", "clarabel", "highspy", "deap", "numpy")
+_ROUNDING = 0.001  # of the life-cycle cost
+
+
+def summarise(
+    study: Study,
+    operated: OperatedDesign,
+    baseline: Reference,
+    search: SearchRecord | None = None,
+    front: dict[str, Any] | None = None,
+) -> Plan:
+    """`study` is the user's; the operators' may be on its typical days."""
+    searched, widest, notes = operated.searched, operated.widest, list(study.notes)
+    without, is_measured = baseline.operated, baseline.failure is None
+    if not is_measured:
+        notes.append(
+            "NPV, rate of return, payback and levelised cost are left out, as the feeder without new storage "
+            f"was not solved: {baseline.failure}"
+        )
+    proof = None if search and search.interrupted else verdict.prove(searched, notes)
+    check = verdict.check(searched, proof)
+    status, message = verdict.verdict(operated, proof, check["optimality_gap"], search)
+    binds = [] if operated.is_feasible else what_binds(study, operated, search is not None)
+    against = without and without.widest
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "name": study.name,
+        "currency": study.currency,
+        "status": status,
+        "message": " ".join([message, *(own.sentence for own in binds)]),
+        "optimal_over": verdict.optimal_over(searched) if status == "optimal" else None,
+        "binds": list(dict.fromkeys(own.kind for own in binds)),
+        "made_up": still_made_up(study),
+        **financials.figures(widest, against, is_measured),
+        "bill": financials.bill(widest),
+        "cases": _cases(widest, against),
+        "check": check,
+    }
+    if operated.year:
+        summary["estimate"] = financials.figures(searched, without and without.searched, is_measured)
+        summary["full_year"] = _full_year(operated.year)
+    if search:
+        summary["search"] = _search(study, operated, search, notes)
+    if front:
+        summary["front"] = front
+    data = dataset(operated, against, search.costs if search else None)
+    if project := widest.appraisal.project:
+        margins = yearly_margins(widest, project)
+        data = data.assign(project_arrays(widest, against, margins))
+        is_final = operated.is_feasible and not (search and search.interrupted)
+        summary["lifetime"] = {
+            "first_failing_year_without_storage": margins.first_failing_year,
+            "states": len(widest.states),
+            "first_year": {
+                "annual": financials.running(widest.states[0].appraisal),
+                "bill": financials.bill(widest.states[0]),
+            },
+            "sensitivity": _sensitivity(operated, widest.appraisal, notes) if is_final else [],
+        }
+    notes += doubts.on_typical_days(operated) if search and not search.is_for_all_days else []
+    notes += doubts.on_the_bill(study, widest, against)
+    notes += doubts.on_yearly_choices(widest)
+    notes += doubts.past_stated_limits(study, verdict.extremes(widest))
+    notes += [*taps.hunting(widest), *taps.cure_by_taps(searched)]
+    summary |= {
+        "operation": operated.design.operation,
+        "added_days": list(operated.design.added_days),
+        "assumptions": _assumptions(study, searched),
+        "notes": notes,
+        "versions": {name: version(name) for name in _LIBRARIES},
+    }
+    years = PlanRecord(summary, data).years.reset_index()
+    summary["years"] = years.astype(object).where(years.notna(), None).to_dict("records")
+    return Plan(summary, data)
+
+
+def _sensitivity(operated: OperatedDesign, life: Appraisal, notes: list[str]) -> list[dict[str, Any]]:
+    try:
+        return sensitivity(operated, life)
+    except (SolverError, KeyboardInterrupt) as error:
+        notes.append(f"The sensitivity of the net cost is left out: {str(error) or 'it was interrupted.'}")
+        return []
+
+
+def _cases(plan: OperatedDays, baseline: OperatedDays | None) -> dict[str, Any]:
+    """Money and limits of doing nothing, of control without new storage if there is any, and of the plan."""
+    idle = {"failing_days": len(plan.failing_idle), **verdict.extremes(plan, idle=True)}
+    cases = {"nothing": financials.doing_nothing(plan) | {"holds": not plan.failing_idle} | idle}
+    for name, days in (("without_new_storage", baseline), ("plan", plan)):
+        if days:
+            limits = {"holds": days.is_feasible, "failing_days": len(days.failing), **verdict.extremes(days)}
+            cases[name] = financials.case(days) | limits
+    return cases
+
+
+def _full_year(year: OperatedDays) -> dict[str, Any]:
+    return {
+        "days": len(year.labels),
+        "failing_days": sorted(year.failing),
+        "failing_days_without_storage": len(year.failing_idle),
+        "annual": financials.annual(year),
+        "storage": financials.storage(year.appraisal),
+        **verdict.extremes(year),
+        "without_storage": verdict.extremes(year, idle=True),
+    }
+
+
+def _bounds(sizer: Sizer, plan: Appraisal, days: str, notes: list[str]) -> list[dict[str, Any]]:
+    most = plan.net_cost + _ROUNDING * max(plan.life_cycle_cost, 10) if plan.score.feasible else math.inf
+    # Free sizes tie all days into one cone problem, which takes far longer than its days apart.
+    in_cones = sizer.study.size <= sizer.study.solver.proof_limit / 10
+    model = "the cone relaxation of the power flow" if in_cones else "that the optimum found is global"
+    bounds = []
+    for terms, in_windows, assumes in sizer.bounds:
+        try:
+            least = sizer.lower_bound(terms, in_windows, in_cones)
+            # A bound is of the first year with new cells, which for a whole life can only rule designs out.
+            # One that the plan comes under rests on an assumption that does not hold.
+            if least is None or (not plan.project and least <= most):
+                bounds.append({"net_cost": least, "days": days, "assumes": f"{model}, {assumes}"})
+        except SolverError as error:
+            notes.append(f"A lower bound could not be solved: {error}")
+        except KeyboardInterrupt:
+            notes.append("Solving the lower bounds was interrupted.")
+            break
+    return bounds
+
+
+def _search(study: Study, operated: OperatedDesign, record: SearchRecord, notes: list[str]) -> dict[str, Any]:
+    days = verdict.which_days(operated.searched)
+    notes += filter(None, [study.search.strategy.caveat, *record.doubts])
+    bounds = []
+    if record.sizer and not record.interrupted:
+        on = operated.searched if record.sizer.study.timeline.stands_for else operated.widest
+        bounds = _bounds(record.sizer, on.appraisal, verdict.which_days(on), notes)
+    for site, sizes in zip(study.sites, operated.design.sites, strict=True):
+        if not (sizes.built or site.may_stay_empty):
+            notes.append(f"{record.strategy} dropped the site {site.name}, although it is not optional.")
+    if days == "typical" and not operated.year:
+        notes.append("The search was interrupted, so the design is checked on the typical days alone.")
+    if record.is_unsettled:
+        notes.append(
+            f"The sizes had not settled after {record.searches} rounds, so others may cost less over "
+            "the year. Set time.typical_days = 0 to size on all days at once."
+        )
+    if record.failures:
+        notes.append(
+            f"The solver failed on {len(record.failures)} designs, which were left out. "
+            f"The first: {record.failures[0]}"
+        )
+    if finalists := record.failed_finalists:
+        notes.append(
+            f"{len(finalists)} of the best designs could not be solved exactly and were left out, so a "
+            f"better plan may have been missed. The first is {finalists[0]}"
+        )
+    return {
+        "strategy": record.strategy,
+        "seed": study.search.seed,
+        "evaluations": record.evaluations,
+        "seconds": record.seconds,
+        "searches": record.searches,
+        "sized_on": "all" if record.is_for_all_days else days,
+        "failures": len(record.failures) + len(finalists),
+        "failed_finalists": len(finalists),
+        "interrupted": record.interrupted,
+        "lower_bounds": bounds,
+    }
+
+
+def _assumptions(study: Study, searched: OperatedDays) -> dict[str, Any]:
+    time = searched.operator.study.timeline
+    return {
+        **attrs.asdict(study.economics),
+        "weights": searched.operator.matrices.objective.weights._asdict(),
+        "voltage_band": study.voltage.voltage_band and list(study.voltage.voltage_band),
+        **study.network.connection_limits,
+        "tariff": plugins.name_of("tariffs", study.tariff),
+        "pv": plugins.name_of("pv", study.pv),
+        "days": time.periods,
+        "days_per_year": float(time.weights.sum()),
+        "step_minutes": 60 * time.step_hours,
+        "formulation": study.solver.formulation,
+        "backend": study.solver.backend,
+        **({"flow": "multi-phase" if study.network.wiring else "meshed"} if study.topology.mesh else {}),
+    }

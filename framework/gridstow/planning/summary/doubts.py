@@ -1,0 +1,69 @@
+"""Notes on what a plan's figures leave out."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from gridstow.errors import listed
+from gridstow.evaluation.operated import OperatedDays, OperatedDesign
+from gridstow.planning.summary import financials
+from gridstow.study.study import Study
+
+_NOTABLE = 0.01  # of the life-cycle cost; less would not change a planner's mind
+
+
+def on_typical_days(operated: OperatedDesign) -> Iterator[str]:
+    if operated.year and operated.is_feasible and any(operated.year.operator.matrices.storage.carries):
+        whole, typical = operated.year.appraisal, operated.searched.appraisal
+        if (missed := typical.net_cost - whole.net_cost) > _NOTABLE * max(whole.life_cycle_cost, 100):
+            yield (
+                f"All days of a cluster carry the same energy on, so the typical days miss {missed:,.0f} "
+                f"{operated.year.operator.study.currency} a year of what this design earns. Other sizes may "
+                "be better: set time.typical_days = 0 to size on all days."
+            )
+
+
+def on_the_bill(study: Study, plan: OperatedDays, baseline: OperatedDays | None) -> Iterator[str]:
+    if not plan.operator.matrices.meter.is_checked:
+        yield (
+            f"{type(study.tariff).__name__} has a `build` but no `yearly_bill` of its own, so its bill is "
+            "taken from the model unchecked."
+        )
+    owed = financials.owed_to_loss_prices(plan) - financials.owed_to_loss_prices(baseline)
+    if owed > max(_NOTABLE * plan.appraisal.life_cycle_cost, 1):
+        yield (
+            "Losses are priced apart from the bill. On a meter that counts them too, the new storage earns "
+            f"{owed:,.0f} {study.currency} a year less than reported. Set tariff.loss_price to what a lost "
+            "kWh costs you."
+        )
+
+
+def on_yearly_choices(plan: OperatedDays) -> Iterator[str]:
+    """Of plug-ins' variables that cost money and belong to no day, which may be meant as equipment."""
+    matrices = plan.operator.matrices
+    yearly = matrices.variables.yearly_purchases("battery", "pcs", "load", "pv")
+    varies = np.zeros(matrices.columns.count + 1, bool)
+    varies[yearly] = np.ptp([state.appraisal.run.x[yearly] for state in plan.states], axis=0) > 1e-3
+    if names := [
+        name
+        for name, variable in matrices.variables.by_name.items()
+        if varies[matrices.columns.at(variable)].any()
+    ]:
+        yield (
+            f"Each year of the project chooses its own {listed(names)}. If that is equipment which is bought "
+            "once, make it a size of its battery or converter, or a fixed number."
+        )
+
+
+def past_stated_limits(study: Study, extremes: dict[str, Any]) -> Iterator[str]:
+    network = study.network
+    for key, kw in network.stated_limits.items():
+        peak = extremes[key.replace("max", "peak")]
+        if key not in network.connection_limits and peak > kw + 0.5:
+            yield (
+                f"The plan {key.split('_')[1]}s up to {peak:,.0f} kW, past the {kw:,.0f} kW that "
+                f"{network.source} states. To hold that limit, set network.{key} = {kw:.10g}."
+            )

@@ -1,0 +1,227 @@
+"""The money and the lives of an operated design, as result.json states them.
+
+A year's money is counted against doing nothing. The return on the investment is counted against the
+`baseline`, the feeder without new storage, which is None where that is doing nothing.
+"""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gridstow import plugins
+from gridstow.evaluation.appraisal import Appraisal, SiteAppraisal
+from gridstow.evaluation.operated import OperatedDays
+from gridstow.model.economics import (
+    COST_PARTS,
+    internal_rate_of_return,
+    net_present_value,
+    payback_years,
+    rates_of_return,
+)
+
+FASTER_AGEING = 1.1
+
+
+def figures(plan: OperatedDays, baseline: OperatedDays | None, is_measured: bool) -> dict[str, Any]:
+    measures = _investment(plan, baseline)
+    if not is_measured:
+        measures |= dict.fromkeys(("baseline", "npv", "irr", "payback_years", "levelised_cost_per_kwh"))
+        measures["irr_roots"] = []
+    return {
+        "annual": annual(plan),
+        "investment": measures,
+        "storage": storage(plan.appraisal),
+        "converter_losses": converter_losses(plan),
+    }
+
+
+def annual(days: OperatedDays) -> dict[str, Any]:
+    appraisal = days.appraisal
+    return {
+        "net_cost": appraisal.net_cost,
+        "life_cycle_cost": float(appraisal.life_cycle_cost),
+        **running(appraisal),
+        "net_cost_if_ageing_10_percent_faster": appraisal.aged_faster(FASTER_AGEING).net_cost,
+    }
+
+
+def running(appraisal: Appraisal) -> dict[str, Any]:
+    """The part of a year's money that the operation makes."""
+    return {
+        "arbitrage": 0.0 - appraisal.accounts.get("arbitrage", 0.0),
+        "loss_cost": appraisal.run.loss_cost,
+        "loss_saving": appraisal.loss_saving,
+        "other_costs": {name: cost for name, cost in appraisal.accounts.items() if name != "arbitrage"},
+        "voltage_penalty": appraisal.run.penalty,
+        "operating_objective": appraisal.operating_objective,
+    }
+
+
+def bill(days: OperatedDays) -> dict[str, Any]:
+    """What the meter is charged, and how much of its change in energy stands in components' own accounts."""
+    return days.levelised(_bill)
+
+
+def _bill(days: OperatedDays) -> dict[str, Any]:
+    meter, appraisal = days.operator.matrices.meter, days.appraisal
+    change = meter.change(appraisal.run.x)
+    return {
+        "checked": meter.is_checked,
+        "before": meter.idle_bill,
+        "after": meter.bill(days.after.metered_kw),
+        "saving": 0.0 - sum(change.values()),
+        "saving_with_losses": _saving_with_losses(days),
+        "in_other_costs": change.get("arbitrage", 0.0) - appraisal.accounts.get("arbitrage", 0.0),
+    }
+
+
+def _saving_with_losses(days: OperatedDays) -> float | None:
+    """On a meter that counted the network's losses too."""
+    meter = days.operator.matrices.meter
+    before, after = (meter.bill(flow.metered_kw + flow.losses_kw) for flow in (days.before, days.after))
+    return None if before is None or after is None else sum(before.values()) - sum(after.values())
+
+
+def owed_to_loss_prices(days: OperatedDays | None) -> float:
+    """The part of the income that would be gone if the losses were on the meter."""
+    if days is None or not days.operator.matrices.meter.is_checked:
+        return 0.0
+    billed = bill(days)
+    return billed["saving"] + days.appraisal.loss_saving - billed["saving_with_losses"]
+
+
+def case(days: OperatedDays) -> dict[str, Any]:
+    """A year's costs in a form that can be set beside another case's."""
+    appraisal, billed = days.appraisal, bill(days)
+    return {
+        "bill": billed["after"] and sum(billed["after"].values()),
+        "bill_saving": billed["saving"],
+        "loss_saving": appraisal.loss_saving,
+        "costs_off_the_bill": sum(appraisal.accounts.values()) + billed["saving"],
+        "life_cycle_cost": float(appraisal.life_cycle_cost),
+        "net_cost": appraisal.net_cost,
+    }
+
+
+def doing_nothing(days: OperatedDays) -> dict[str, Any]:
+    billed = bill(days)["before"]
+    return dict.fromkeys(case(days), 0.0) | {"bill": billed and sum(billed.values())}
+
+
+def storage(appraisal: Appraisal) -> list[dict[str, Any]]:
+    rows = []
+    for own in appraisal.sites:
+        site, sizes = own.schedule.site, own.sizes
+        soc_min, soc_max = site.window(sizes)
+        rows.append(
+            {
+                "name": site.name,
+                "bus": site.bus,
+                "technology": plugins.name_of("batteries", site.battery),
+                "built": sizes.built,
+                "existing": site.existing,
+                "power_kw": float(sizes.power_kw),
+                "energy_kwh": float(sizes.energy_kwh),
+                **({"own_sizes": dict(sizes.own_sizes)} if sizes.own_sizes else {}),
+                "cycle": site.cycle,
+                "initial_soc": float(sizes.initial_soc),
+                "soc_min": float(soc_min),
+                "soc_max": float(soc_max),
+                "wear_price_per_kwh": float(sizes.wear_price_per_kwh),
+                "has_own_window": (sizes.soc_min, sizes.soc_max) != (None, None),
+                "reactive": site.pcs.reactive,
+                "life_years": own.life.years,
+                "life_years_unrounded": float(own.life.unrounded_years),
+                "end_of_life_fade": float(site.battery.ageing.end_of_life_fade),
+                "life_cycle_cost": own.cost.total,
+                **own.cost.parts,
+            }
+        )
+    return rows
+
+
+def payments(plan: OperatedDays, baseline: OperatedDays | None) -> np.ndarray:
+    """What the sites pay beyond the baseline's, as (part, year)."""
+    economics = plan.operator.study.economics
+    nothing = np.zeros((len(COST_PARTS), economics.project_years + 1))
+    paid = sum((own.installation.payments(economics) for own in plan.appraisal.sites), nothing)
+    return paid - payments(baseline, None) if baseline else paid
+
+
+def residual_value(plan: OperatedDays, baseline: OperatedDays | None) -> np.ndarray:
+    """What the sites are worth beyond the baseline's, in each year from 0. It comes in the last."""
+    economics = plan.operator.study.economics
+    value = np.zeros(economics.project_years + 1)
+    value[-1] = sum(own.installation.residual_value(economics) for own in plan.appraisal.sites)
+    return value - residual_value(baseline, None) if baseline else value
+
+
+def cash_flow(plan: OperatedDays, baseline: OperatedDays | None) -> np.ndarray:
+    """What the new storage adds to the receipts, less what it adds to the payments, in each year from 0."""
+    cash = residual_value(plan, baseline) - payments(plan, baseline).sum(axis=0)
+    cash[1:] += plan.appraisal.yearly_income - (baseline.appraisal.yearly_income if baseline else 0)
+    return cash
+
+
+def _investment(plan: OperatedDays, baseline: OperatedDays | None) -> dict[str, Any]:
+    cash, appraisal = cash_flow(plan, baseline), plan.appraisal
+    discharged, levelised = plan.levelised(_discharged_kwh, in_money=False), None
+    # Under a cycle a year, what was discharged is the solver's tolerance.
+    if discharged > sum(own.sizes.energy_kwh for own in _new_cells(plan)):
+        cost = appraisal.life_cycle_cost - (baseline.appraisal.life_cycle_cost if baseline else 0)
+        levelised = (cost + plan.levelised(partial(_charging_cost, baseline))) / discharged
+    return {
+        "baseline": "without_new_storage" if baseline else "nothing",
+        "capital": appraisal.capital,
+        "npv": net_present_value(cash, plan.operator.study.economics.discount_rate),
+        "irr": internal_rate_of_return(cash),
+        "irr_roots": rates_of_return(cash),
+        "payback_years": payback_years(cash),
+        "discharged_kwh_per_year": float(discharged),
+        "levelised_cost_per_kwh": levelised,
+    }
+
+
+def _new_cells(days: OperatedDays) -> list[SiteAppraisal]:
+    return [own for own in days.appraisal.sites if own.sizes.energy_kwh and not own.schedule.site.existing]
+
+
+def _discharged_kwh(days: OperatedDays) -> float:
+    return float((_fed_by_new_cells(days).clip(min=0) * days.operator.matrices.meter.hours).sum())
+
+
+def _fed_by_new_cells(days: OperatedDays) -> np.ndarray:
+    """(site, period, step)."""
+    sites, new = days.dispatch.sites, [site.sizes.name for site in _new_cells(days)]
+    return sites.p_kw[np.isin(sites.names, new)]
+
+
+def _charging_cost(baseline: OperatedDays | None, days: OperatedDays) -> float:
+    charging = -_fed_by_new_cells(days).clip(max=0).sum(axis=0)
+    if baseline:
+        # Solar power that would have been shed adds nothing to the bill.
+        like = min(baseline.states, key=lambda own: abs(own.operator.year - days.operator.year))
+        charging -= (like.dispatch.curtailed_kw - days.dispatch.curtailed_kw).clip(0, charging)
+    return days.operator.matrices.meter.cost_of(charging, days.after.metered_kw)
+
+
+def converter_losses(days: OperatedDays) -> dict[str, Any]:
+    """The energy that `loss_coefficients` take in a year, and what it adds to the bill."""
+
+    def lost_kw(state: OperatedDays) -> np.ndarray:
+        dispatch, built = state.dispatch, [sizes.built for sizes in state.appraisal.design.sites]
+        return dispatch.sites.converter_loss_kw[built].sum(axis=0) + dispatch.devices.converter_loss_kw.sum(
+            axis=0
+        )
+
+    def kwh(state: OperatedDays) -> float:
+        return float((lost_kw(state) * state.operator.matrices.meter.hours).sum())
+
+    def cost(state: OperatedDays) -> float:
+        return state.operator.matrices.meter.cost_of(lost_kw(state), state.after.metered_kw)
+
+    energy = days.levelised(kwh, in_money=False)
+    return {"kwh_per_year": energy, "cost_per_year": days.levelised(cost) if energy else 0.0}

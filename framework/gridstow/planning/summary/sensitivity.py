@@ -1,0 +1,139 @@
+"""The net cost of a design if one assumption at a time is lower or higher: the tornado.
+
+The sizes stay as they are. So does the operation, but for the growth of load and PV, which is solved again.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from attrs import evolve
+
+from gridstow.errors import InputError
+from gridstow.evaluation.appraisal import Appraisal, appraise, with_lives
+from gridstow.evaluation.operated import OperatedDays, OperatedDesign
+from gridstow.formulation.equations.billing import ENERGY_ACCOUNT
+from gridstow.model.accounting.rules import State
+from gridstow.model.ageing import greatest_age
+from gridstow.model.economics import Economics
+from gridstow.operation.accuracy import YEAR
+from gridstow.operation.operator import Operator
+
+_SHARE, _GROWTH, _INTEREST = 0.2, 0.01, 0.02
+
+
+def sensitivity(operated: OperatedDesign, plan: Appraisal) -> list[dict[str, Any]]:
+    """`plan` is the design on the most days. `change` is added to a rate, and is a share of anything else."""
+    economics = operated.widest.operator.study.economics
+    spread = operated.widest.levelised(_owed_to_spread)
+    costs: dict[str, tuple[float, Callable[[float], float]]] = {
+        "cell_price": (_SHARE, partial(_at_cell_price, plan, economics)),
+        "price_spread": (_SHARE, lambda change: plan.net_cost - change * spread),
+        "ageing": (_SHARE, partial(_at_ageing, plan)),
+        "price_growth": (_GROWTH, partial(_at_rate, plan, economics, "price_growth")),
+        "discount_rate": (_INTEREST, partial(_at_rate, plan, economics, "discount_rate")),
+    }
+    rows: list[dict[str, Any]] = []
+    for name, (step, cost) in costs.items():
+        changes = [-step, step]
+        if name in ("price_growth", "discount_rate"):
+            changes = _within_range(name, getattr(economics, name), step)
+        rows.append(
+            {"of": name, "change": changes, "net_cost": list(map(cost, changes)), "holds": [True, True]}
+        )
+    if plan.life_cycle_cost or plan.income:
+        growth = _Regrowth(operated.searched)
+        added, is_feasible = zip(*map(growth.added_cost, (-_GROWTH, _GROWTH)), strict=True)
+        net_cost = [None if own is None else plan.net_cost + own for own in added]
+        rows.append(
+            {
+                "of": "feeder_growth",
+                "change": [-_GROWTH, _GROWTH],
+                "net_cost": net_cost,
+                "holds": [*is_feasible],
+            }
+        )
+    return rows
+
+
+def _within_range(name: str, rate: float, step: float) -> list[float]:
+    lowest = 0.0 if name == "discount_rate" else (rate - 1) / 2
+    return [max(-step, lowest - rate), min(step, (1 - rate) / 2)]
+
+
+def _at_cell_price(plan: Appraisal, economics: Economics, change: float) -> float:
+    cost = 0.0
+    for sizes, schedule, life, *_ in plan.sites:
+        battery = schedule.site.battery
+        site = evolve(
+            schedule.site, battery=evolve(battery, cost_per_kwh=(1 + change) * battery.cost_per_kwh)
+        )
+        cost += site.yearly_cost(economics, life.years, sizes.power_kw, sizes.energy_kwh, **sizes.own_sizes)
+    return cost - plan.income
+
+
+def _at_ageing(plan: Appraisal, change: float) -> float:
+    """By the calendar as well as by use."""
+    lives = [site.life.aged_faster(1 + change) for site in plan.sites]
+    return with_lives(
+        plan, [evolve(life, calendar_years=life.calendar_years / (1 + change)) for life in lives]
+    ).net_cost
+
+
+def _at_rate(plan: Appraisal, economics: Economics, name: str, change: float) -> float:
+    rates: dict[str, Any] = {name: getattr(economics, name) + change}
+    other = evolve(economics, **rates)
+    income = other.year_shares @ (plan.yearly_income * other.price_levels / economics.price_levels)
+    return float(sum(own.installation.life_cycle_cost(other).total for own in plan.sites) - income)
+
+
+def _owed_to_spread(days: OperatedDays) -> float:
+    """What the income would fall by if every price of energy were its day's mean."""
+    matrices, before, after = days.operator.matrices, days.before, days.after
+
+    def at_mean(price: np.ndarray, power_kw: np.ndarray) -> float:
+        return float((price.mean(axis=1, keepdims=True) * power_kw * matrices.meter.hours).sum())
+
+    saving = days.appraisal.loss_saving - matrices.meter.change(days.appraisal.run.x).get(ENERGY_ACCOUNT, 0.0)
+    flat = at_mean(matrices.meter.price, before.metered_kw - after.metered_kw)
+    flat += at_mean(matrices.meter.idle_loss_price, before.losses_kw) - at_mean(
+        matrices.meter.loss_price, after.losses_kw
+    )
+    return saving - flat
+
+
+class _Regrowth:
+    """The design on the days that are searched, in the project's middle year by value and in its last."""
+
+    def __init__(self, days: OperatedDays) -> None:
+        self._operator, self._design = days.operator, days.appraisal.design
+        self._economics = economics = days.operator.study.economics
+        oldest = np.array(
+            [greatest_age(own.life.years, economics.project_years) for own in days.appraisal.sites]
+        )
+        middle = round(economics.year_shares @ economics.years)
+        self._ages = {middle: oldest / 2, economics.project_years: oldest}
+        self._ages.pop(1, None)
+        self._incomes = [self._state(self._operator.in_year(year), year).income for year in self._ages]
+
+    def _state(self, operator: Operator, year: int) -> Appraisal:
+        _, design = self._operator.in_state(State(year, tuple(self._ages[year])), self._design)
+        return appraise(operator, design, operator.run(design, YEAR))
+
+    def added_cost(self, change: float) -> tuple[float | None, bool]:
+        """None where the feeder cannot carry that growth at all; and whether the limits hold."""
+        economics, first = self._economics, self._operator
+        try:
+            other = evolve(
+                economics, load_growth=economics.load_growth + change, pv_growth=economics.pv_growth + change
+            )
+            study = evolve(first.study, economics=other)
+            states = [self._state(first.regrown(study, year), year) for year in self._ages]
+        except InputError:
+            return None, False
+        lost = [income - state.income for income, state in zip(self._incomes, states, strict=True)]
+        by_year = np.interp(economics.years, [1, *self._ages], [0, *lost]) * economics.price_levels
+        return float(economics.year_shares @ by_year), all(state.score.feasible for state in states)

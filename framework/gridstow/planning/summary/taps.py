@@ -1,0 +1,70 @@
+"""What a planner should know of the taps: where they hunt, and where they would do the work of storage."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+from attrs import evolve
+
+from gridstow.errors import InputError, listed
+from gridstow.evaluation.operated import OperatedDays, idle_flow
+from gridstow.operation.operator import Operator
+from gridstow.planning.summary.verdict import which_days
+from gridstow.study.study import Solver
+
+_SHIFTS = (0.01, 0.02, 0.03, 0.04, 0.05)  # of a band's centre from 1 p.u.
+
+
+def hunting(days: OperatedDays) -> Iterator[str]:
+    if mesh := days.operator.study.topology.mesh:
+        counts = days.after.is_hunting.sum(axis=(1, 2))
+        if names := [
+            f"{own.name} ({count} steps)" for own, count in zip(mesh.controls, counts, strict=True) if count
+        ]:
+            yield (
+                "These controls find no position that meets their settings, and are left at the last: "
+                f"{listed(names)}. Widen their bands."
+            )
+
+
+def cure_by_taps(days: OperatedDays) -> Iterator[str]:
+    """Where a voltage fails without storage, what tap changers that stand still would do if they acted."""
+    study, failing = days.operator.study, len(days.failing_idle)
+    network = study.network
+    kinds = {violation["kind"] for own in days.states for violation in own.before.violations}
+    sides = [side for side, kind in ((1, "under_voltage"), (-1, "over_voltage")) if kind in kinds]
+    if not (sides and network.still_tap_changers and not network.tap_changers and study.line.projectable):
+        return
+    changers = network.with_taps_acting(None, None).tap_changers
+    half = max(abs(own.rise_per_tap) for own in changers)
+    centres = [1.0, *(1 + side * shift for shift in _SHIFTS for side in sides)]
+    bands = [(round(centre - half, 4), round(centre + half, 4)) for centre in centres]
+    left = {}
+    for band in [None] if all(own.has_own_band for own in changers) else bands:
+        with suppress(InputError):  # as when the flow has no solution at some taps
+            bare = evolve(
+                study,
+                network=network.with_taps_acting(None, band),
+                sites=(),
+                solver=Solver(),
+                constraints=None,
+            )
+            operator, years = Operator(bare, "money"), {own.operator.year for own in days.states}
+            flows = [idle_flow(operator.in_year(year), days.tolerance) for year in sorted(years)]
+            left[band] = len({day for flow in flows for day in flow.failing})
+            if not left[band]:
+                break
+    if left and min(left.values()) < failing:
+        band = min(left, key=left.__getitem__)
+        which = "typical and extreme days" if which_days(days) == "typical" else "days"
+        effect = (
+            f"leave {left[band]} of the {failing} failing {which}"
+            if left[band]
+            else f"hold the limits on all {which}"
+        )
+        yield (
+            f"If they acted, the tap changers of {listed(own.branch for own in changers)} would {effect} "
+            "with no storage at all. To plan with them, set network.tap_changers = true"
+            + (f" and network.tap_band = [{band[0]:g}, {band[1]:g}]." if band else ".")
+        )

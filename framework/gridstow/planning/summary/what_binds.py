@@ -1,0 +1,185 @@
+"""Why a plan fails: a limit that no site can reach, a site at its largest size, the budget or `max_sites`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+from attrs import evolve
+
+from gridstow.days.year import Year
+from gridstow.errors import SolverError, listed, named
+from gridstow.evaluation.operated import OperatedDays, OperatedDesign
+from gridstow.evaluation.replay import KINDS
+from gridstow.formulation.limits import IMPORT
+from gridstow.grid.feeder import BASE_KVA
+from gridstow.grid.powerflow import Collapse, controlled_flow
+from gridstow.planning.summary.verdict import extremes
+from gridstow.study.design import Design
+from gridstow.study.site import Site
+from gridstow.study.study import Study
+
+# What is fed in at a site to see whether it reaches a limit: shares of the feeder's peak, all round.
+_PROBES = np.outer([0.02, 0.1, 0.3, 1.0], np.exp(0.25j * np.pi * np.arange(8))).ravel()
+_FULL = 0.999
+_ALIKE = 1.25  # how many times as far any limit may be missed without the sites that cannot reach the worst
+_Reach = tuple[dict[str, Any], set[str]]  # a violation, and the sites that could halve it
+
+
+class Bind(NamedTuple):
+    kind: str  # "out_of_reach", "largest_size", "budget", "max_sites" or "operation"
+    sentence: str
+
+
+def what_binds(study: Study, operated: OperatedDesign, is_searched: bool) -> list[Bind]:
+    """Nothing where no limit is missed. A design that was given has no ranges to blame."""
+    return _binds(study, operated.design, _reach(operated), is_searched)
+
+
+def _binds(study: Study, design: Design, reach: Iterable[_Reach], is_searched: bool) -> list[Bind]:
+    binds, helpful = [], set[str]()
+    for violation, names in reach:
+        helpful |= names
+        if not names:
+            place = f"behind {_place(violation)}" if violation["unit"] != "p.u." else None
+            binds.append(
+                Bind(
+                    "out_of_reach",
+                    f"No site can reach the limit of {_place(violation)}: add one "
+                    f"{place or 'near that bus'}, or change the network or the limit.",
+                )
+            )
+    if helpful and is_searched:
+        sites = [site for site in study.sites if site.name in helpful and not site.existing]
+        found = [*_at_largest(sites, design), *_of_the_study(study, sites, design)]
+        binds += found or [
+            Bind(
+                "operation",
+                "No largest size, budget or max_sites is reached. Another limit may stand against this one, "
+                "or the day may leave no time to charge or to discharge.",
+            )
+        ]
+    return list(dict.fromkeys(binds))
+
+
+def without_useless_sites(year: Year, nearest: OperatedDesign) -> OperatedDesign:
+    """Cost does not count in the search for the nearest miss, so it buys storage for any trifle of relief."""
+    reach, design = list(_reach(nearest)), nearest.design
+    helpful = {name for _, names in reach for name in names}
+    sites = [
+        site.empty if site.may_stay_empty and site.name not in helpful and not site.existing else sizes
+        for site, sizes in zip(year.study.sites, design.sites, strict=True)
+    ]
+    # Under a budget or max_sites, the sites that are built are what shows that those bind.
+    kinds = {own.kind for own in _binds(year.study, design, reach, is_searched=True)}
+    if reach and tuple(sites) != design.sites and not kinds & {"budget", "max_sites"}:
+        with suppress(SolverError):
+            fewer = year.operate(evolve(design, sites=sites), nearest.year is not None)
+            run = fewer.widest.appraisal.run
+            is_alike = (_violations(fewer) <= _ALIKE * _violations(nearest) + 1e-6).all()
+            if run.is_complete and not (run.breach or run.obstacle) and is_alike:
+                return fewer
+    return nearest
+
+
+def _violations(operated: OperatedDesign) -> np.ndarray:
+    """For each bus, each branch and the connection, the most by which it passes a limit."""
+    flows = [own.after for own in operated.widest.states]
+    low, high = np.nan_to_num(operated.widest.operator.study.voltage_limits, nan=1).T[..., None, None]
+    outside = [np.maximum(low - own.voltage, own.voltage - high).max(axis=(1, 2)) for own in flows]
+    overload = [own.loading.max(axis=1) - 1 for own in flows]
+    connection = [own.excess[IMPORT:].max(axis=1) for own in flows]
+    return np.hstack([outside, overload, connection]).max(axis=0).clip(min=0)
+
+
+def _place(violation: dict[str, Any]) -> str:
+    if violation["unit"] == "kW":
+        return "the connection"
+    return named("branch", violation["branch"]) if "branch" in violation else named("bus", violation["bus"])
+
+
+def _reach(operated: OperatedDesign) -> Iterator[_Reach]:
+    """Each limit that is missed worst, with the sites that could halve its miss."""
+    days = operated.widest if operated.widest.failing else operated.searched
+    if days.appraisal.run.is_complete and not days.appraisal.run.breach:
+        for violation in extremes(days)["misses"]:
+            state = next(own for own in days.states if violation in own.after.violations)
+            yield violation, _sites_reaching(state, violation)
+
+
+def _sites_reaching(days: OperatedDays, violation: dict[str, Any]) -> set[str]:
+    operator, kind = days.operator, KINDS.index(violation["kind"])
+    study, matrices = operator.study, operator.matrices
+    number, row = days.after.places[days.after.violations.index(violation)]
+    feeder, (nodes, directions, _) = study.topology.feeders[number], matrices.injections.controls[number]
+    when = np.s_[:, violation["period"], violation["step"]]
+    known = matrices.injections.uncontrolled[number][when][:, None]
+    power = known.copy()
+    np.add.at(power[:, 0], nodes, directions * days.dispatch.controls[number][when])
+    peak = np.abs(matrices.injections.uncontrolled[number]).sum(axis=0).max()
+
+    def excess(port: int, added: complex) -> float:
+        moved = power.copy()
+        moved[port] += added
+        try:
+            return float(operator.limits[number].excess(controlled_flow(feeder, known, moved))[kind, row, 0])
+        except Collapse:
+            return np.inf
+
+    half, names = excess(0, 0) / 2, set()
+    for site in study.sites:
+        own, port = study.topology.port("storage", site.name, site.bus)
+        probes = _PROBES[slice(None, None, 1 if site.pcs.reactive else 4)]
+        probes = probes * max(peak, site.power_kw.max / BASE_KVA)
+        if own == number and any(excess(port, added) < half for added in probes):
+            names.add(site.name)
+    return names
+
+
+def _at_largest(sites: list[Site], design: Design) -> Iterator[Bind]:
+    given = {sizes.name: sizes for sizes in design.sites}
+    for site in sites:
+        sizes = given[site.name]
+        full = [
+            f"{name} = {sizes.bought[name]:,.6g}"
+            for name, allowed in site.ranges.items()
+            if sizes.bought[name] >= _FULL * allowed.at_most(allowed.max) and (sizes.built or not allowed.max)
+        ]
+        if full:
+            yield Bind(
+                "largest_size",
+                f"Site {site.name} stands at its largest size, {' and '.join(full)}: raise that max.",
+            )
+
+
+def _of_the_study(study: Study, sites: list[Site], design: Design) -> Iterator[Bind]:
+    given = {sizes.name: sizes for sizes in design.sites}
+    empty = [site for site in sites if not given[site.name].built]
+    if (budget := study.economics.budget) is not None:
+        left = budget - study.capital(design)
+        if left <= (1 - _FULL) * budget or any(
+            left < _next_step(site, given[site.name].built) for site in sites
+        ):
+            yield Bind("budget", f"The budget of {budget:,.0f} {study.currency} allows no more: raise it.")
+    new, most = [site for site in study.sites if not site.existing], study.search.max_sites
+    count = sum(given[site.name].built for site in new)
+    # Where two limits are missed alike, no one site lowers the worst, and none is built.
+    if empty and most is not None and most < len(new) and (count == most or len(empty) == len(sites)):
+        names = listed([site.name for site in empty])
+        yield Bind("max_sites", f"max_sites = {most} keeps {names} empty, which could help: raise it.")
+
+
+def _next_step(site: Site, is_built: bool) -> float:
+    """What the least further purchase at a site costs."""
+    least = {name: own.min for name, own in site.ranges.items()}
+    least["power_kw"] = least["power_kw"] or site.power_kw.step or 1e-3
+    if not is_built:
+        return site.capital(**least)
+    steps = (
+        site.capital(**least | {name: least[name] + own.step})
+        for name, own in site.ranges.items()
+        if own.step
+    )
+    return max(steps, default=site.capital(**least)) - site.capital(**least)

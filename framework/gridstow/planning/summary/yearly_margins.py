@@ -1,0 +1,51 @@
+"""How near the feeder comes to its limits in each year of the project."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from gridstow.evaluation.appraisal import Project
+from gridstow.evaluation.operated import OperatedDays, idle_flow
+from gridstow.evaluation.replay import Replay
+
+
+class YearlyMargins(NamedTuple):
+    """Arrays are (case, year): if nothing is done, and with the design."""
+
+    voltage: np.ndarray  # the p.u. left to the nearest limit
+    loading: np.ndarray
+    first_failing_year: int | None  # if nothing is done
+
+
+def yearly_margins(days: OperatedDays, project: Project) -> YearlyMargins:
+    """Doing nothing has an exact flow for every year. The design's margins lie between its states'."""
+    operator, economics = days.operator, days.operator.study.economics
+    margins = partial(_margins, operator.study.voltage_limits)
+    idle = [margins(days.before)] * economics.project_years
+    failing = [bool(days.before.failing)] * economics.project_years
+    if economics.load_growth or economics.pv_growth:
+        matrices = operator.matrices
+        parts = list(
+            zip(
+                matrices.injections.uncontrolled,
+                matrices.injections.fed_by("load"),
+                matrices.injections.fed_by("pv"),
+                strict=True,
+            )
+        )
+        for i, growth in enumerate(map(economics.growth, economics.years.tolist())):
+            grown = [fed + (growth.load - 1) * load + (growth.pv - 1) * pv for fed, load, pv in parts]
+            flow = idle_flow(operator, days.tolerance, grown)
+            idle[i], failing[i] = margins(flow), bool(flow.failing)
+    states = np.array([margins(own.after) for own in days.course])
+    planned = (project.shares @ states).clip(states.min(axis=0), states.max(axis=0))
+    voltage, loading = np.array([idle, planned]).transpose(2, 0, 1)
+    return YearlyMargins(voltage, loading, failing.index(True) + 1 if any(failing) else None)
+
+
+def _margins(limits: np.ndarray, flow: Replay) -> tuple[float, float]:
+    room = [flow.voltage.min(axis=(1, 2)) - limits[:, 0], limits[:, 1] - flow.voltage.max(axis=(1, 2))]
+    return float(np.fmin.reduce(room, axis=None)), float(flow.loading.max(initial=0))

@@ -1,0 +1,104 @@
+"""What the searches of a plan found, and what they cost."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Mapping
+
+import numpy as np
+from attrs import Factory, evolve, frozen
+
+from gridstow.errors import SolverError
+from gridstow.evaluation.appraisal import Appraisal
+from gridstow.evaluation.archive import Archive
+from gridstow.evaluation.project import evaluate
+from gridstow.execution.pool import WorkerPool
+from gridstow.operation.accuracy import Accuracy
+from gridstow.operation.operator import Operator
+from gridstow.search.run import search
+from gridstow.sizing.sizer import Round, Sizer
+from gridstow.study.design import Design
+from gridstow.study.designs import broken_term, design_at, space_of
+from gridstow.study.space import Score
+from gridstow.study.study import Study
+
+_MOST_REFUTED = 40  # designs that are solved exactly, in the hope that one is feasible
+
+
+@frozen
+class SearchRecord:
+    """What the searches of one plan cost. `costs`, `sizer` and `scores` are of the one that found it."""
+
+    strategy: str
+    evaluations: int = 0
+    seconds: float = 0.0
+    searches: int = 0
+    failures: tuple[str, ...] = ()
+    failed_finalists: tuple[str, ...] = ()  # scored well, but could not be solved exactly
+    interrupted: bool = False
+    costs: np.ndarray | None = None
+    sizer: Sizer | None = None
+    tried_nothing_new: bool = False  # whether a design with no new storage was among the feasible ones
+    scores: Mapping[Design, Score] = Factory(dict)
+    is_for_all_days: bool = False  # whether the sizes were sought for all days, and not for typical ones
+    is_unsettled: bool = False  # whether the rounds for that ran out
+    doubts: tuple[str, ...] = ()  # what the last search could not make sure of
+
+
+def searched(
+    operator: Operator, pool: WorkerPool, record: SearchRecord, round: Round | None = None
+) -> tuple[Archive, SearchRecord]:
+    """One more search."""
+    started = time.perf_counter()
+    archive, sizer, interrupted = search(operator, pool, round)
+    return archive, SearchRecord(
+        record.strategy,
+        record.evaluations + archive.evaluations,
+        record.seconds + time.perf_counter() - started,
+        record.searches + 1,
+        (*record.failures, *archive.failures),
+        record.failed_finalists,
+        interrupted,
+        archive.costs(),
+        sizer,
+        any(score.feasible and not operator.study.builds_new(own) for own, score in archive.scores.items()),
+        {own: archive.scores[own] for own in archive.order if own in archive.scores},
+        doubts=tuple(sizer.doubts),
+    )
+
+
+def within_terms(study: Study, appraisal: Appraisal) -> Appraisal:
+    """Infeasible if the design breaks the budget or an option's own terms."""
+    return evolve(appraisal, run=appraisal.run.ruled_out(broken_term(study, appraisal.design)))
+
+
+def winner(
+    operator: Operator, archive: Archive, accuracy: Accuracy, record: SearchRecord
+) -> tuple[Appraisal, SearchRecord]:
+    """The best design that is still feasible when solved exactly, and the record with any failed solves."""
+    study, ranked = operator.study, archive.ranked()
+    if not ranked and archive.failures:
+        raise SolverError(f"all {len(archive.failures)} designs failed. The first: {archive.failures[0]}")
+    if not ranked:
+        # Ranges that allow no design within the budget leave a sizing strategy with nothing to show.
+        space = space_of(study)
+        ranked = [design_at(study, space, space.snap([size.min for size in space.ranges]))]
+    best, failed = None, []
+    for count, design in enumerate(ranked[:_MOST_REFUTED]):
+        rough = archive.scores.get(design)
+        if best and (best.score.feasible or (rough and not rough.feasible)):
+            break
+        try:
+            appraisal = within_terms(study, evaluate(operator, design, accuracy))
+        except SolverError as error:
+            scored = (
+                f", scored at {rough.cost:,.0f} {study.currency} a year" if rough and rough.feasible else ""
+            )
+            failed.append(f"number {count + 1}{scored}: {error}")
+            continue
+        best = appraisal if best is None or appraisal.score < best.score else best
+    if best is None:
+        raise SolverError(
+            f"none of the {len(failed)} best designs could be solved exactly. The first is {failed[0]}"
+        )
+    return best, evolve(record, failed_finalists=(*record.failed_finalists, *failed))

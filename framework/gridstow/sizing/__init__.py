@@ -1,0 +1,1 @@
+"""The operating problem with the sizes as variables."""

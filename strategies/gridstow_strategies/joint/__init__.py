@@ -1,0 +1,57 @@
+"""`joint`: sizing, siting and operation in one model. It uses gridstow's public names alone."""
+
+from __future__ import annotations
+
+from typing import ClassVar
+
+from attrs import frozen
+
+from gridstow import Appraisal, Design, Operation, Sizer, SizingStrategy
+from gridstow.fields import number
+from gridstow_strategies.joint.limited_wear import size_with_limited_wear
+from gridstow_strategies.joint.negligible import without_negligible_sizes
+from gridstow_strategies.joint.priced_wear import size_with_priced_wear
+from gridstow_strategies.joint.rounded_lives import size_for_rounded_lives
+
+
+@frozen(kw_only=True)
+class Joint(SizingStrategy):
+    """Minimises net cost itself, with the sizes as variables.
+
+    Ageing is not convex, so the model is solved for up to `rounds` rounds, and the ageing model corrects
+    its terms after each. Lifetime accounting prices wear; the paper's narrows the window of charge.
+    """
+
+    operation: ClassVar[Operation] = "money"
+
+    rounds: int = number(6, at_least=1)
+    all_days: bool = True
+
+    @property
+    def finishes_on_all_days(self) -> bool:
+        return self.all_days
+
+    def size(self, sizer: Sizer) -> None:
+        if (best := self._best(sizer)) is None or (sizer.round and sizer.round.is_draft):
+            return
+        best = _or_nothing_new(sizer, best)
+        if best.score.feasible and (tidy := without_negligible_sizes(sizer, best)) is not best:
+            sizer.choose(tidy.design)
+
+    def _best(self, sizer: Sizer) -> Appraisal | None:
+        if not sizer.study.economics.rules.rounds_life:
+            return size_with_priced_wear(sizer, self.rounds)
+        best = size_for_rounded_lives(sizer, self.rounds)
+        if best and best.score.feasible and sizer.prices_wear:
+            return size_with_limited_wear(sizer, self.rounds, best)
+        return best
+
+
+def _or_nothing_new(sizer: Sizer, best: Appraisal) -> Appraisal:
+    """Cells that turn out to wear can be worth less than none, where control alone holds the limits."""
+    pairs = list(zip(sizer.study.sites, best.design.sites, strict=True))
+    nothing = Design([sizes if site.existing else site.empty for site, sizes in pairs], sizer.operation)
+    is_allowed = nothing != best.design and all(site.existing or site.may_stay_empty for site, _ in pairs)
+    if is_allowed and (not best.score.feasible or sizer.score(nothing).feasible):
+        return min(best, sizer.assess(nothing), key=lambda appraisal: appraisal.score)
+    return best

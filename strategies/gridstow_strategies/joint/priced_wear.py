@@ -1,0 +1,164 @@
+"""`joint` in lifetime accounting, where cost is continuous in life and wear has a price.
+
+The model weighs each cycle against a convex surrogate of the ageing model. After each solve the design is run
+as it will be reported, and the true wear corrects the surrogate and the ages of the cells for the next.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from attrs import evolve
+
+from gridstow import Appraisal, Site, SiteAppraisal, Sizer, Study, Terms, Wear
+from gridstow_strategies.headroom import assessed_with_headroom
+from gridstow_strategies.joint.cell_costs import cost_of_having_cells, site_cost
+from gridstow_strategies.joint.fine_tuning import fine_tuned
+from gridstow_strategies.joint.wear_gap import closed_or_noted, wear_ratio
+from gridstow_strategies.oversizing import LIFE_MARGIN
+
+_ALIKE = np.array([0.02, 0.2, 0.02])  # the life, the kW per kWh and the factor of two guesses
+_MATTERS = 0.001  # of the life-cycle cost
+
+
+class _Guess(NamedTuple):
+    """What the convex model has to be told of a site."""
+
+    life_years: float
+    kw_per_kwh: float = 0.25
+    factor: float = 1.0
+    has_cells: bool = True
+
+
+class _Trial(NamedTuple):
+    guesses: list[_Guess]
+    solved: Appraisal
+    exact: Appraisal
+
+
+def size_with_priced_wear(sizer: Sizer, rounds: int) -> Appraisal | None:
+    """Returns the best design that it assessed, if it found a feasible one."""
+    study = sizer.study
+    lives = (
+        min(study.economics.rules.calendar_life(site.battery.ageing), study.economics.project_years)
+        for site in study.sites
+    )
+    guesses = [_Guess(life) for life in lives]
+    best = _settled(sizer, rounds, guesses)
+    if best is None or not best.exact.score.feasible:
+        sizer.promise_bound(_terms(study, [_Guess(1)] * len(study.sites)), "new cells", in_windows=False)
+        return None
+    for i, site in enumerate(study.sites):
+        # A linear cost cannot see that a converter alone is cheaper by a step.
+        step = cost_of_having_cells(
+            study, site, best.guesses[i].life_years, best.exact.design.sites[i].power_kw
+        )
+        matters = (
+            site.pcs.reactive and best.guesses[i].has_cells and step > _MATTERS * best.exact.life_cycle_cost
+        )
+        if matters:
+            guesses = [own._replace(has_cells=own.has_cells and j != i) for j, own in enumerate(best.guesses)]
+            solved = _solved(sizer, guesses)
+            if solved is not None and solved.score < best.solved.score:
+                best = _better(best, _settled(sizer, rounds, guesses, solved))
+    tuned = fine_tuned(sizer, best.exact)
+    if all(surrogate.is_trusted for surrogate in sizer.surrogates):
+        return tuned
+    return closed_or_noted(sizer, tuned, _least_net_cost(sizer, best))
+
+
+def _least_net_cost(sizer: Sizer, best: _Trial) -> float | None:
+    """The model's optimum, with each surrogate scaled down to lie under its ageing model."""
+    guesses, curves = _corrected(sizer, best), sizer.surrogates
+    factors = [
+        guess.factor if own.is_trusted else min(guess.factor, own.least_ratio)
+        for own, guess in zip(curves, guesses, strict=True)
+    ]
+    solved = _solved(
+        sizer, [own._replace(factor=factor) for own, factor in zip(guesses, factors, strict=True)]
+    )
+    if solved is None or not solved.score.feasible:
+        return None
+    cost = 0.0
+    for site, own, factor in zip(solved.sites, curves, factors, strict=True):
+        wear = factor * own.wear_per_year(site.schedule.duty(site.sizes.energy_kwh))
+        life = evolve(site.life, wear_per_year=wear) if own.depends_on_use else site.life
+        cost += SiteAppraisal.of(site.sizes, site.schedule, life).cost.total
+    return cost - solved.income
+
+
+def _better(trial: _Trial, other: _Trial | None) -> _Trial:
+    return other if other and other.exact.score < trial.exact.score else trial
+
+
+def _settled(
+    sizer: Sizer, rounds: int, guesses: list[_Guess], solved: Appraisal | None = None
+) -> _Trial | None:
+    """Solve and correct, until the guesses hold or a round gains nothing."""
+    study, best = sizer.study, None
+    for _ in range(rounds):
+        solved = solved or _solved(sizer, guesses)
+        if solved is None:
+            break
+        design = solved.design
+        exact = assessed_with_headroom(sizer, design) if solved.score.feasible else sizer.assess(design)
+        trial, before = _Trial(guesses, solved, exact), best
+        best, guesses, solved = _better(trial, before), _corrected(sizer, trial), None
+        is_left_to_the_year = sizer.round and sizer.round.is_slow and exact.score.feasible
+        if is_left_to_the_year or not _deserves_another_round(study, trial, guesses, before):
+            break
+    return best
+
+
+def _deserves_another_round(
+    study: Study, trial: _Trial, guesses: list[_Guess], before: _Trial | None
+) -> bool:
+    pairs, exact = list(zip(guesses, trial.guesses, strict=True)), trial.exact
+    if not trial.solved.score.feasible:
+        # Only cells that end the project less worn than was thought can still help.
+        years = study.economics.project_years
+        return any(new.life_years > max(old.life_years, years) * (1 + _ALIKE[0]) for new, old in pairs)
+    if not exact.score.feasible:
+        return guesses != trial.guesses
+    if before and before.exact.score < (0, exact.net_cost + _MATTERS * exact.life_cycle_cost):
+        return False
+    return not all((np.abs(np.subtract(new[:3], old[:3])) <= _ALIKE * old[:3]).all() for new, old in pairs)
+
+
+def _terms(study: Study, guesses: Sequence[_Guess]) -> list[Terms]:
+    return [
+        Terms(
+            site_cost(study, site, own.life_years, own.has_cells),
+            site.battery.soc_limits if own.has_cells else (site.initial_soc.min,) * 2,
+        )
+        for site, own in zip(study.sites, guesses, strict=True)
+    ]
+
+
+def _solved(sizer: Sizer, guesses: Sequence[_Guess]) -> Appraisal | None:
+    study = sizer.study
+
+    def wear(site: Site, guess: _Guess) -> Wear:
+        kwh = max(site.energy_kwh.max, 1.0)
+
+        def cost(life_years: float) -> float:
+            return site.yearly_cost(study.economics, life_years, guess.kw_per_kwh * kwh, kwh) / kwh
+
+        return Wear(guess.life_years, lambda life: cost(life) - cost(guess.life_years), guess.factor)
+
+    return sizer.optimise(_terms(study, guesses), list(map(wear, study.sites, guesses)))
+
+
+def _corrected(sizer: Sizer, trial: _Trial) -> list[_Guess]:
+    """From the life and the wear that the ageing model gave each site with cells."""
+    guesses = list(trial.guesses)
+    for i, (solved, exact) in enumerate(zip(trial.solved.sites, trial.exact.sites, strict=True)):
+        if energy_kwh := solved.sizes.energy_kwh:
+            guesses[i] = guesses[i]._replace(
+                life_years=exact.life.aged_faster(1 + LIFE_MARGIN).years,
+                kw_per_kwh=solved.sizes.power_kw / energy_kwh,
+                factor=wear_ratio(sizer.surrogates[i], solved, exact.life.wear_per_year) or guesses[i].factor,
+            )
+    return guesses

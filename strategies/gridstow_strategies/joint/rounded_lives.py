@@ -1,0 +1,223 @@
+"""`joint` in the paper's accounting, where cost falls in steps as a life passes a half year.
+
+Each solve prices the cells at a life and holds them to a window, and the ageing model, run on that solve's
+schedule, sets the window for the next.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gridstow import Appraisal, Duty, Site, Sizer, Study, Terms
+from gridstow_strategies.headroom import assessed_with_headroom
+from gridstow_strategies.joint.cell_costs import cost_of_having_cells, site_cost
+from gridstow_strategies.oversizing import LIFE_MARGIN, LifeTarget, Oversizing
+
+_RELAXATION = "sizes free of their steps, costs linear in the sizes"
+
+
+class _Choice(NamedTuple):
+    """What the convex model cannot choose for a site."""
+
+    target: LifeTarget
+    window: tuple[float, float]
+    initial_soc: float | None = None
+    has_cells: bool = True
+
+
+def size_for_rounded_lives(sizer: Sizer, rounds: int) -> Appraisal | None:
+    """Returns the best design that it assessed, if it found a feasible one."""
+    study = sizer.study
+    hopeful = [
+        _Choice(LifeTarget(resting_life(study, site), 0.0), site.battery.soc_limits) for site in study.sites
+    ]
+    opening = _going_on_from(sizer.round.start, hopeful) if sizer.round and sizer.round.start else hopeful
+    first = sizer.optimise(_terms(study, opening))
+    if opening != hopeful and not (first and first.score.feasible):
+        opening, first = hopeful, sizer.optimise(_terms(study, hopeful))
+    if first is None:
+        return None
+    best, choices = first, opening
+    if first.score.feasible:
+        # The cheapest capacity for each schedule; then the other end, a full window and a short life.
+        options = [_options(first, i) for i in range(len(study.sites))]
+        picks = [own[0] if own else None for own in options]
+        tried = _settled(sizer, rounds, first, opening, picks)
+        for i, own in enumerate(options):
+            for other in own[1:] if _is_pinned(study, tried[0], i) else ():
+                attempt = _settled(sizer, rounds, first, opening, [*picks[:i], other, *picks[i + 1 :]])
+                if attempt[0].score < tried[0].score:
+                    tried, picks[i] = attempt, other
+        best, choices = _confirmed(sizer, rounds, *_without_spare_cells(sizer, *tried))
+    sizer.promise_bound(
+        _terms(study, hopeful, at_least=True),
+        f"{_RELAXATION}, any window of charge, and cells that last as long as they would at rest",
+        in_windows=False,
+    )
+    if best.score.feasible and choices != hopeful:
+        sizer.promise_bound(
+            _terms(study, [choice._replace(initial_soc=None) for choice in choices], at_least=True),
+            f"{_RELAXATION}, and the windows of charge and lives that the search settled on",
+            in_windows=True,
+        )
+    return best if first.score.feasible else None
+
+
+def _going_on_from(start: Appraisal, hopeful: Sequence[_Choice]) -> list[_Choice]:
+    """The lives and windows that suit the schedule of an earlier design."""
+    choices = list(hopeful)
+    for i, own in enumerate(start.sites):
+        if (oversizing := _oversizing(start, i)) and (options := _options(start, i)):
+            choices[i] = _refitted(own.schedule.site, oversizing, options[0], start, i)
+    _share_with_empty_sites(start.sites[0].schedule.study, start, choices)
+    return choices
+
+
+def _confirmed(
+    sizer: Sizer, rounds: int, best: Appraisal, choices: list[_Choice]
+) -> tuple[Appraisal, list[_Choice]]:
+    """Run the design exactly. At negative prices that cycles harder, and the windows have to follow."""
+    study, found = sizer.study, []
+    for _ in range(rounds):
+        exact = assessed_with_headroom(sizer, best.design)
+        found.append((exact, list(choices)))
+        short = [i for i, own in enumerate(exact.sites) if own.life.years < best.sites[i].life.years]
+        for i in short:
+            if oversizing := _oversizing(exact, i):
+                choices[i] = _refitted(study.sites[i], oversizing, choices[i].target, exact, i)
+        solved = sizer.optimise(_terms(study, choices)) if choices != found[-1][1] else None
+        if solved is None or not solved.score.feasible:
+            break
+        best = solved
+    return min(found, key=lambda pair: pair[0].score)
+
+
+def _settled(
+    sizer: Sizer,
+    rounds: int,
+    start: Appraisal,
+    choices: Sequence[_Choice],
+    targets: Sequence[LifeTarget | None],
+) -> tuple[Appraisal, list[_Choice]]:
+    """Solve and refit the windows until every site lasts just as long as it was priced to."""
+    study, latest, choices, targets = sizer.study, start, list(choices), list(targets)
+    found = []
+    for _ in range(rounds):
+        before = list(choices)
+        for i, site in enumerate(study.sites):
+            if options := _options(latest, i) if targets[i] is None else None:
+                targets[i] = options[0]
+            if (target := targets[i]) and (oversizing := _oversizing(latest, i)):
+                choices[i] = _refitted(site, oversizing, target, latest, i)
+        _share_with_empty_sites(study, latest, choices)
+        solved = latest if choices == before else sizer.optimise(_terms(study, choices))
+        if solved is None or not solved.score.feasible:
+            break
+        found.append((latest := solved, list(choices)))
+        if choices == before or all(
+            _is_settled(study, latest, i, choice) for i, choice in enumerate(choices)
+        ):
+            break
+    return min(found, key=lambda pair: pair[0].score, default=(start, choices))
+
+
+def _terms(study: Study, choices: Sequence[_Choice], at_least: bool = False) -> list[Terms]:
+    """`at_least` gives costs that no design of the site, with cells or without, comes under."""
+    return [
+        Terms(
+            site_cost(study, site, own.target.life_years, own.has_cells and not at_least),
+            own.window,
+            own.initial_soc,
+        )
+        for site, own in zip(study.sites, choices, strict=True)
+    ]
+
+
+def _without_spare_cells(
+    sizer: Sizer, best: Appraisal, choices: list[_Choice]
+) -> tuple[Appraisal, list[_Choice]]:
+    """A linear cost cannot see that a converter alone is cheaper by a step, so each site is tried as one."""
+    study = sizer.study
+    for i, site in enumerate(study.sites):
+        life_years = choices[i].target.life_years
+        has_step = site.pcs.reactive and cost_of_having_cells(study, site, life_years, site.power_kw.max)
+        if has_step:
+            shut = _Choice(choices[i].target, (site.initial_soc.min,) * 2, has_cells=False)
+            others = [*choices[:i], shut, *choices[i + 1 :]]
+            solved = sizer.optimise(_terms(study, others))
+            if solved is not None and solved.score < best.score:
+                best, choices = solved, others
+    return best, choices
+
+
+def resting_life(study: Study, site: Site) -> float:
+    time = study.timeline
+    idle = np.zeros((time.periods, time.steps))
+    duties = (
+        Duty(np.full((time.periods, time.steps + 1), soc), idle, time.weights, time.step_hours)
+        for soc in np.linspace(*site.battery.soc_limits, 3)
+    )
+    return max(site.battery.ageing.life(duty, study.economics.project_years).years for duty in duties)
+
+
+def _oversizing(appraisal: Appraisal, i: int) -> Oversizing | None:
+    """None for a site that stores nothing."""
+    sizes, schedule = appraisal.sites[i][:2]
+    oversizing = Oversizing(schedule, (schedule.site.initial_soc.min, schedule.site.initial_soc.max))
+    return oversizing if oversizing.swing_kwh > 1e-4 * sizes.energy_kwh > 0 else None
+
+
+def _options(appraisal: Appraisal, i: int) -> list[LifeTarget]:
+    """The target that is cheapest for a site's schedule, and the two ends of what is in reach."""
+    oversizing = _oversizing(appraisal, i)
+    targets = oversizing.targets(appraisal.sites[i].sizes.power_kw) if oversizing else []
+    return list(dict.fromkeys([targets[0], min(targets), max(targets)])) if targets else []
+
+
+def _is_pinned(study: Study, appraisal: Appraisal, i: int) -> bool:
+    """Whether capacity could not follow the schedule freely, so that another target may do better."""
+    energy, allowed = appraisal.sites[i].sizes.energy_kwh, study.sites[i].energy_kwh
+    if not appraisal.score.feasible or study.economics.budget is not None:
+        return True
+    return energy > 0 and (allowed.step is not None or not allowed.min * 1.001 < energy < allowed.max / 1.001)
+
+
+def _refitted(site: Site, oversizing: Oversizing, target: LifeTarget, latest: Appraisal, i: int) -> _Choice:
+    depth = oversizing.depth(target)
+    if depth is None:
+        target, depth = LifeTarget(latest.sites[i].life.years, target.place), 1.0
+    low, high = oversizing.window(depth, target.place)
+    if site.initial_soc.step is None:
+        return _Choice(target, (low, high))
+    stored = oversizing.schedule.stored_kwh
+    wanted = low + (high - low) * (stored[0, 0] - stored.min()) / oversizing.swing_kwh
+    allowed = [site.initial_soc.value(step) for step in range(site.initial_soc.count or 0)]
+    initial = min(allowed, key=lambda soc: (not low <= soc <= high, abs(soc - wanted)))
+    shift = initial - min(max(initial, low), high)
+    return _Choice(target, (min(low + shift, initial), max(high + shift, initial)), initial)
+
+
+def _share_with_empty_sites(study: Study, latest: Appraisal, choices: list[_Choice]) -> None:
+    """An empty site takes the terms of its like; on its hopeful ones it would win the next solve unfairly."""
+    kinds = [(site.battery, site.initial_soc) for site in study.sites]
+    # Compared, not hashed: a plug-in's fields may hold a list or a table.
+    built = [(kind, choices[i]) for i, kind in enumerate(kinds) if _oversizing(latest, i)]
+    for i, kind in enumerate(kinds):
+        if not latest.sites[i].sizes.built:
+            choices[i] = next((choice for own, choice in reversed(built) if own == kind), choices[i])
+
+
+def _is_settled(study: Study, appraisal: Appraisal, i: int, choice: _Choice) -> bool:
+    site, life, edge = study.sites[i], appraisal.sites[i].life, choice.target.life_years - 0.5
+    oversizing = _oversizing(appraisal, i)
+    if oversizing is None:
+        return True
+    if site.initial_soc.step and choice.initial_soc is None:
+        return False
+    width = (choice.window[1] - choice.window[0]) * appraisal.sites[i].sizes.energy_kwh
+    can_deepen = choice.window != site.battery.soc_limits and oversizing.swing_kwh > 0.999 * width
+    lasts = life.unrounded_years >= edge * (1 + LIFE_MARGIN / 4) or choice.target.life_years == 1
+    return lasts and not (can_deepen and life.unrounded_years > edge * (1 + 3 * LIFE_MARGIN))
