@@ -5,6 +5,7 @@ project. Without it, the studies that need them are left out. Loads, sun and sto
 """
 
 import contextlib
+import importlib.util
 import io
 import os
 import sys
@@ -96,6 +97,13 @@ def started(network, *settings, market=None, days=(), steps=12):
 
 def example(name, *settings):
     return gridstow.read_study(ROOT / "examples" / name / "study.toml", settings)
+
+
+def simbench():
+    """The one study that takes a minute: a real grid's year, in which each solve for the sizes takes seconds."""
+    if not importlib.util.find_spec("simbench"):
+        raise FileNotFoundError("simbench")
+    return example("simbench", PAPER)
 
 
 def tutorial(days, *settings, steps=24, market=None):
@@ -224,6 +232,9 @@ STUDIES = {
     "ieee13 paper": partial(started, "opendss/ieee13/13Bus/IEEE13Nodeckt.dss", NARROW, PAPER),
     "ieee37 paper": partial(started, "opendss/ieee37/37Bus/ieee37.dss", NARROW, PAPER),
     "ieee123 paper": partial(started, "opendss/ieee123/123Bus/IEEE123Master.dss", NARROW, PAPER, steps=8),
+    "ieee37 tight": partial(
+        started, "opendss/ieee37/37Bus/ieee37.dss", "network.voltage_limits=[0.97,1.045]", PAPER, steps=8
+    ),
     "ieee4": partial(
         started, "opendss/ieee4_dy/4Bus-DY-Bal.DSS", "network.voltage_limits=[0.88,1.05]", steps=8
     ),
@@ -306,6 +317,7 @@ STUDIES = {
     "year two_stage": partial(
         year, "Poland", 90, "lifetime", "two_stage", sun=2400, steps=12, ageing=LamBauer()
     ),
+    "simbench": simbench,
     "tutorial": partial(tutorial, 40, "time.typical_days=4", steps=8),
     "tutorial paper": partial(tutorial, 120, PAPER, "storage.cost_per_kwh=150", steps=8, market="Poland"),
 }

@@ -15,9 +15,7 @@ from attrs import evolve, frozen
 import gridstow
 from gridstow import Solver, SolverError
 from gridstow.days import calibrated
-from gridstow.evaluation.proof import proof_of
 from gridstow.execution import pool, scheduling
-from gridstow.operation.accuracy import YEAR
 from gridstow.operation.operator import Operator
 from studies import one_site
 from years import market_year
@@ -134,17 +132,3 @@ def test_a_study_that_cannot_be_sent_is_solved_here(received, caplog):
     study = evolve(STUDY, constraints=lambda model, timeline: files)
     assert gridstow.dispatch(study, one_site(100, 400), workers=2).feasible
     assert "could not start" in caplog.text and not received
-
-
-def test_a_proof_stops_once_it_cannot_succeed():
-    price = STUDY.timeline.profiles["price"] - 0.3
-    study = evolve(
-        STUDY, timeline=evolve(STUDY.timeline, profiles={**STUDY.timeline.profiles, "price": price})
-    )
-    operator, design = (
-        Operator(evolve(study, timeline=study.timeline.select(range(6))), "money"),
-        one_site(100, 200),
-    )
-    run = operator.run(design, YEAR)
-    assert proof_of(operator, design, run, hopeless=0.1) is None
-    assert proof_of(operator, design, run).excess_cost > 0.1

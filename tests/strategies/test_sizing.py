@@ -11,7 +11,7 @@ from pytest import approx
 import gridstow
 from gridstow import Range, Search, plugins
 from gridstow.operation.integers import sizes as integer_sizes
-from gridstow.sizing import one_year
+from gridstow.sizing import problem
 from gridstow_components.fixed_life import FixedLife
 from studies import CONTINUOUS, NO_PROOF, XU, assert_physical, one_site, sizes, two_buses, xu
 
@@ -80,14 +80,14 @@ def test_joint_keeps_its_lives_where_negative_prices_make_the_exact_dispatch_cyc
 
 
 def test_joint_reports_a_failed_solve_and_keeps_what_it_has(monkeypatch):
-    calls, solve_with_integers = itertools.count(), one_year.solve_with_integers
+    calls, solve_with_integers = itertools.count(), problem.solve_with_integers
 
     def stumbling(scp):
         if next(calls) == 4:
             raise gridstow.SolverError("stalled")
         return solve_with_integers(scp)
 
-    monkeypatch.setattr(one_year, "solve_with_integers", stumbling)
+    monkeypatch.setattr(problem, "solve_with_integers", stumbling)
     plan = gridstow.plan(xu(*JOINT, *CONTINUOUS))
     assert plan.feasible and plan.summary["search"]["failures"] == 1
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -47,17 +46,15 @@ class ProofTask:
         return Proof(None, 0.0) if relaxed is None else Proof(point.cost - relaxed.bound, relaxed.cone_gap)
 
 
-def proof_of(
-    operator: Operator, design: Design, run: DispatchSolution, hopeless: float = math.inf
-) -> Proof | None:
-    """The hardest blocks come first. None once they show that the excess is over `hopeless`."""
-    matrices, found, least = operator.matrices, {}, 0.0
-    job = ProofTask(matrices.sizes.fixed(design), matrices.objective.wear_prices(design), run.x)
-    for number, own in operator.executor.each_block(operator, job, range(len(operator.blocks))):
-        if own.excess_cost is None:
-            return own
-        found[number], least = own, least + max(own.excess_cost, 0)
-        if least > hopeless:
-            return None
-    proofs = [found[number] for number in sorted(found)]
-    return Proof(sum(own.excess_cost or 0.0 for own in proofs), max(own.cone_gap for own in proofs))
+def proof_of(operator: Operator, design: Design, run: DispatchSolution) -> Proof:
+    """Of all blocks together."""
+    matrices, found = operator.matrices, {}
+    task = ProofTask(matrices.sizes.fixed(design), matrices.objective.wear_prices(design), run.x)
+    for number, proof in operator.executor.each_block(operator, task, range(len(operator.blocks))):
+        if proof.excess_cost is None:
+            return proof
+        found[number] = proof
+    excess = sum(
+        found[number].excess_cost or 0.0 for number in sorted(found)
+    )  # in one order, to the last bit
+    return Proof(excess, max(proof.cone_gap for proof in found.values()))

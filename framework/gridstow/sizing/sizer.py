@@ -17,10 +17,9 @@ from gridstow.formulation.wear.surrogate import WearSurrogate
 from gridstow.operation.accuracy import DRAFT, EXACT, SIZING, TRIAL, UNBRANCHED, Accuracy
 from gridstow.operation.operator import Operator
 from gridstow.sizing.curved_costs import cheapest, hulls_of
-from gridstow.sizing.free_sizes import NO_COLUMNS, FreeSizes
-from gridstow.sizing.one_year import OneYearSizing
+from gridstow.sizing.groups import NO_COLUMNS
+from gridstow.sizing.problem import SizingProblem
 from gridstow.sizing.size_prices import Pricing, SizePrices
-from gridstow.sizing.whole_project import ProjectSizing
 from gridstow.solvers.clarabel import Clarabel
 from gridstow.study.design import Design, Operation
 from gridstow.study.designs import broken_term
@@ -94,9 +93,8 @@ class Sizer(SizingModel):
         return [WearSurrogate.at(site, self.study.timeline.step_hours) for site in self.study.sites]
 
     @cached_property
-    def _problem(self) -> FreeSizes:
-        kind = OneYearSizing if self.study.economics.rules.rounds_life else ProjectSizing
-        return kind(self._operator, self._accuracy.sizing, self.round.controls if self.round else ())
+    def _problem(self) -> SizingProblem:
+        return SizingProblem(self._operator, self._accuracy.sizing, self.round.controls if self.round else ())
 
     def optimise(self, terms: Sequence[Terms], wear: Sequence[Wear] | None = None) -> Appraisal | None:
         """The cheapest sizes and dispatch together, or else those that violate the limits least.
@@ -163,7 +161,7 @@ class Sizer(SizingModel):
         """
         operator, matrices = self._operator, self._operator.matrices
         total = sum(constant for _, constant in matrices.program.accounts.values()) - operator.idle_loss_cost
-        for block in self._problem.blocks:
+        for block in self._problem.first_year:
             prices = SizePrices(block, len(block.columns), Pricing(terms, {}, in_windows=in_windows))
             cost = prices.cost - matrices.objective.tie_break[block.columns]
             if in_cones and len(block.columns):

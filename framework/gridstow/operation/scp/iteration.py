@@ -108,7 +108,7 @@ class SCP:
     def warm_start(self) -> WarmStart:
         """A first round about this descent's latest point."""
         for own in self.projections:
-            own.planes, own.cuts = [], None
+            own.planes = []
         self.cones.penalty = 0.0
         return WarmStart(self.projections, self.subproblem([]).problem())
 
@@ -161,8 +161,6 @@ class SCP:
             # Solvers often stumble on a problem that is barely infeasible. Relief tells whether it is.
             pass
         # A limit's linearisation can be infeasible where the limit itself is not.
-        for own in self.projections:
-            own.cuts = None
         nearest = self._restore(held)
         if nearest is None:
             return None

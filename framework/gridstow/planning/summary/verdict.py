@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import math
 from typing import Any
 
 import numpy as np
@@ -21,7 +20,6 @@ _log = logging.getLogger("gridstow")
 _OPTIMAL_GAP = 1e-4
 _WRONG_BOUND = 1e-3  # beyond what the solvers' tolerances explain
 _SAME_VOLTAGE = 1e-6
-_SLOW_PROOF = 20_000  # buses times steps
 
 
 class WrongBound(GridstowError):
@@ -48,14 +46,8 @@ def prove(days: OperatedDays, notes: list[str]) -> Proof | None:
         return None
     _log.info("Solving the design again in the cone model.")
     try:
-        is_slow = len(operator.blocks) > 1 and study.size > _SLOW_PROOF and not run.violation
-        hopeless = _OPTIMAL_GAP * _size(days) if is_slow else math.inf
-        if (proof := proof_of(operator, state.appraisal.design, run, hopeless)) is None:
-            notes.append(
-                "The cone model gives no bound: on the hardest days it is already too loose to prove the "
-                "dispatch optimal, so the others were not solved."
-            )
-        elif not run.violation:
+        proof = proof_of(operator, state.appraisal.design, run)
+        if not run.violation:
             _check_bound(state, proof)
         return proof
     except SolverError as error:

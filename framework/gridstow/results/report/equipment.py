@@ -63,8 +63,8 @@ def health(plan: PlanRecord) -> go.Figure:
         # The NaN after each set of cells lifts the pen.
         ages = [
             (bought, age)
-            for bought in range(0, end, life)
-            for age in (*range(min(life, end - bought) + 1), np.nan)
+            for bought in np.arange(0, end, life)
+            for age in (*np.arange(min(life, end - bought)), min(life, end - bought), np.nan)
         ]
         bought, age = np.transpose(ages)
         # A life is rounded to whole years, so cells can be spent a few months before they are replaced.

@@ -1,0 +1,186 @@
+"""The sizing problem: the sizes, and the dispatch in each state that the accounting picks, all at once.
+
+In each state the capacity, window and initial charge are the cells' health times those of new cells. With E
+a site's capacity when new, its wear in a year by the surrogate is W = factor Σ weight wear(state), and
+
+    W <= E / life                              where life is rounded, and the cells must reach one
+    cost >= E added_cost(life = E / W)         where it is not, which is convex in E and W
+
+Either way, the dual of W is the wear price at which a dispatch with fixed sizes does the same.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from gridstow.evaluation.appraisal import Appraisal, appraise, levelised, sites_over_a_life
+from gridstow.formulation.wear.planes import Planes
+from gridstow.model.accounting.rules import State
+from gridstow.operation.accuracy import SIZING, Accuracy
+from gridstow.operation.blocks import Block, split
+from gridstow.operation.integers.directions import solve_with_integers
+from gridstow.operation.operator import Operator
+from gridstow.operation.scp.iterate import Iterate
+from gridstow.operation.scp.iteration import SCP
+from gridstow.operation.scp.own_lines import scp_for
+from gridstow.operation.solution import DispatchSolution
+from gridstow.sizing.curved_costs import Blend
+from gridstow.sizing.groups import NO_COLUMNS, Group, days_of, independent_groups
+from gridstow.sizing.rounding import design_in
+from gridstow.sizing.size_prices import Pricing, SizePrices
+from gridstow.solvers.problem import AT_MOST, EQUAL, Rows
+from gridstow.study.design import Design
+from gridstow.study.sizing import Wear
+
+# Sites times steps, over all states. Many days blur the kinks that more states would place better.
+_STEPS, _MOST_STATES = 300, 5
+_LIVES = 40  # at which the cost of wear is sampled, so that neighbours differ by under 15 %
+
+
+class SizingProblem:
+    """`operator` is the first year's. The first solve starts about the flow of `controls`, if given."""
+
+    def __init__(self, operator: Operator, accuracy: Accuracy, controls: Sequence[np.ndarray]) -> None:
+        self._operator, self._accuracy, self._controls = operator, accuracy, controls
+        self._study, self._matrices, self._rules = (
+            operator.study,
+            operator.matrices,
+            operator.study.economics.rules,
+        )
+        self.first_year = split(operator.matrices, operator.limits, NO_COLUMNS)  # its blocks, with free sizes
+        self._days = days_of(operator, self._states(None))
+        self._groups = independent_groups(self.first_year, self._days)
+        self._latest: dict[Block, SCP] = {}
+
+    def _states(self, wear: Sequence[Wear] | None) -> list[State]:
+        sites, time = len(self._study.sites), self._study.timeline
+        lives = [site.life_years for site in wear] if wear else [self._rules.horizon.years] * sites
+        most = min(max(_STEPS // (sites * time.periods * time.steps or 1), 1), _MOST_STATES)
+        worn = [state._replace(weight=0) for state in self._rules.worn_states(lives)]
+        return [*self._rules.sizing_states(lives, most), *worn]
+
+    def scp(self, block: Block, cost: np.ndarray, rows: Sequence[Rows]) -> SCP:
+        """A block's problem with more cost and rows. It starts where that block's last solve ended."""
+        scp = scp_for(block)(block, NO_COLUMNS, self._operator.backend, self._accuracy, cost, rows)
+        if block in self._latest:
+            scp.go_on_from(self._latest[block])
+        elif self._controls:
+            scp.start_under(self._controls)
+        self._latest[block] = scp
+        return scp
+
+    def solve(self, pricing: Pricing, wear: Sequence[Wear] | None) -> Blend | None:
+        """The cheapest sizes and dispatch. None where the components' own constraints cannot be met."""
+        states, points, x = self._states(wear), [], np.zeros(self._matrices.columns.count)
+        weights: dict[int, np.ndarray] = {}
+        wear_prices: dict[int, float] = {}
+        for group in self._groups:
+            (sizes, place), (cost, wear_rows) = group.block.parts[0], self._wear(group, wear)
+            prices = SizePrices(sizes, len(cost), pricing)
+            prices.cost[: len(cost)] += cost
+            rows = [*wear_rows, *self._ties(group, states), *prices.rows]
+            if (point := solve_with_integers(self.scp(group.block, prices.cost, rows))) is None:
+                return None
+            points.append(point)
+            x[sizes.columns] = point.x[place]
+            weights |= prices.weights(point.x)
+            if wear and point.duals is not None:
+                duals = point.duals[sum(len(band.rhs) for band in group.block.program.bands) :]
+                for i, dual in zip(
+                    group.sites, duals * group.block.money / self._matrices.scale_kw, strict=False
+                ):
+                    wear_prices[i] = round(max(float(dual), 0.0) * wear[i].factor, 2)
+        appraisal = self._appraisal(design_in(self._matrices, x, pricing.terms, wear_prices), states, points)
+        return Blend(appraisal, sum(point.cost for point in points), weights)
+
+    def _ties(self, group: Group, states: Sequence[State]) -> list[Rows]:
+        """The rows that give each state the sizes that are left, and the same equipment of the lines."""
+        (new, _), *parts = group.block.parts
+        when_new, sites = self._matrices.sizes.table[:, group.sites], self._study.sites
+        ties: list[tuple[int, int, float]] = []  # x[first] = factor x[second]
+        first: dict[int, int] = {}
+        for (part, place), number in zip(parts, group.states, strict=True):
+            in_state, ages = (
+                part.matrices.sizes.table[:, group.sites],
+                states[number].ages or (0,) * len(sites),
+            )
+            health = np.where(
+                self._matrices.sizes.fades[:, None], [sites[i].health(ages[i]) for i in group.sites], 1
+            )
+            used = np.isin(in_state, part.columns) & np.isin(when_new, new.columns)
+            ties += zip(
+                place.start + part.place(in_state[used]), new.place(when_new[used]), health[used], strict=True
+            )
+            columns = np.intersect1d(part.matrices.variables.equipment, part.columns)
+            for column, at in zip(columns.tolist(), place.start + part.place(columns), strict=True):
+                ties += [(at, first[column], 1)] if first.setdefault(column, at) != at else []
+        columns, values = np.array([tie[:2] for tie in ties]), np.array([(1, -tie[2]) for tie in ties], float)
+        return [Rows.dense(EQUAL, columns, values, np.zeros(len(ties)))] if ties else []
+
+    def _wear(self, group: Group, wear: Sequence[Wear] | None) -> tuple[np.ndarray, list[Rows]]:
+        """The cost of wear, and its rows. The first define W, site by site."""
+        (new, _), *parts = group.block.parts
+        cost, scale_kw, rows = np.zeros(len(group.block.cost)), self._matrices.scale_kw, []
+        worn = np.zeros((len(group.sites), len(cost)))
+        for (part, place), number in zip(parts, group.states, strict=True):
+            weight = self._days[number].weight / part.matrices.objective.price_level
+            worn[:, place] = weight / scale_kw * part.wear[group.sites].toarray()
+        spare = np.arange(len(cost) - 2 * len(group.sites), len(cost)).reshape(2, -1)
+        capacities = new.place(self._matrices.sizes["energy_kwh"][group.sites])
+        for row, i, used, paid, capacity in zip(worn, group.sites, *spare, capacities, strict=True):
+            planes = self._cost_of_wear(i, wear[i]) if wear and row.any() else None
+            if not (wear and planes and (unit := float(planes.slopes.max()))):
+                row[:] = 0
+                rows.append(Rows.holding(np.array([used, paid]), 0))
+                continue
+            row *= wear[i].factor
+            row[used], cost[paid] = -1, unit * scale_kw
+            values = np.column_stack([*np.array(planes) / unit, -np.ones(len(planes.slopes))])
+            columns = np.broadcast_to([used, capacity, paid], values.shape)
+            rows.append(Rows.dense(AT_MOST, columns, values, np.zeros(len(values))))
+            rows += [Rows.holding(np.array([paid]), 0)] * self._rules.rounds_life
+        entries = sparse.coo_array(worn)
+        room = np.where(worn.any(axis=1), 0.0, 1.0)  # an empty row gets room to spare, and with that no dual
+        return cost, [Rows(AT_MOST, entries.row, entries.col, entries.data, room), *rows]
+
+    def _cost_of_wear(self, site: int, wear: Wear) -> Planes | None:
+        """A kWh's added cost, convex in its wear in a year. A life to reach is a cost that must stay zero."""
+        if self._rules.rounds_life:
+            return Planes(np.ones(1), np.array([-1 / wear.life_years]))
+        if wear.added_cost is None:
+            return None
+        longest = self._rules.calendar_life(self._study.sites[site].battery.ageing)
+        lives = np.geomspace(longest, min(0.5, longest / 2), _LIVES)
+        lives = np.unique([*lives, min(self._rules.horizon.years, longest)])[::-1]
+        costs = np.maximum.accumulate([wear.added_cost(life) for life in lives.tolist()])
+        return Planes.under(np.array([0, *1 / lives]), np.array([costs[0], *costs]))
+
+    def _appraisal(self, design: Design, states: Sequence[State], points: Sequence[Iterate]) -> Appraisal:
+        found = []
+        for number, state in enumerate(states):
+            operator, sizes = self._operator.in_state(state, design)
+            found.append(appraise(operator, sizes, self._solution(number, sizes, points)))
+        weights = np.array([state.weight for state in states])
+        return levelised(design, sites_over_a_life(design, states, found), found, weights)
+
+    def _solution(self, number: int, sizes: Design, points: Sequence[Iterate]) -> DispatchSolution:
+        """The dispatch of one state. On the days that are not solved, the storage rests."""
+        operator, _, blocks = self._days[number]
+        matrices, runs, x = operator.matrices, [], np.zeros(operator.matrices.columns.count)
+        x[matrices.sizes.all] = matrices.sizes.fixed(sizes)
+        initial = x[matrices.sizes["initial_kwh"]]
+        x[matrices.storage.midnight], x[matrices.storage.stored] = initial[:, None], initial[:, None, None]
+        for group, point in zip(self._groups, points, strict=True):
+            if number in group.states:
+                part, place = group.block.parts[1 + group.states.index(number)]
+                flows = [flow for flow in point.states if flow.reduced in part.reduced_feeders]
+                x[part.columns] = point.x[place]
+                runs.append(
+                    DispatchSolution.at(point._replace(states=flows), self._study.timeline.step_hours)
+                )
+        for block in (block for block in blocks if not block.depends_on.size):
+            runs.append(operator.run_alone(block, SIZING))
+            x[block.columns] = runs[-1].x
+        violation, loss_cost = sum(run.violation for run in runs), sum(run.loss_cost for run in runs)
+        return DispatchSolution(x, violation, loss_cost, sum(run.penalty for run in runs))

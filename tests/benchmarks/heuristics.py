@@ -1,0 +1,117 @@
+"""What each heuristic gains: a study of the suite is planned with it switched off, beside the usual plan.
+
+One stays only if it gains 0.1 % of the life-cycle cost or 10 % of the time somewhere, or a test needs it.
+"""
+
+from functools import partial
+from unittest.mock import patch
+
+import numpy as np
+
+import gridstow
+import suite
+from gridstow.evaluation.project import evaluate
+from gridstow.formulation.matrices.model import MatrixModel
+from gridstow.operation.accuracy import SEARCH
+from gridstow.sizing.sizer import Round
+from gridstow.solvers.problem import Rows
+from measuring import dearer, measured
+
+JOINT, DAYS, SOLVE = "gridstow_strategies.joint", "gridstow.days", "gridstow.operation"
+
+
+def nothing(*_, **__):
+    return None
+
+
+def second(*arguments):
+    return arguments[1]
+
+
+def raw_profiles(matrices, idle):
+    return np.hstack(
+        [series / np.linalg.norm(series) / 24 for series in (matrices.meter.price, idle.metered_kw)]
+    )
+
+
+def built_anew(matrices, study, year):
+    return MatrixModel(study, matrices.operation, year, matrices.prices_wear)
+
+
+def all_sites_kept(scp, relaxed):
+    return scp.solve([Rows.holding(scp.block.built, relaxed.x[scp.block.built] > 1e-4)])
+
+
+# Each with the study that shows its gain, what switches it off, and what takes its place.
+HEURISTICS = {
+    "Correcting the surrogate of wear": ("Poland li_ion", f"{JOINT}.priced_wear.wear_ratio", nothing),
+    "Several sizing states": ("Poland li_ion", "gridstow.sizing.problem._MOST_STATES", 1),
+    "Fine tuning": ("valley", f"{JOINT}.priced_wear.fine_tuned", second),
+    "Limiting wear": ("c-rate paper", f"{JOINT}.size_with_limited_wear", lambda sizer, rounds, start: start),
+    "Pattern search": ("time when full", f"{JOINT}.wear_gap.pattern_searched", second),
+    "Trying other lives": ("Poland lead paper", f"{JOINT}.rounded_lives._is_pinned", nothing),
+    "Trying a converter alone": ("ieee13 paper", f"{JOINT}.rounded_lives.cost_of_having_cells", nothing),
+    "Trying to build nothing": ("year", f"{JOINT}._or_nothing_new", second),
+    "Lending lives to empty sites": (
+        "case141 days",
+        f"{JOINT}.rounded_lives._share_with_empty_sites",
+        nothing,
+    ),
+    "Going on from the last round's windows": (
+        "year quarters",
+        f"{JOINT}.rounded_lives._going_on_from",
+        second,
+    ),
+    "Branching site by site": ("ieee13 paper", f"{SOLVE}.integers.sizes._FEW_SITES", 0),
+    "Dropping spare sites": ("case85 growth", f"{SOLVE}.integers.sizes._without_spare_sites", all_sites_kept),
+    "Directions of least throughput": (
+        "year two_stage",
+        f"{SOLVE}.integers.directions._from_least_throughput",
+        nothing,
+    ),
+    "Steering the taps": ("ieee13 paper", f"{SOLVE}.scp.iteration.with_other_taps", second),
+    "Damping": ("ieee37 tight", f"{SOLVE}.scp.iteration._stalled", nothing),
+    "Going on from the last solve": ("case69 paper", f"{SOLVE}.scp.iteration.SCP.go_on_from", nothing),
+    "A shared first iteration": ("xu ga_sa long", f"{SOLVE}.operator.Operator._first_iteration", nothing),
+    "Worn states first": (
+        "xu ga_sa growth",
+        "gridstow.search.scoring.rough_score",
+        lambda operator, design: evaluate(operator, design, SEARCH, may_stop=True).score,
+    ),
+    "Reusing a year's equations": (
+        "xu life",
+        "gridstow.formulation.matrices.model.MatrixModel.in_year",
+        built_anew,
+    ),
+    "Calibrating the weights": ("year quarters", f"{DAYS}.calibration._RIDGE", 1e9),
+    "First days by what prices offer": (
+        "year quarters",
+        f"{DAYS}.calibrated.figures_of_prices",
+        raw_profiles,
+    ),
+    "Hard days by the energy to shave": ("year peaks", f"{DAYS}.hard_days._SHAVED", ()),
+    "Stopping without a promise of gain": (
+        "year marginal",
+        f"{DAYS}.calibrated.CalibratedSelection.promises_gain",
+        lambda self, proposal, best: proposal.design not in self._checked,
+    ),
+    "Correcting the typical days' wear": ("year typical", f"{DAYS}.typical._faster_wear", lambda *_: {}),
+    "Spare life": ("simbench", f"{DAYS}.calibrated._SPARE_LIFE", 1),
+    "Starting from the year's flows": (
+        "simbench",
+        f"{DAYS}.calibrated.Round",
+        lambda *given: Round(*given[:3]),
+    ),
+}
+
+
+def main(names=HEURISTICS):
+    gridstow.plan(suite.STUDIES["xu paper"](), workers=1)  # the imports are not to be timed
+    print("| Heuristic | Study | Cost without it, % of the life-cycle cost | Time | Solves |")
+    witnesses = dict(suite.studies({HEURISTICS[name][0] for name in names}))
+    usual = {name: measured(study) for name, study in witnesses.items()}
+    for name, (witness, *replaced) in ((name, HEURISTICS[name]) for name in names):
+        if witness in witnesses:
+            on, off = usual[witness], measured(witnesses[witness], partial(patch, *replaced))
+            ratios = " | ".join(f"{off[key] / on[key]:.2f}" if off else "" for key in ("seconds", "solves"))
+            print(f"| {name} | `{witness}` | {100 * dearer(off, on):+.2f} | {ratios} |", flush=True)
