@@ -7,15 +7,15 @@ from functools import partial
 from unittest.mock import patch
 
 import numpy as np
+import suite
+from measuring import dearer, measured
 
 import gridstow
-import suite
 from gridstow.evaluation.project import evaluate
 from gridstow.formulation.matrices.model import MatrixModel
 from gridstow.operation.accuracy import SEARCH
 from gridstow.sizing.sizer import Round
 from gridstow.solvers.problem import Rows
-from measuring import dearer, measured
 
 JOINT, DAYS, SOLVE = "gridstow_strategies.joint", "gridstow.days", "gridstow.operation"
 

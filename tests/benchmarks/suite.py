@@ -100,7 +100,7 @@ def example(name, *settings):
 
 
 def simbench():
-    """The one study that takes a minute: a real grid's year, in which each solve for the sizes takes seconds."""
+    """The one study that takes a minute: a real grid's year, where a solve for the sizes takes seconds."""
     if not importlib.util.find_spec("simbench"):
         raise FileNotFoundError("simbench")
     return example("simbench", PAPER)

@@ -29,12 +29,10 @@ def main():
         for new, old in zip(*runs, strict=True):
             now, then = new["figures"], old["figures"]
             pairs.append((now["seconds"], then["seconds"], 100 * measuring.dearer(now, then)))
-            cost = f"{now['net_cost']:,.0f}" if now["holds"] else "infeasible"
-            print(
-                f"| {new['study']} | {cost} | {pairs[-1][2]:+.3f} | {pairs[-1][0]:.1f} | {pairs[-1][1]:.1f} |",
-                flush=True,
+            cost, (seconds, before, dearer) = (
+                f"{now['net_cost']:,.0f}" if now["holds"] else "infeasible",
+                pairs[-1],
             )
+            print(f"| {new['study']} | {cost} | {dearer:+.3f} | {seconds:.1f} | {before:.1f} |", flush=True)
     seconds, before, dearer = zip(*pairs, strict=True)
-    print(
-        f"{len(pairs)} studies: {sum(seconds):.0f} s against {sum(before):.0f} s, at most {max(dearer):+.3f} %"
-    )
+    print(f"{sum(seconds):.0f} s against {sum(before):.0f} s, and at most {max(dearer):+.3f} % dearer")

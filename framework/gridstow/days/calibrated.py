@@ -33,8 +33,8 @@ _log = logging.getLogger("gridstow")
 # A solve for the sizes takes about a second with this many columns. They give between 8 and 24 days.
 _COLUMNS, _FEWEST_DAYS, _MOST_DAYS = 12_000, 8, 24
 _MOST_TIED_COLUMNS = 150_000  # days that are tied are sized all at once, which then takes minutes
-# Shares of the life-cycle cost, well inside the 0.2 % by which a plan may exceed the year's optimum: the error
-# in the cost, and that in a derivative times its size. At the optimum that counts only squared.
+# The errors allowed in the cost and in a derivative times its size, as shares of the life-cycle cost. A plan
+# may be 0.2 % over the year's optimum, and an error in the gradient costs only its square there.
 _COST_ERROR, _GRADIENT_ERROR = 5e-4, 0.01
 # A life that the year finds just short of its rounding edge costs another round. Where those are slow, cells
 # are sized for this much more wear, which adds about 0.1 % to their cost.
@@ -98,7 +98,7 @@ class CalibratedSelection(DaySelection):
         return self._operator, Round(self._is_slow, self._is_draft, self._start, on_these_days)
 
     def winner(self, archive: Archive, record: SearchRecord) -> tuple[Proposal, SearchRecord]:
-        """The strategy has assessed its designs already. The estimate adds what the weights leave of the cost."""
+        """The strategy has assessed its designs already. The estimate adds the cost that the days omit."""
         design = next(iter(archive.ranked()), None)
         if design is None or not (archive.scores[design].feasible or self._is_draft):
             nearest, record = winner(self._operator, archive, self.year.exact, record)
@@ -168,7 +168,7 @@ class CalibratedSelection(DaySelection):
         return appraise(whole, design, whole.run(design, DRAFT, by_day=True))
 
     def _tries_cells(self, design: Design) -> bool:
-        """A design without cells has no gradient that tells what cells would earn. So some are tried, once."""
+        """A design without cells has no gradient that tells what cells would earn. So try some, once."""
         is_known, self._knows_cells = self._knows_cells or any(site.energy_kwh for site in design.sites), True
         if is_known or not (probe := _with_some_cells(self.year.study, design)):
             return False

@@ -89,7 +89,7 @@ def _failing_days(year: OperatedDays) -> list[str]:
 
 
 def _peak_days(year: OperatedDays, typical: OperatedDays) -> list[str]:
-    """The days that set a charged peak higher than the typical days had it, if that costs enough to matter."""
+    """The days that set a charged peak higher than the typical days had it, if that matters."""
 
     def charges(days: OperatedDays) -> float:
         change = days.operator.matrices.meter.change(days.appraisal.run.x)
@@ -105,7 +105,7 @@ def _peak_days(year: OperatedDays, typical: OperatedDays) -> list[str]:
             estimate = typical.states[end].after.metered_kw[steps[is_known]].max(initial=0)
             daily = np.where(steps, metered, -np.inf).max(axis=1)
             if daily.max() > estimate + close:
-                # Many days are shaved to the same peak. It is set by those that need most energy to get lower.
+                # Many days are shaved to the same peak. Those that need most energy to get lower set it.
                 need = (steps * (demand - estimate).clip(min=0)).sum(axis=1)
                 setting = np.flatnonzero(~is_known & (daily >= daily.max() - close))
                 days += setting[np.argsort(-need[setting], kind="stable")][

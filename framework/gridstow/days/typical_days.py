@@ -17,7 +17,7 @@ _DAYS_FOR_ONE = 14  # a kind of day, such as holidays, with more days than this 
 
 
 class TypicalDays:
-    """`time.typical_days` clusters, and the days that are worst, or set a charged peak, in the `idle` flow."""
+    """`time.typical_days` clusters, and the `idle` flow's worst days and charged peaks."""
 
     def __init__(self, matrices: MatrixModel, idle: Replay) -> None:
         study, self._year = matrices.study, matrices.study.timeline

@@ -95,18 +95,14 @@ def task_marks(task: DispatchTask | ProofTask) -> list[str | np.ndarray]:
         return ["_Prove", task.fixed, task.wear_prices, task.x]
     purpose, solver, objective, violation, margin, directions, least_gain = task.accuracy
     accuracy = (
-        f"Accuracy({solver=}, {objective=}, {violation=}, {margin=}, branch={directions == Directions.BRANCHED}, "
-        f"is_rough={task.accuracy.is_rough}, ranks={purpose == Purpose.RANK}, relaxes={purpose == Purpose.DRAFT}, "
-        f"hurries=False, by_day={task.by_day}, is_reported={purpose == Purpose.REPORT}, "
+        f"Accuracy({solver=}, {objective=}, {violation=}, {margin=}, "
+        f"branch={directions == Directions.BRANCHED}, is_rough={task.accuracy.is_rough}, "
+        f"ranks={purpose == Purpose.RANK}, relaxes={purpose == Purpose.DRAFT}, hurries=False, "
+        f"by_day={task.by_day}, is_reported={purpose == Purpose.REPORT}, "
         f"rescues={directions == Directions.BRANCHED_IF_INFEASIBLE}, worth={least_gain!r})"
     )
-    return [
-        "_Operate",
-        task.fixed,
-        task.wear_prices,
-        accuracy,
-        *([] if task.equipment is None else [task.equipment]),
-    ]
+    equipment = [] if task.equipment is None else [task.equipment]
+    return ["_Operate", task.fixed, task.wear_prices, accuracy, *equipment]
 
 
 def _digest(*parts: str | bytes | np.ndarray) -> str:

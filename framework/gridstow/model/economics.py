@@ -54,7 +54,8 @@ class Economics:
             raise InputError(f"accounting is {self.accounting!r}, but must be {names}.")
         if self.grows and not self.rules.follows_years:
             raise InputError(
-                f'in the accounting "{self.accounting}" every year is alike. For growth, set accounting = "lifetime".'
+                f'in the accounting "{self.accounting}" every year is alike. '
+                'For growth, set accounting = "lifetime".'
             )
 
     @property

@@ -37,7 +37,7 @@ class Group(NamedTuple):
 
 
 def days_of(first_year: Operator, states: Sequence[State]) -> list[StateDays]:
-    """A state without weight is there for its limits, so only the days on which the feeder needs help count."""
+    """A state without weight is there for its limits, so only its days that need help are solved."""
     days, weights, left = [], first_year.study.timeline.weights, 1.0
     for state in states:
         operator = first_year.in_year(state.year)

@@ -24,7 +24,7 @@ from gridstow.solvers.clarabel import Clarabel
 from gridstow.study.design import Design, Operation
 from gridstow.study.designs import broken_term
 from gridstow.study.site import Site
-from gridstow.study.sizing import SizingModel, Terms, Wear
+from gridstow.study.sizing import Terms, Wear
 from gridstow.study.space import Score
 from gridstow.study.study import Study
 
@@ -59,7 +59,7 @@ class _Accuracies(NamedTuple):
         return cls(SIZING, trial, trial)
 
 
-class Sizer(SizingModel):
+class Sizer:
     """Finds the sizes for a strategy's terms, and scores designs. All that it finds enters the `ledger`.
 
     `round` is None unless the study is a few days that stand for a year. `doubts` are sentences on what the

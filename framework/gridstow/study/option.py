@@ -63,7 +63,7 @@ class Option(ABC, Generic[Chosen]):
 
     @abstractmethod
     def purchase(self, sizes: Mapping[str, float], life_years: float) -> Installation:
-        """The assets that these sizes take, each with its price and life, if what wears lasts `life_years`."""
+        """The assets that these sizes take, with their prices and lives. What wears lasts `life_years`."""
 
     def objection(self, sizes: Chosen) -> str | None:
         """Why this choice is not allowed although it lies in the ranges, as a clause."""

@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from typing import Generic, NamedTuple, Protocol, TypeVar
+from collections.abc import Callable
+from typing import Generic, NamedTuple, TypeVar
 
 from attrs import frozen
 
-from gridstow.study.design import Design, Operation
-from gridstow.study.space import Score
 from gridstow.study.strategy import Strategy
-from gridstow.study.study import Study
 
 
 class Terms(NamedTuple):
@@ -23,10 +20,11 @@ class Terms(NamedTuple):
 
 
 class Wear(NamedTuple):
-    """In lifetime accounting, how long one site's cells are taken to last, and what wearing them costs.
+    """How long one site's cells are taken to last, and what wearing them costs.
 
-    `added_cost` is a year's cost of a kWh at some life, less that at `life_years`, which `Terms` holds. With
-    none, wear has no price. `factor` is the ageing model's wear over that of its convex surrogate.
+    Where the accounting rounds life, the cells must reach `life_years`. Otherwise `added_cost` is a year's
+    cost of a kWh at some life, less that at `life_years`, which `Terms` holds; with none, wear has no price.
+    `factor` is the ageing model's wear over that of its convex surrogate.
     """
 
     life_years: float
@@ -34,31 +32,7 @@ class Wear(NamedTuple):
     factor: float = 1.0
 
 
-class ScoredDesign(Protocol):
-    @property
-    def design(self) -> Design: ...
-
-    @property
-    def score(self) -> Score: ...
-
-
-class SizingModel(Protocol):
-    """The operating model with its sizes set free. `gridstow.Sizer` is the one that a search hands over."""
-
-    study: Study
-    operation: Operation
-
-    def optimise(self, terms: Sequence[Terms], wear: Sequence[Wear] | None = None) -> ScoredDesign | None: ...
-
-    def assess(self, design: Design) -> ScoredDesign: ...
-
-    def for_study(self, study: Study) -> SizingModel: ...
-
-    def promise_bound(self, terms: Sequence[Terms], assumes: str, *, in_windows: bool) -> None: ...
-
-
-# A variable, so that a strategy may annotate its argument as `Sizer` and use all of an `Appraisal`.
-Handed = TypeVar("Handed", bound=SizingModel)
+Handed = TypeVar("Handed")  # a `gridstow.Sizer`, which belongs to a layer above this one
 
 
 @frozen(kw_only=True)

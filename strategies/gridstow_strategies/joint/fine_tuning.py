@@ -13,6 +13,7 @@ from attrs import evolve
 from scipy.optimize import OptimizeResult, minimize
 
 from gridstow import Appraisal, Design, SiteAppraisal, SiteDesign, Sizer
+from gridstow_strategies.moves import moved
 
 # The first step in the logarithm of the wear price, the power, the energy and the depth.
 _STEPS = np.array([0.1, 0.04, -0.04, -0.04])
@@ -61,20 +62,13 @@ def _moved(own: SiteAppraisal, price: float, power: float, energy: float, depth:
     sizes, site = own.sizes, own.schedule.site
     if not sizes.wear_price_per_kwh:
         return sizes
-    power_kw, energy_kwh = site.within_duration(
-        site.power_kw.snap(round(power * sizes.power_kw, 3)),
-        site.energy_kwh.snap(round(energy * sizes.energy_kwh, 3)),
-    )
-    low, high = site.window(sizes)
+    (low, high), top, bottom = site.window(sizes), 0.0, 0.0
     if depth < 1:
         # The window closes in on the charge in use, from the side that has more room.
         soc = own.schedule.duty(sizes.energy_kwh).soc
         cut = (1 - depth) * np.ptp(soc)
         if high - soc.max() >= soc.min() - low - 1e-6:
-            high = min(max(round(float(soc.max() - cut), 4), sizes.initial_soc), high)
+            top = min(max(float(soc.max() - cut), sizes.initial_soc) - high, 0)
         else:
-            low = max(min(round(float(soc.min() + cut), 4), sizes.initial_soc), low)
-    wear_price = round(price * sizes.wear_price_per_kwh, 2)
-    return SiteDesign(
-        sizes.name, power_kw, energy_kwh, sizes.initial_soc, low, high, wear_price, sizes.own_sizes
-    )
+            bottom = max(min(float(soc.min() + cut), sizes.initial_soc) - low, 0)
+    return moved(site, sizes, price=price, power=power, energy=energy, top=top, bottom=bottom)

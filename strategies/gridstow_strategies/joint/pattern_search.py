@@ -9,10 +9,10 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-import numpy as np
 from attrs import evolve
 
 from gridstow import Appraisal, Design, Site, SiteAppraisal, SiteDesign, Sizer
+from gridstow_strategies.moves import moved
 
 _EFFORT, _MOST_TRIALS = 20_000, 400  # trials times sites times steps; trials for each site
 _FIRST_STEP, _LAST_STEP = 0.32, 0.004  # in the logarithm of a size, and as a share of the capacity
@@ -37,11 +37,9 @@ def pattern_searched(sizer: Sizer, start: Appraisal, enough: float) -> Appraisal
     while step > _LAST_STEP and len(costs) < most and cost(best) > enough:
         before = best
         for i, site in enumerate(sites):
-            for move in range(
-                len(list(_moves(site, best.sites[i], step))) if best.sites[i].energy_kwh else 0
-            ):
-                moved = list(_moves(site, best.sites[i], step))[move]
-                design = evolve(best, sites=[*best.sites[:i], moved, *best.sites[i + 1 :]])
+            for move in range(len(list(_moves(site, best.sites[i], step))) * bool(best.sites[i].energy_kwh)):
+                sizes = list(_moves(site, best.sites[i], step))[move]
+                design = evolve(best, sites=[*best.sites[:i], sizes, *best.sites[i + 1 :]])
                 if cost(design) < cost(best) - _MATTERS * start.life_cycle_cost:
                     best = design
         step /= 2 if best == before else 1
@@ -64,44 +62,14 @@ def _moves(site: Site, sizes: SiteDesign, length: float) -> Iterator[SiteDesign]
     low, high = site.window(sizes)
     for step in (-length, length):
         factor = math.exp(step)
-        yield _changed(site, sizes, price=factor**_PRICE_STRIDE)
-        yield _changed(site, sizes, power=factor)
-        yield _changed(site, sizes, energy=factor)
-        yield _changed(site, sizes, power=factor, energy=factor)
-        yield _changed(site, sizes, top=step)
-        yield _changed(site, sizes, bottom=step)
-        yield _changed(site, sizes, top=step, bottom=step, initial=step)
-        yield _changed(site, sizes, initial=step)
+        yield moved(site, sizes, price=factor**_PRICE_STRIDE)
+        yield moved(site, sizes, power=factor)
+        yield moved(site, sizes, energy=factor)
+        yield moved(site, sizes, power=factor, energy=factor)
+        yield moved(site, sizes, top=step)
+        yield moved(site, sizes, bottom=step)
+        yield moved(site, sizes, top=step, bottom=step, initial=step)
+        yield moved(site, sizes, initial=step)
         # The same energy, cycled less or more deeply.
-        yield _changed(site, sizes, energy=1 / factor, top=(factor - 1) * (high - low))
-        yield _changed(site, sizes, power=factor, top=(factor - 1) * (high - low))
-
-
-def _changed(
-    site: Site,
-    sizes: SiteDesign,
-    *,
-    price: float = 1,
-    power: float = 1,
-    energy: float = 1,
-    top: float = 0,
-    bottom: float = 0,
-    initial: float = 0,
-) -> SiteDesign:
-    """By factors on the price and the sizes, and shifts of the states of charge, where the site allows."""
-    power_kw, energy_kwh = site.within_duration(
-        site.power_kw.snap(round(power * sizes.power_kw, 3)),
-        site.energy_kwh.snap(round(energy * sizes.energy_kwh, 3)),
-    )
-    window = np.add(site.window(sizes), (bottom, top)).round(5).clip(*site.battery.soc_limits)
-    low, high = sorted(window.tolist())
-    initial_soc = site.initial_soc.snap(min(max(round(sizes.initial_soc + initial, 5), low), high))
-    return evolve(
-        sizes,
-        power_kw=power_kw,
-        energy_kwh=energy_kwh,
-        initial_soc=initial_soc,
-        soc_min=min(low, initial_soc),
-        soc_max=max(high, initial_soc),
-        wear_price_per_kwh=round(price * sizes.wear_price_per_kwh, 2),
-    )
+        yield moved(site, sizes, energy=1 / factor, top=(factor - 1) * (high - low))
+        yield moved(site, sizes, power=factor, top=(factor - 1) * (high - low))

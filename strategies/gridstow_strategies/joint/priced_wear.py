@@ -46,6 +46,8 @@ def size_with_priced_wear(sizer: Sizer, rounds: int) -> Appraisal | None:
         for site in study.sites
     )
     guesses = [_Guess(life) for life in lives]
+    if sizer.round and (start := sizer.round.start):
+        guesses = _corrected(sizer, _Trial(guesses, start, start))
     best = _settled(sizer, rounds, guesses)
     if best is None or not best.exact.score.feasible:
         sizer.promise_bound(_terms(study, [_Guess(1)] * len(study.sites)), "new cells", in_windows=False)

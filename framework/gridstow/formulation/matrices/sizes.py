@@ -14,7 +14,7 @@ from gridstow.study.design import Design
 
 
 class SizeColumns:
-    """`sizes[name]` is the column of that size at each site, for the fields of `Sizes`, "built" and own sizes.
+    """`sizes[name]` is each site's column of a size: a field of `Sizes`, "built", or an own size.
 
     `table` has them all as (size, site), and `of_storage` those of `Sizes`. `all` adds the integers that
     count a size's steps, and is sorted. An operating row holds some other column. A tying row holds one that

@@ -14,7 +14,7 @@ from gridstow.model.equations import Model
 
 
 class StorageColumns:
-    """`charge`, `discharge` and `stored` are columns as (site, period, step), and `midnight` as (site, period).
+    """`charge`, `discharge` and `stored` are columns by (site, period, step), `midnight` by (site, period).
 
     `carries` says of each site whether it hands its energy on from one day to the next.
     """

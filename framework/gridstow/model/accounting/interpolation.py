@@ -70,7 +70,7 @@ class Interpolation:
         return np.arange(1, self.horizon.years + 1)
 
     def _wear(self, lives: Sequence[float]) -> np.ndarray:
-        """In each year. Sites age at their own pace, so it is the capacity lost in all, over the most lost."""
+        """In each year. Sites age at their own pace, so it is all capacity lost, over the most lost."""
         ages = np.reshape([mean_age(life, self.horizon.years) for life in lives], (-1, self.horizon.years))
         return self.fade_kwh @ ages / (self.fade_kwh @ self.oldest or 1)
 

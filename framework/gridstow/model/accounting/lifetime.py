@@ -23,7 +23,7 @@ class LifetimeAccounting(Accounting):
     rounds_life = False
 
     def borne_share(self, used_years: float, life_years: float) -> float:
-        """(1 - v^used) / (1 - v^life), with v = 1 / (1 + rate). At steady prices, each year then costs alike."""
+        """(1 - v^used) / (1 - v^life), with v = 1 / (1 + rate). At steady prices all years cost alike."""
         force = math.log1p(self.horizon.discount_rate)
         return (
             math.expm1(-force * used_years) / math.expm1(-force * life_years)

@@ -5,7 +5,7 @@ from gridstow.model.ageing import Ageing
 
 
 class PaperAccounting(Accounting):
-    """Every year is like the first, life is rounded to whole years, and nothing is worth anything at the end."""
+    """Every year is like the first, life is rounded to whole years, and there is no residual value."""
 
     follows_years = False
     rounds_life = True

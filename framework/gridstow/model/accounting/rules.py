@@ -1,6 +1,6 @@
 """What an accounting decides: the states in which a design is operated, and what each counts.
 
-To add an accounting, subclass `Accounting` in this folder and name it in `ACCOUNTINGS` (`model/economics.py`).
+To add one, subclass `Accounting` in this folder and name it in `ACCOUNTINGS` (`model/economics.py`).
 """
 
 from __future__ import annotations
@@ -37,7 +37,7 @@ class Horizon:
 
     @property
     def ends(self) -> list[float]:
-        """The first year, and the last if it differs. The limits must hold in both with the most worn cells."""
+        """The first year, and the last if it differs. The limits must hold in both, with worn cells."""
         return sorted({1, self.years if self.grows else 1})
 
 
@@ -100,5 +100,5 @@ class Accounting(ABC):
         return []
 
     def sizing_states(self, lives: Sequence[float], most: int) -> list[State]:
-        """A few states whose weighted money stands for the project's. Only their ages may depend on `lives`."""
+        """Up to `most` weighted states that stand for the project. Only their ages may depend on `lives`."""
         return [State()]

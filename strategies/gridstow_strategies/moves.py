@@ -1,0 +1,36 @@
+"""A site's design moved a little, as far as its ranges allow."""
+
+import numpy as np
+from attrs import evolve
+
+from gridstow import Site, SiteDesign
+
+
+def moved(
+    site: Site,
+    sizes: SiteDesign,
+    *,
+    price: float = 1,
+    power: float = 1,
+    energy: float = 1,
+    top: float = 0,
+    bottom: float = 0,
+    initial: float = 0,
+) -> SiteDesign:
+    """By factors on the price and the sizes, and shifts of the states of charge, where the site allows."""
+    power_kw, energy_kwh = site.within_duration(
+        site.power_kw.snap(round(power * sizes.power_kw, 3)),
+        site.energy_kwh.snap(round(energy * sizes.energy_kwh, 3)),
+    )
+    window = np.add(site.window(sizes), (bottom, top)).round(5).clip(*site.battery.soc_limits)
+    low, high = sorted(window.tolist())
+    initial_soc = site.initial_soc.snap(min(max(round(sizes.initial_soc + initial, 5), low), high))
+    return evolve(
+        sizes,
+        power_kw=power_kw,
+        energy_kwh=energy_kwh,
+        initial_soc=initial_soc,
+        soc_min=min(low, initial_soc),
+        soc_max=max(high, initial_soc),
+        wear_price_per_kwh=round(price * sizes.wear_price_per_kwh, 2),
+    )
