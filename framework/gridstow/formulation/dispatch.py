@@ -13,7 +13,7 @@ import numpy as np
 
 
 class Powers(NamedTuple):
-    """What some devices feed into the grid. Arrays are (device, period, step)."""
+    """The power that some devices feed into the grid. Arrays are (device, period, step)."""
 
     names: tuple[str, ...]
     p_kw: np.ndarray  # after the converter's loss
@@ -26,5 +26,5 @@ class Dispatch(NamedTuple):
     stored_kwh: np.ndarray  # (site, period, step + 1), from midnight
     devices: Powers  # the loads and PV plants that are controlled
     curtailed_kw: np.ndarray  # (period, step): what the controlled plants could feed in, and do not
-    phases: Mapping[str, Powers]  # the three phases of each site that controls them apart
+    phases: Mapping[str, Powers]  # by site: its three phases, where it controls them separately
     controls: tuple[np.ndarray, ...]  # for each feeder, (control, period, step): its `Controls`, per unit

@@ -1,4 +1,4 @@
-"""The limits and the voltage band of one feeder (eqs. 22, 23 and 35), and those of its connection."""
+"""A feeder's voltage, current and grid-connection limits, and its voltage band (eqs. 22, 23 and 35)."""
 
 from __future__ import annotations
 
@@ -16,19 +16,19 @@ from gridstow.study.study import Study, VoltageRules
 
 OVER, UNDER, OVERLOAD, IMPORT, EXPORT = range(5)
 
-# An overload of 10 % counts as much as a voltage 0.01 p.u. out of limits.
+# Puts overloads on the scale of voltages, so that violations compare: 10 % counts as much as 0.01 p.u.
 OVERLOAD_WEIGHT = 0.1
 
 
 class ConnectionLimits(NamedTuple):
-    """The most that all sources together may import and export, per unit. No limit is infinite."""
+    """The most that all sources together may import and export, per unit. An absent limit is infinite."""
 
     most: tuple[float, float]
     weight: float  # the p.u. of voltage that a unit of power past a limit counts as
 
     @classmethod
     def of(cls, study: Study) -> ConnectionLimits | None:
-        """A limit may be zero, so passing it is weighed as an overload of the network's whole power."""
+        """Read the study's limits. They may be zero, so a violation is relative to the peak power."""
         network = study.network
         if not (limits := network.connection_limits):
             return None
@@ -40,7 +40,10 @@ class ConnectionLimits(NamedTuple):
 
 
 class Limits:
-    """Arrays are (row, 1) and referred. A source's voltage is given, so it has neither limits nor a band."""
+    """The limits of one feeder, and their violations in a power flow.
+
+    Voltage limits are (node, 1), squared and referred to the source's side. They do not apply at a source.
+    """
 
     def __init__(
         self,
@@ -56,9 +59,9 @@ class Limits:
             [(0.0, 9.0)] if is_source or not names else [rules.limits(buses[name]) for name in names]
             for names, is_source in zip(feeder.buses, feeder.is_source, strict=True)
         ]
-        self.low = np.array([max(low for low, _ in own) for own in stated])[:, None] ** 2 / self.squared_gain
+        self.low = np.array([max(low for low, _ in row) for row in stated])[:, None] ** 2 / self.squared_gain
         self.high = (
-            np.array([min(high for _, high in own) for own in stated])[:, None] ** 2 / self.squared_gain
+            np.array([min(high for _, high in row) for row in stated])[:, None] ** 2 / self.squared_gain
         )
         self.ratings = feeder.ratings
         self.has_band = rules.voltage_band is not None
@@ -66,7 +69,7 @@ class Limits:
         self.band_weight = (feeder.bus_share * ~feeder.is_source)[:, None] * self.squared_gain
 
     def excess(self, flow: PowerFlow) -> np.ndarray:
-        """How far each limit is passed, as (kind, node, step), in about p.u. of voltage.
+        """Return each limit's violation as (kind, node, step), in about p.u. of voltage; negative if met.
 
         The kinds IMPORT and EXPORT are there only if the connection has a limit, on the row of a source.
         """
@@ -84,7 +87,7 @@ class Limits:
     def gradient(
         self, slopes: Sensitivities, kind: np.ndarray, row: np.ndarray, step: np.ndarray
     ) -> np.ndarray:
-        """(entry, control): the derivatives of some entries of `excess`, of any kind but OVERLOAD."""
+        """Return the gradient of some entries of `excess`, as (entry, control). No kind may be OVERLOAD."""
         gradient, is_voltage = np.empty((len(kind), len(slopes.losses))), kind < OVERLOAD
         half = np.where(kind == OVER, 0.5, -0.5)[:, None] * self.squared_gain[row]
         gradient[is_voltage] = half[is_voltage] * slopes.of_squared_voltage(row[is_voltage], step[is_voltage])
@@ -94,11 +97,11 @@ class Limits:
         return gradient
 
     def sides(self, v: np.ndarray) -> np.ndarray:
-        """1 above the band, -1 below it and 0 inside."""
+        """Return 1 where the squared voltage `v` is above the band, -1 below it and 0 inside."""
         return (v > self.band_high).view(np.int8) - (v < self.band_low).view(np.int8)
 
     def penalty(self, v: np.ndarray, sides: np.ndarray) -> np.ndarray:
-        """Eq. 35 at each step, for buses taken to be on the given sides of the band."""
+        """Return the voltage penalty (eq. 35) at each step, with the nodes on given `sides` of the band."""
         edge = np.where(sides > 0, self.band_high, self.band_low)
         return self.band_weight[:, 0] @ (sides * (v - edge))
 

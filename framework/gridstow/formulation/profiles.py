@@ -12,10 +12,11 @@ from gridstow.grid.network import Injection
 from gridstow.grid.wiring import ShapedSource
 from gridstow.model.timeline import UNSTATED, Timeline
 
-_HIGHEST_UNSTATED_FACTOR = 5.0
+_HIGHEST_UNSTATED_FACTOR = 5.0  # a unitless series that goes higher is more likely kW than a factor on p_kw
 
 
 def profiled(units: Sequence[Injection], time: Timeline, source: str) -> xr.Dataset:
+    """Return the `p_kw` and `q_kvar` of some loads or generators, as (name, period, step)."""
     power = np.empty((2, len(units), time.periods, time.steps))
     for row, unit in enumerate(units):
         try:
@@ -31,7 +32,7 @@ def peak_kw(unit: Injection, time: Timeline) -> float:
 
 
 def source_voltage(source: ShapedSource, time: Timeline) -> np.ndarray:
-    """In p.u., as (period, step)."""
+    """Return a source's voltage from its profile, in p.u., as (period, step)."""
     pu = time.values(source.profile)
     if pu.min() < 0.5 or pu.max() > 1.5:
         raise InputError(

@@ -40,19 +40,19 @@ class Affine:
 
 
 class Columns:
-    """Where a model's variables stand in x. Those in kW are divided by `scale_kw`, to come out near 1."""
+    """Maps linopy's variables to columns of x. Those in kW or kWh are divided by `scale_kw`, to be near 1."""
 
     def __init__(self, model: Model, scale_kw: float) -> None:
         variables = model.linopy.variables
         labels = [variables[name].labels.values.ravel() for name in variables]
-        live = [own[own >= 0] for own in labels]
+        live = [block[block >= 0] for block in labels]
         self.count = sum(map(len, live))
         # The label -1 marks an absent term, and lands on the spare last entry.
         self._column = np.full(sum(map(len, labels)) + 1, -1)
         self._column[np.concatenate([np.zeros(0, int), *live])] = np.arange(self.count)
         unscaled = {*model.per_unit, *model.linopy.integers, *model.linopy.binaries}
         scales = [1.0 if name in unscaled else scale_kw for name in variables]
-        self.scale = np.repeat(scales, [len(own) for own in live])
+        self.scale = np.repeat(scales, [len(block) for block in live])
         self.periods = np.full(self.count, -1)  # of each column; -1 where it has none
         for labelled in (variables[name].labels for name in variables if "period" in variables[name].dims):
             at = self._column[labelled.values]
@@ -60,19 +60,20 @@ class Columns:
             self.periods[at[at >= 0]] = periods[at >= 0]
 
     def of(self, variable: Variable) -> np.ndarray:
+        """Return a variable's columns, in the dimension order name, period, step; -1 where it is masked."""
         return self._column[_ordered(variable.labels)]
 
     def at(self, variable: Variable) -> np.ndarray:
-        """As `of`, but in the variable's own order of dimensions."""
+        """Return a variable's columns as `of` does, but in its own order of dimensions."""
         return self._column[variable.labels.values]
 
     def labelled(self, variable: Variable, values: np.ndarray) -> xr.DataArray:
-        """Its share of `values`, whose spare last entry stands where it is masked."""
+        """Return a variable's entries of `values`, which has a spare last one for masked elements."""
         labels = variable.labels.transpose(*_order(variable.labels.dims))
         return labels.copy(data=values[self._column[labels.values]]).drop_attrs()
 
     def lower(self, value: Linear | xr.DataArray) -> Affine:
-        """One row for each element, in the order name, period, step."""
+        """Convert a value to an affine function of x: a row per element, ordered by name, period, step."""
         if isinstance(value, xr.DataArray):
             return Affine(sparse.csr_array((value.size, self.count)), _ordered(value).ravel())
         if isinstance(value, Variable):
@@ -81,11 +82,11 @@ class Columns:
         constant = np.nan_to_num(_ordered(value.const).ravel())
         terms = (len(constant), value.nterm)
         return Affine(
-            self.matrix(*(_ordered(own).reshape(terms) for own in (value.vars, value.coeffs))), constant
+            self.matrix(*(_ordered(array).reshape(terms) for array in (value.vars, value.coeffs))), constant
         )
 
     def matrix(self, labels: np.ndarray, values: np.ndarray) -> sparse.csr_array:
-        """From linopy's labels and their coefficients, as (row, term)."""
+        """Build sparse rows over x from linopy's labels and their coefficients, both (row, term)."""
         columns = self._column[labels]
         rows, at = np.nonzero((columns >= 0) & (values != 0))
         columns = columns[rows, at]
@@ -93,7 +94,7 @@ class Columns:
         return sparse.csr_array(entries, shape=(len(labels), self.count))
 
     def accounts(self, costs: Sequence[tuple[str, LinearExpression]]) -> dict[str, tuple[np.ndarray, float]]:
-        """For each account the cost of each column, and a constant."""
+        """Sum the costs by account, each into a cost per column and a constant."""
         accounts: dict[str, tuple[np.ndarray, float]] = {}
         for account, money in costs:
             terms = self.lower(money)
@@ -108,28 +109,29 @@ def _order(dims: Sequence[Any]) -> list[Any]:
 
 
 def _ordered(array: xr.DataArray, like: xr.DataArray | None = None) -> np.ndarray:
-    """Its values, spread over the dimensions of `like` too."""
-    own = array.variable if like is None else array.variable.set_dims({**like.sizes, **array.sizes})
-    return own.transpose(*_order(own.dims)).values
+    """Return an array's values in the order name, period, step, broadcast against `like` if given."""
+    data = array.variable if like is None else array.variable.set_dims({**like.sizes, **array.sizes})
+    return data.transpose(*_order(data.dims)).values
 
 
 @frozen(eq=False, slots=False)
 class Program:
-    """Rows `matrix @ x + slack = rhs`, where each slack is zero, non-negative or part of a cone."""
+    """The rows `matrix @ x + slack = rhs`, where each slack is zero, non-negative or part of a cone."""
 
     matrix: sparse.csr_array
     rhs: np.ndarray
     kind: np.ndarray  # EQUAL, AT_MOST, or the size of the row's cone
     group: np.ndarray  # the rows of one cone share a number
-    origin: np.ndarray  # indexes `names`
+    origin: np.ndarray  # each row's index into `names`
     names: tuple[str, ...]
     integer: np.ndarray
-    is_equality: np.ndarray  # marks the rows of cones that stand for one
+    is_equality: np.ndarray  # marks the rows of cones that are relaxed equalities
     accounts: Mapping[str, tuple[np.ndarray, float]]  # cost of each column, and a constant
     column_periods: np.ndarray
 
     @classmethod
     def of(cls, model: Model, columns: Columns) -> Program:
+        """Stack a model's bounds, constraints and cones, each scaled to a largest coefficient of 1."""
         pieces = [*_linear_rows(model, columns), *_cone_rows(model, columns)]
         stacked = Affine.stack([rows for _, _, rows in pieces], columns.count)
         counts = [len(rows.constant) for _, _, rows in pieces]
@@ -141,8 +143,8 @@ class Program:
         scale = 1 / np.where(largest > 0, largest, 1)[group]
         integer = np.zeros(columns.count, bool)
         for name in (*model.linopy.integers, *model.linopy.binaries):
-            own = columns.of(model.linopy.variables[name])
-            integer[own[own >= 0]] = True
+            at = columns.of(model.linopy.variables[name])
+            integer[at[at >= 0]] = True
         return cls(
             matrix=sparse.csr_array(sparse.diags_array(-scale) @ stacked.matrix),
             rhs=scale * stacked.constant,
@@ -158,9 +160,9 @@ class Program:
         )
 
     def components(self, free: np.ndarray, links: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
-        """The independent problem that each link and each column falls in, once only `free` columns move.
+        """Return the independent subproblem of each link and of each column, if only `free` columns vary.
 
-        A link is a row of `links`: it holds its columns together as a constraint would.
+        A link is a row of `links`: it couples its columns as a constraint would.
         """
         entries, linked = self.matrix.tocoo(), links.tocoo()
         columns, first_group = len(free), len(free) + links.shape[0]
@@ -172,54 +174,54 @@ class Program:
         return label[columns:first_group], label[:columns]
 
     def touching(self, columns: np.ndarray) -> np.ndarray:
-        """The rows in which any of the columns stands."""
+        """Return the rows that contain any of the columns."""
         return np.unique(self._by_column[:, columns].indices)
 
     def restricted(
         self, columns: np.ndarray, fixed: np.ndarray, rows: np.ndarray | None = None
     ) -> Subprogram:
-        """Some rows, by default all that touch `columns`, with the `fixed` columns on the right-hand side."""
+        """Extract `rows`, by default all that touch `columns`, with `fixed` on the right-hand side."""
         groups = np.unique(self.group[self.touching(columns) if rows is None else rows])
         first = np.searchsorted(self.group, groups)
         sizes = np.maximum(self.kind[first], 1)
         rows = np.repeat(first - np.cumsum(sizes) + sizes, sizes) + np.arange(sizes.sum())
         rows = rows[np.argsort(self.kind[rows], kind="stable")]
         matrix, kinds = self.matrix[rows], self.kind[rows]
-        own, by_fixed = select_columns(matrix, columns), select_columns(matrix, fixed)
+        by_free, by_fixed = select_columns(matrix, columns), select_columns(matrix, fixed)
         bands, equalities = [], []
         for kind in np.unique(kinds):
             band = np.flatnonzero(kinds == kind)
-            entries = own[band].tocoo()
+            entries = by_free[band].tocoo()
             bands.append(Rows(int(kind), entries.row, entries.col, entries.data, self.rhs[rows[band]]))
             equalities.append(np.flatnonzero(self.is_equality[rows[band]]))
         return Subprogram(columns, tuple(bands), by_fixed, tuple(equalities), rows)
 
     @cached_property
     def periods(self) -> np.ndarray:
-        """For each row, the last period that it or its cone has a column of. Else -1."""
+        """The last period in which each row, or its cone, has a column; -1 if there is none."""
         entries, last = self.matrix.tocoo(), np.full(len(self.group), -1)
         np.maximum.at(last, self.group[entries.row], self.column_periods[entries.col])
         return last[self.group]
 
     @cached_property
     def is_priced(self) -> np.ndarray:
-        """Marks the columns that some account counts."""
+        """A mask of the columns that have a cost in some account."""
         return sum((abs(rates) for rates, _ in self.accounts.values()), np.zeros(self.matrix.shape[1])) > 0
 
     def name_of(self, row: int) -> str:
         return self.names[self.origin[row]]
 
     def rows_named(self, prefix: str = "", among: Collection[str] | None = None) -> np.ndarray:
-        """Marks the rows of the constraints, cones and bounds whose names start so, and are `among` these."""
+        """Mark the rows of the constraints, cones and bounds whose name has `prefix` and is in `among`."""
         marks = [name.startswith(prefix) and (among is None or name in among) for name in self.names]
         return np.array(marks, bool)[self.origin]
 
     def rows_with(self, is_marked: np.ndarray) -> np.ndarray:
-        """Marks the rows, and the whole cones, that hold any of the marked columns."""
+        """Mark the rows, and the whole cones, that contain any of the marked columns."""
         return np.bincount(self.group, abs(self.matrix) @ is_marked.astype(float))[self.group] > 0
 
     def excess(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """By how much x breaks each of some rows, which hold cones whole. A cone's stands in all its rows."""
+        """Return the violation at x of `rows`, which must include whole cones. A cone's rows share one."""
         slack, kind = self.rhs[rows] - self.matrix[rows] @ x, self.kind[rows]
         _, first, group = np.unique(self.group[rows], return_index=True, return_inverse=True)
         squares = slack**2
@@ -233,7 +235,7 @@ class Program:
 
 
 def select_columns(matrix: sparse.csr_array, columns: np.ndarray) -> sparse.csr_array:
-    """`matrix[:, columns]` for sorted columns, in a time that does not grow with the matrix's width."""
+    """Return `matrix[:, columns]` for sorted columns, in a time independent of the matrix's width."""
     entries = matrix.tocoo()
     at = np.searchsorted(columns, entries.col)
     keep = np.append(columns, -1)[at] == entries.col
@@ -246,12 +248,13 @@ class Subprogram:
     """The rows of one independent problem. A design only moves their right-hand side."""
 
     columns: np.ndarray
-    bands: tuple[Rows, ...]
-    by_fixed: sparse.csr_array
-    equalities: tuple[np.ndarray, ...]  # in each band, the rows of the cones that stand for one
-    numbers: np.ndarray = field(factory=lambda: np.zeros(0, int))  # of its rows, in the whole program
+    bands: tuple[Rows, ...]  # the rows, grouped by kind
+    by_fixed: sparse.csr_array  # their coefficients on the fixed columns
+    equalities: tuple[np.ndarray, ...]  # in each band, the rows of cones that are relaxed equalities
+    numbers: np.ndarray = field(factory=lambda: np.zeros(0, int))  # its rows' indices in the `Program`
 
     def rows(self, fixed: np.ndarray) -> list[Rows]:
+        """Return the rows, with the values of the fixed columns moved to the right-hand side."""
         shift, start, rows = self.by_fixed @ fixed, 0, []
         for band in self.bands:
             stop = start + len(band.rhs)
@@ -261,7 +264,7 @@ class Subprogram:
 
 
 def _linear_rows(model: Model, columns: Columns) -> list[tuple[str, int, Affine]]:
-    """Bounds and constraints as slacks, which are zero or non-negative."""
+    """Return each bound and constraint as (name, kind, slack). The slack must be zero or non-negative."""
     pieces = []
 
     def add(name: str, kind: int, sign: int, terms: Affine, limit: np.ndarray, where: np.ndarray) -> None:
@@ -277,10 +280,12 @@ def _linear_rows(model: Model, columns: Columns) -> list[tuple[str, int, Affine]
         add(name, AT_MOST, -1, terms, lower, live & (lower != upper))
     for name, constraint in model.linopy.constraints.items():
         like = constraint.labels
-        labels, signs, rhs = (_ordered(own, like).ravel() for own in (like, constraint.sign, constraint.rhs))
+        labels, signs, rhs = (
+            _ordered(part, like).ravel() for part in (like, constraint.sign, constraint.rhs)
+        )
         sides = (
-            _ordered(own, like).reshape(len(labels), constraint.nterm)
-            for own in (constraint.vars, constraint.coeffs)
+            _ordered(part, like).reshape(len(labels), constraint.nterm)
+            for part in (constraint.vars, constraint.coeffs)
         )
         terms = Affine(columns.matrix(*sides), np.zeros(len(labels)))
         for symbol, kind, sign in (("=", EQUAL, 1), ("<=", AT_MOST, 1), (">=", AT_MOST, -1)):

@@ -1,7 +1,7 @@
-"""A point checked against the model as it was written: every bound, integer, row, cone and either-or pair.
+"""Checks a solution against the model as written: every bound, integer, row, cone and either-or pair.
 
 It reads linopy's own labels and coefficients, and takes the variables' values as the result reports them.
-Nothing here comes from the matrices that the solvers see, so a slip in making or solving those shows.
+Nothing here comes from the matrices that the solvers see, so a mistake in making or solving those shows.
 """
 
 from __future__ import annotations
@@ -15,10 +15,10 @@ from linopy import Variable
 
 from gridstow.model.equations import Model
 
-# Of a variable's usual size: a typical site's power for one in kW, and 1 for any other.
+# Solvers are accurate in scaled units, so this is a share of a typical site's power, or of 1 if per unit.
 _TOLERANCE = 1e-4
 _OF_TERMS = 1e-6  # of the terms that a row adds up, for large ones that cancel
-_WHOLE = 1e-5
+_INTEGRALITY = 1e-5  # branching leaves an integer only within its tolerance of a whole number
 
 
 class _Sum(NamedTuple):
@@ -31,7 +31,7 @@ class _Sum(NamedTuple):
     @classmethod
     def of(cls, labels: xr.DataArray, coefficients: xr.DataArray, constant: Any, like: xr.DataArray) -> _Sum:
         spread = {**like.sizes, "_term": labels.sizes["_term"]}
-        at, values = (own.variable.set_dims(spread).values for own in (labels, coefficients))
+        at, values = (array.variable.set_dims(spread).values for array in (labels, coefficients))
         return cls(at, values, np.nan_to_num(_spread(constant, like), posinf=np.inf, neginf=-np.inf))
 
 
@@ -40,14 +40,14 @@ def _spread(array: xr.DataArray, like: xr.DataArray) -> np.ndarray:
 
 
 class _Point(NamedTuple):
-    """By linopy's label. The spare last entry is that of an absent term."""
+    """A solution, in arrays indexed by linopy's label. The spare last entry is for an absent term."""
 
     values: np.ndarray
-    units: np.ndarray  # 0 for what no solver's tolerance can move
+    units: np.ndarray  # each variable's typical size; 0 for an integer, which is rounded
     is_size: np.ndarray
 
     def of(self, terms: _Sum) -> tuple[np.ndarray, np.ndarray]:
-        """The value of each expression, and how far the solvers' tolerances can move it."""
+        """Return the value of each expression, and how far the solvers' tolerances can move it."""
         coefficients = np.where(terms.labels >= 0, terms.coefficients, 0)
         products = coefficients * self.values[terms.labels]
         reach = (np.abs(coefficients) * self.units[terms.labels]).max(axis=-1, initial=0)
@@ -55,11 +55,11 @@ class _Point(NamedTuple):
         return products.sum(axis=-1) + terms.constant, room
 
     def is_of_sizes(self, *sums: _Sum) -> np.ndarray:
-        return np.all([(self.is_size[own.labels] | (own.coefficients == 0)).all(axis=-1) for own in sums], 0)
+        return np.all([(self.is_size[s.labels] | (s.coefficients == 0)).all(axis=-1) for s in sums], 0)
 
 
 class _Rule(NamedTuple):
-    """`excess` gives by how much each element breaks it, and by how much it may."""
+    """A bound, constraint, cone or pair. `excess` returns each element's violation and its tolerance."""
 
     clause: str
     like: xr.DataArray
@@ -68,7 +68,7 @@ class _Rule(NamedTuple):
 
 
 class Conformity:
-    """For the model as it stands when this is made. Names that start with `sizes` are those of the design."""
+    """Checks solutions against the model as it now stands. `sizes` is the prefix of the design's names."""
 
     def __init__(self, model: Model, typical_kw: float, sizes: str) -> None:
         self._model, self._typical_kw, self._sizes = model, typical_kw, sizes
@@ -78,15 +78,15 @@ class Conformity:
         self._rules: list[_Rule] = []
 
     def breach(self, values: Mapping[str, np.ndarray], checks_sizes: bool = True) -> str | None:
-        """The first thing that is broken, as a clause. `values` are laid out as each variable's labels are.
+        """Describe the first violation, or return None. `values` are shaped as each variable's labels.
 
-        Rules on the sizes alone are for what is bought, so cells that have faded leave them out.
+        Without `checks_sizes`, rules on sizes alone are skipped: they apply to new cells, not to faded ones.
         """
         for name in sorted(self._whole):
             if not name.startswith(self._sizes):
                 labels = self.variables[name].labels
                 off = np.abs(values[name] - np.round(values[name])) * (labels.values >= 0)
-                if not off.max(initial=0) <= _WHOLE:
+                if not off.max(initial=0) <= _INTEGRALITY:
                     at = int(np.argmax(off))
                     return f"the integer {name} is {values[name].flat[at]:.4g}{self._place(labels, at)}"
         point = self._point(values)
@@ -102,7 +102,7 @@ class Conformity:
         return None
 
     def _point(self, values: Mapping[str, np.ndarray]) -> _Point:
-        count = max((int(own.labels.values.max(initial=0)) for own in self.variables.values()), default=0) + 2
+        count = max((int(var.labels.values.max(initial=0)) for var in self.variables.values()), default=0) + 2
         point = _Point(np.zeros(count), np.zeros(count), np.zeros(count, bool))
         for name, variable in self.variables.items():
             labels, is_integral = variable.labels.values, name in self._whole
@@ -124,10 +124,10 @@ class Conformity:
 
     def _bounds(self) -> Iterator[_Rule]:
         for name, variable in self.variables.items():
-            like, own = variable.labels, _alone(variable)
+            like, itself = variable.labels, _alone(variable)
             for word, limit, sign in (("lower", variable.lower, ">="), ("upper", variable.upper, "<=")):
                 if not name.startswith(self._sizes) and np.isfinite(limit.values).any():
-                    terms = own._replace(constant=-_spread(limit, like))
+                    terms = itself._replace(constant=-_spread(limit, like))
                     yield _linear(f"{name} passes its {word} bound", like, terms, np.array(sign))
 
     def _rows(self) -> Iterator[_Rule]:
@@ -140,7 +140,7 @@ class Conformity:
     def _norms(self) -> Iterator[_Rule]:
         for name, sides in self._cones.items():
             like = sides[0].const
-            sums = tuple(_Sum.of(own.vars, own.coeffs, own.const, like) for own in sides)
+            sums = tuple(_Sum.of(side.vars, side.coeffs, side.const, like) for side in sides)
             yield _cone(f"the cone {name} is broken", like, sums, 1)
             if name in self._model.equalities:
                 yield _cone(f"the cone {name} stands for an equality, but stays slack", like, sums, -1)
@@ -156,7 +156,7 @@ def _alone(variable: Variable, like: xr.DataArray | None = None) -> _Sum:
 
 
 def _linear(clause: str, like: xr.DataArray, terms: _Sum, sign: np.ndarray) -> _Rule:
-    """`terms` is the left-hand side less the right."""
+    """Return the rule of a linear constraint, where `terms` is its left-hand side less its right."""
     is_live = (like.values >= 0) & np.isfinite(terms.constant)
     may_rise, may_fall = (sign == ">=") | ~is_live, (sign == "<=") | ~is_live
 

@@ -1,4 +1,4 @@
-"""The slips of a plug-in that show only once all equations are matrices."""
+"""Checks for those mistakes of a plug-in that show only in the matrix model."""
 
 from __future__ import annotations
 
@@ -18,13 +18,13 @@ _FEW_TERMS = 8  # fewer than a sum over two days would have
 
 
 def _author(devices: Devices, name: str) -> str:
-    """Of a variable or a constraint."""
-    own = (own.author for own in devices.components if name.startswith(f"{own.part.label}-"))
-    return next(own, "the study's constraints")
+    """Name the code that added a variable or a constraint, for an error message."""
+    authors = (comp.author for comp in devices.components if name.startswith(f"{comp.part.label}-"))
+    return next(authors, "the study's constraints")
 
 
 def check_variables(devices: Devices, columns: Columns, program: Program) -> None:
-    """Every variable needs a bound or a constraint, and a battery's terminals a constraint of its own."""
+    """Raise if a variable has no bound or constraint, or a battery's own constraints omit a terminal."""
     model = devices.model
     is_held = np.zeros(columns.count + 1, bool)
     is_held[program.matrix.indices] = is_held[-1] = True
@@ -35,7 +35,7 @@ def check_variables(devices: Devices, columns: Columns, program: Program) -> Non
                 f"{_author(devices, name)}: the variable '{name}' is in no constraint{where}. "
                 "Constrain it, give it bounds, or leave it out."
             )
-    for battery in (own for own in devices.components if own.kind == "battery"):
+    for battery in (comp for comp in devices.components if comp.kind == "battery"):
         is_own = program.rows_named(f"{battery.part.label}-", {*model.linopy.constraints, *model.cones})
         used = program.matrix[np.flatnonzero(is_own)].indices
         for field, variable in devices.terminals._asdict().items():
@@ -46,14 +46,14 @@ def check_variables(devices: Devices, columns: Columns, program: Program) -> Non
 
 
 def check_open_days(devices: Devices, columns: Columns, program: Program, largest: np.ndarray) -> None:
-    """A battery that carries energy on must be able to end a day fuller than it began, and emptier."""
+    """Raise unless a battery with cycle = "year" can end a day fuller than it began, and also emptier."""
     for midnight in devices.midnights:
         names = midnight.indexes["name"]
         battery = next(
-            own for own in devices.components if own.kind == "battery" and own.part.names.equals(names)
+            comp for comp in devices.components if comp.kind == "battery" and comp.part.names.equals(names)
         )
         rows = np.flatnonzero(program.rows_named(f"{battery.part.label}-") & (program.periods == 0))
-        bought = np.concatenate([columns.of(own) for own in devices.design.bought.values()])
+        bought = np.concatenate([columns.of(size) for size in devices.design.bought.values()])
         free = np.setdiff1d(program.matrix[rows].indices, bought)
         bands = program.restricted(free, bought, rows).rows(largest[bought])
         ends = columns.of(devices.terminals.stored_kwh.sel(name=names))[:, 0, -1]
@@ -85,13 +85,13 @@ def _can_differ(rows: list[Rows], pair: np.ndarray, width: int) -> bool:
 
 
 def batteries_linking_days(devices: Devices, columns: Columns, program: Program) -> list[str]:
-    """The sites whose own equations lead from day to day. Such equations need the days in order."""
+    """Return the sites whose own equations link the days. Raise on typical or unequally weighted days."""
     time, found = devices.study.timeline, []
     for name in _chains(devices, columns, program):
         battery = [
-            own.part
-            for own in devices.components
-            if own.kind == "battery" and name.startswith(f"{own.part.label}-")
+            comp.part
+            for comp in devices.components
+            if comp.kind == "battery" and name.startswith(f"{comp.part.label}-")
         ]
         if time.stands_for or np.ptp(time.weights) > 1e-9 * time.weights.max():
             why, cure = "have different weights", "Give days of equal weight"
@@ -106,17 +106,17 @@ def batteries_linking_days(devices: Devices, columns: Columns, program: Program)
 
 
 def _chains(devices: Devices, columns: Columns, program: Program) -> Iterator[str]:
-    """The constraints of plug-ins and users whose rows join all periods two by two."""
+    """Yield the constraints of plug-ins and users whose rows chain all periods together in pairs."""
     model, periods = devices.model.linopy, devices.study.timeline.periods
     if periods == 1:
         return
     period = columns.periods
-    labels = tuple(f"{own.part.label}-" for own in devices.components)
+    labels = tuple(f"{comp.part.label}-" for comp in devices.components)
     for name in (
         name for name in model.constraints if name.startswith(labels) or name in devices.own_constraints
     ):
         entries = program.matrix[np.flatnonzero(program.rows_named(among=[name]))].tocoo()
-        row, at = (own[period[entries.col] >= 0] for own in (entries.row, period[entries.col]))
+        row, at = (array[period[entries.col] >= 0] for array in (entries.row, period[entries.col]))
         first, last = np.full(entries.shape[0], periods), np.full(entries.shape[0], -1)
         np.minimum.at(first, row, at)
         np.maximum.at(last, row, at)

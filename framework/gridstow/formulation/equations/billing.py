@@ -20,7 +20,7 @@ ENERGY_ACCOUNT = "arbitrage"
 
 
 class Billing:
-    """The tariff's share of the model. `price` is that of one more kWh if nothing is done."""
+    """The tariff's part of the model. `price` is the marginal price per kWh when nothing is controlled."""
 
     def __init__(self, study: Study, model: Model, profiled_kw: np.ndarray) -> None:
         self.study, self._model = study, model
@@ -35,7 +35,7 @@ class Billing:
             raise InputError(f"{study.source}, [tariff]: {error}") from None
 
     def priced(self, part: Part, build: Callable[[Part, xr.DataArray], Power]) -> Power:
-        """What a class of loads or plants feeds in. Energy that it pays for itself is not billed again."""
+        """Build a class of loads or plants and return its power. Energy it pays for is not billed again."""
         model = self._model
         costs, repriced = len(model.costs), len(model.repriced)
         fed = build(part, self.price)
@@ -48,7 +48,7 @@ class Billing:
         return fed
 
     def add_meter(self, part: Part, feeds: Sequence[tuple[str, Power]]) -> None:
-        """Once all feeds are known, each with its kind. The tariff adds `costs` and `variables`."""
+        """Sum all the (kind, power) feeds on the meter, and have the tariff add `costs` and `variables`."""
         model, time, tariff = self._model, self.study.timeline, self.study.tariff
         demand, controlled = time.labelled(0.0), []
         for kind, power in feeds:
@@ -70,19 +70,20 @@ class Billing:
             with written_by(f"{type(tariff).__name__}.build", model):
                 tariff.build(part, self.controlled_kw, self.demand_kw, self.price)
         self.costs = model.costs[costs:]
-        self.variables = [own for name, own in model.linopy.variables.items() if name not in variables]
+        self.variables = [var for name, var in model.linopy.variables.items() if name not in variables]
         self.is_a_price = model.equations == equations  # whether the tariff adds nothing but costs
 
     def named_powers(self) -> dict[str, LinearExpression]:
-        """For a user's constraints: what each site feeds in, and what the meter reads."""
+        """Return the expressions for a user's constraints, in kW: each site's power, and the meter's."""
         powers = {} if self.controlled_kw is None else {"metered_kw": -self.controlled_kw + self.demand_kw}
         if self._storage_kw:
             powers["storage_kw"] = merge(
-                [1 * own for own in self._storage_kw], dim="name", cls=LinearExpression
+                [1 * kw for kw in self._storage_kw], dim="name", cls=LinearExpression
             )
         return powers
 
     def _take_off_repriced(self) -> None:
+        """Credit back the tariff's price for energy that components reprice, and set `tie_breaks`."""
         self.tie_breaks: list[LinearExpression] = []
         time, hours = self.study.timeline, self.study.timeline.hours_per_year
         for drawn_kw, cost in self._model.repriced:
@@ -90,11 +91,11 @@ class Billing:
             # Any more than this would pay a plant for being shed while the storage exports in its place.
             booked = np.minimum(np.maximum(cost, time.labelled(exported)), self.price)
             self._model.costs.append((ENERGY_ACCOUNT, -drawn_kw * (booked * hours)))
-            # Or energy that is worth nothing would be shed for no reason.
+            # Without a tie-break, energy that is worth nothing would be shed for no reason.
             self.tie_breaks.append(drawn_kw * ((cost == 0) * hours * (float(abs(self.price).max()) or 1)))
 
     def _price_under_control(self) -> np.ndarray:
-        """Of one more kWh once plants shed what they would pay to export. Losses earn nothing by then."""
+        """Return the marginal price once plants curtail what they would pay to export."""
         price = self.price.values
         sheddable = [
             drawn_kw.upper.where(cost == self.price, 0).sum("name").transpose("period", "step").values

@@ -1,4 +1,4 @@
-"""Asks every component of a study for its equations. The network's come later, in one of two ways."""
+"""Collects the equations of a study's components. The network is added later, projected or as equations."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ class Feed(NamedTuple):
     names: Sequence[str]
     buses: Sequence[str]
     power: Power
-    phases: Sequence[Power] = ()  # where a converter sets its three apart
+    phases: Sequence[Power] = ()  # for a converter that controls its three phases separately
     loss_kw: linopy.LinearExpression | None = None  # of their converters, which `power` is net of
 
 
@@ -59,7 +59,7 @@ class Devices:
         self.model = Model(study.timeline)
         self.feeds: list[Feed] = []
         self.components: list[Component] = []
-        self.midnights: list[linopy.Variable] = []  # of the batteries that carry energy on
+        self.midnights: list[linopy.Variable] = []  # each day's initial energy, for cycle = "year"
         self.wear: dict[str, linopy.LinearExpression] = {}
         network, time = study.network, study.timeline
         loads, pv, generators = (
@@ -76,8 +76,8 @@ class Devices:
             self.design = add_sizes(self.model, study)
             self.terminals = self._add_batteries(sites)
             self._add_converters(sites)
-            seeing = (own.part for own in self.components if getattr(own.part, "uses_built", False))
-            hold_switches(self.design, study, {name for part in seeing for name in part.names})
+            users = (comp.part for comp in self.components if getattr(comp.part, "uses_built", False))
+            hold_switches(self.design, study, {name for part in users for name in part.names})
             if prices_wear:
                 self.wear = add_wear(self.model, sites, self.design.sizes, self.terminals)
         tariff = Component("tariff", self.model.part(type(study.tariff).__name__, (), [study.tariff]))
@@ -86,7 +86,7 @@ class Devices:
         self.own_constraints = self._add_own_constraints()
 
     def _add_own_constraints(self) -> list[str]:
-        """Those of the study's function, by name."""
+        """Call the study's `constraints` function, and return the names of the constraints that it adds."""
         model, add = self.model.linopy, self.study.constraints
         if add is None:
             return []
@@ -109,17 +109,17 @@ class Devices:
         behaviour = [self.study.load_units.get(load.name, self.study.load) for load in loads]
         for units, instances in _by_class(loads, behaviour):
             part = self._part("load", units, instances)
-            own = demand if len(units) == len(loads) else _select(demand, part)
-            self._feed("load", units, self._priced(partial(_fed_by_loads, own)))
+            asked = demand if len(units) == len(loads) else _select(demand, part)
+            self._feed("load", units, self._priced(partial(_fed_by_loads, asked)))
 
     def _add_pv(self, plants: Sequence[Injection], available: Power, growth: float) -> None:
         behaviour = [self.study.pv_plants.get(plant.name, self.study.pv) for plant in plants]
         for units, instances in _by_class(plants, behaviour):
             part = self._part("pv", units, instances)
-            own = _select(available, part)
+            offered = _select(available, part)
             stated = part.by_name([growth * (unit.p_kw or 0) for unit in units])
-            rated = np.maximum(own.p_kw.max(["period", "step"]), stated)
-            self._feed("pv", units, self._priced(partial(_fed_by_plants, own, rated)))
+            rated = np.maximum(offered.p_kw.max(["period", "step"]), stated)
+            self._feed("pv", units, self._priced(partial(_fed_by_plants, offered, rated)))
 
     def _part(self, kind: str, units: Sequence[Injection], instances: Sequence[Any]) -> Part:
         part = self.model.part(type(instances[0]).__name__, [unit.name for unit in units], instances)
@@ -127,7 +127,7 @@ class Devices:
         return part
 
     def _priced(self, build: Callable[[Part, xr.DataArray], Power]) -> Power:
-        """What the latest class of loads or plants feeds in."""
+        """Build the latest class of loads or plants, and return the power that it feeds in."""
         with written_by(self.components[-1].author, self.model):
             return self.billing.priced(self.components[-1].part, build)
 
@@ -148,7 +148,7 @@ class Devices:
                     sizes = _select(self.design.sizes, part)
                     built.append(_cells(part, sizes) if cycle == "day" else self._carrying_cells(part, sizes))
         names = [site.name for site in sites]
-        joined = (xr.concat([own.data for own in same], "name") for same in zip(*built, strict=True))
+        joined = (xr.concat([var.data for var in same], "name") for same in zip(*built, strict=True))
         return Terminals(*(linopy.Variable(data.sel(name=names), self.model.linopy, "") for data in joined))
 
     def _carrying_cells(self, part: Part, sizes: Sizes) -> Terminals:
@@ -168,14 +168,14 @@ class Devices:
             with self._site_part("pcs", units, instances) as part:
                 sizes = _select(self.design.sizes, part)
                 fed = instances[0].build(part, sizes, _select(self.terminals, part))
-                whole, *phases = (part.if_built(mistakes.power(part, own)) for own in _with_phases(fed))
+                whole, *phases = (part.if_built(mistakes.power(part, pq)) for pq in _with_phases(fed))
                 if part.loss_kw is None and any(map(has_losses, instances)):
                     whole, *phases = _less_losses(part, sizes.power_kw, whole, phases)
                 self._feed("storage", units, whole, phases)
 
 
 def _by_class(units: Sequence[Any], instances: Sequence[Any]) -> Iterator[tuple[list[Any], list[Any]]]:
-    """For each class among the instances: the units that use it, and their instances."""
+    """Group the units by the class of their instances, and yield (units, instances) for each class."""
     members: dict[type, tuple[list[Any], list[Any]]] = defaultdict(lambda: ([], []))
     for unit, instance in zip(units, instances, strict=True):
         members[type(instance)][0].append(unit)
@@ -184,23 +184,23 @@ def _by_class(units: Sequence[Any], instances: Sequence[Any]) -> Iterator[tuple[
 
 
 def _with_phases(fed: Any) -> list[Any]:
-    """A converter's whole power, followed by that of each phase if it gives them."""
-    if not (isinstance(fed, tuple) and any("phase" in getattr(own, "dims", ()) for own in fed)):
+    """Return a converter's total power, followed by that of each phase if it gives them."""
+    if not (isinstance(fed, tuple) and any("phase" in getattr(side, "dims", ()) for side in fed)):
         return [fed]
-    if not all(list(getattr(own, "indexes", {}).get("phase", ())) == [1, 2, 3] for own in fed):
+    if not all(list(getattr(side, "indexes", {}).get("phase", ())) == [1, 2, 3] for side in fed):
         raise InputError("both p_kw and q_kvar need the dimension 'phase', with the labels 1, 2 and 3.")
-    by_phase = [own if isinstance(own, xr.DataArray) else 1 * own for own in fed]
-    whole = Power(*(own.sum("phase") for own in by_phase))
-    return [whole, *(Power(*(own.sel(phase=phase, drop=True) for own in by_phase)) for phase in (1, 2, 3))]
+    by_phase = [side if isinstance(side, xr.DataArray) else 1 * side for side in fed]
+    whole = Power(*(side.sum("phase") for side in by_phase))
+    return [whole, *(Power(*(side.sel(phase=phase, drop=True) for side in by_phase)) for phase in (1, 2, 3))]
 
 
 def _less_losses(part: Part, rating_kva: linopy.Variable, whole: Power, phases: list[Power]) -> list[Power]:
-    """As `_with_phases`, for a converter whose own equations leave `loss_coefficients` out."""
+    """Subtract the loss of `loss_coefficients`, and return the total power followed by each phase's."""
     if not phases:
         return [whole._replace(p_kw=whole.p_kw - full_loss_kw(part, *whole, rating_kva))]
     zero = 0 * whole.p_kw
     p, q = (
-        linopy.merge([zero + own for own in legs], dim="phase").assign_coords(phase=[1, 2, 3])
+        linopy.merge([zero + leg for leg in legs], dim="phase").assign_coords(phase=[1, 2, 3])
         for legs in zip(*phases, strict=True)
     )
     return _with_phases(Power(p - full_loss_kw(part, p, q, rating_kva / 3), q))

@@ -1,4 +1,4 @@
-"""Turns the slips in a plug-in's equations into messages that name the class and the cure."""
+"""Turns mistakes in a plug-in's equations into messages that name the class and say how to fix them."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ _LIBRARIES = ("gridstow", "linopy", "xarray", "pandas", "numpy")
 
 @contextmanager
 def written_by(author: str, model: Model) -> Iterator[None]:
-    """Around the code that adds to a model. `author` is such as "LiIon.build"."""
+    """Check what the enclosed code adds to a model, and name `author`, such as "LiIon.build", in errors."""
     known = set(model.linopy.constraints)
     try:
         with _without_truth():
@@ -38,8 +38,8 @@ def written_by(author: str, model: Model) -> Iterator[None]:
         raise
     except Exception as error:
         frames = traceback.walk_tb(error.__traceback__)
-        own = [at for at in frames if at[0].f_globals.get("__name__", "").split(".")[0] not in _LIBRARIES]
-        place = f" at {Path(own[0][0].f_code.co_filename).name}, line {own[0][1]}" if own else ""
+        user = [at for at in frames if at[0].f_globals.get("__name__", "").split(".")[0] not in _LIBRARIES]
+        place = f" at {Path(user[0][0].f_code.co_filename).name}, line {user[0][1]}" if user else ""
         cause = str(error).strip().split("\n")[0].rstrip(".")
         if "quadratic" in cause.lower() or "nonlinear" in cause.lower():
             cause += ". Equations must be linear: write a square with part.cone"
@@ -48,7 +48,7 @@ def written_by(author: str, model: Model) -> Iterator[None]:
 
 @contextmanager
 def _without_truth() -> Iterator[None]:
-    """Python reads `a <= x <= b` as `(a <= x) and (x <= b)`, and linopy lets it drop the first."""
+    """Forbid `bool(constraint)`, since linopy would let `a <= x <= b` silently drop its first bound."""
     constraint: Any = linopy.Constraint
     with _BUILDING:
         is_outermost = "__bool__" not in vars(constraint)
@@ -73,8 +73,8 @@ def _check_added(model: linopy.Model, known: set[str]) -> None:
     if model.variables.sos or model.semi_continuous or model.indicator_constraints:
         raise InputError("it has an SOS, semi-continuous or indicator rule. Write it with integer variables.")
     for name in set(model.constraints) - known:
-        own = model.constraints[name]
-        if np.isnan(own.rhs.values[own.labels.values >= 0]).any():
+        rows = model.constraints[name]
+        if np.isnan(rows.rhs.values[rows.labels.values >= 0]).any():
             raise InputError(f"'{name}' has a NaN on its right-hand side. Leave those rows out with a mask.")
 
 
@@ -88,9 +88,10 @@ def _returned(value: Any, kind: Any) -> Any:
 
 
 def terminals(value: Any) -> Terminals:
+    """Check that a battery's `build` returned `Terminals` of variables over (name, period, step)."""
     value = _returned(value, Terminals)
-    for field, own in value._asdict().items():
-        if not isinstance(own, Variable) or set(own.dims) != set(_DIMS):
+    for field, variable in value._asdict().items():
+        if not isinstance(variable, Variable) or set(variable.dims) != set(_DIMS):
             raise InputError(
                 f"Terminals.{field} is not a variable over name, period and step. Make one with "
                 "part.variable, and constrain it to equal your expression."
@@ -99,23 +100,23 @@ def terminals(value: Any) -> Terminals:
 
 
 def power(part: Part, value: Any) -> Power:
-    """Spread over name, period and step."""
+    """Check the `Power` that a `build` returned, and broadcast it to (name, period, step)."""
     return Power(
-        *(_spread(part, f"Power.{name}", own) for name, own in _returned(value, Power)._asdict().items())
+        *(_spread(part, f"Power.{name}", side) for name, side in _returned(value, Power)._asdict().items())
     )
 
 
 def flows(part: Part, value: Any) -> Flows:
-    """Each as a variable."""
+    """Check the `Flows` that a line's `build` returned, and make each a variable if it is not one."""
 
-    def variable(field: str, own: Any) -> Variable:
-        if isinstance(own, Variable) and set(own.dims) == set(_DIMS):
-            return own
+    def variable(field: str, flow: Any) -> Variable:
+        if isinstance(flow, Variable) and set(flow.dims) == set(_DIMS):
+            return flow
         stand_in = part.variable(f"returned_{field}", per_unit=True)
-        part.constrain(f"returned_{field}", stand_in == _spread(part, f"Flows.{field}", own))
+        part.constrain(f"returned_{field}", stand_in == _spread(part, f"Flows.{field}", flow))
         return stand_in
 
-    return Flows(*(variable(*own) for own in _returned(value, Flows)._asdict().items()))
+    return Flows(*(variable(*item) for item in _returned(value, Flows)._asdict().items()))
 
 
 def _spread(part: Part, what: str, value: Any) -> Any:

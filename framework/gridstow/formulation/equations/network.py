@@ -1,4 +1,4 @@
-"""The whole network as equations: balances, limits and costs (eqs. 33 to 39), around those of its lines."""
+"""The whole network as equations: its lines' own, and the balances, limits and costs (eqs. 33 to 39)."""
 
 from __future__ import annotations
 
@@ -16,15 +16,18 @@ from gridstow.formulation.program import Columns
 from gridstow.grid.feeder import BASE_KVA
 from gridstow.model.components import Branches, Flows
 
-# Where the model's own answer is reported, the solver's tolerance must not carry it over a rating.
+# Where the model's own answer is reported, the solver's tolerance must not let it violate a rating.
 _RATING_MARGIN = 1e-5
 
 
 class NetworkEquations:
-    """Adds to the devices' model. Nodes are numbered through all feeders, and a branch by its end."""
+    """Adds the network to the devices' model.
+
+    Nodes are numbered through all feeders, and a branch has the number of its receiving node.
+    """
 
     def __init__(self, devices: Devices, has_penalty: bool, is_elastic: bool) -> None:
-        """`is_elastic` adds `relief`, by which the squared voltages of a feeder may pass their limits."""
+        """`is_elastic` adds the slack `restoration`, by which squared voltages may violate their limits."""
         self._devices, study, model = devices, devices.study, devices.model
         feeders, limits = study.topology.trees, limits_of(study)
         self.first = first = np.cumsum([0, *map(len, feeders)])
@@ -91,12 +94,12 @@ class NetworkEquations:
         self.voltage, self.flows = v, flows
 
     def _add_circuits(self, flows: Flows, v: Any) -> None:
-        """With S sent into the branch, |I + c V|² = i + |c|² v - 2 Re(c S) is linear."""
+        """Limit each parallel circuit's current. For a flow S, |I + c V|² = i + |c|² v - 2 Re(c S)."""
         feeders = zip(self._devices.study.topology.trees, self.first, strict=False)
         rows = [
-            (first + own.node, first + feeder.parent[own.node], own.circulating, own.max_current)
+            (first + line.node, first + feeder.parent[line.node], line.circulating, line.max_current)
             for feeder, first in feeders
-            for own in feeder.circuits
+            for line in feeder.circuits
         ]
         if not rows:
             return
@@ -104,14 +107,14 @@ class NetworkEquations:
         node, parent, circulating, rating = zip(*rows, strict=True)
         p, q, i, v = (
             variable.sel(name=list(at)).assign_coords(name=part.names)
-            for variable, at in (*((own, node) for own in flows), (v, parent))
+            for variable, at in (*((flow, node) for flow in flows), (v, parent))
         )
         c = part.by_name(circulating)
         squared = i + v * abs(c) ** 2 - 2 * (p * c.real - q * c.imag)
         part.constrain("own_rating", squared <= part.by_name(rating) ** 2)
 
     def _add_connection(self, connection: ConnectionLimits, flows: Flows, is_elastic: bool) -> None:
-        """With such a limit there is one feeder, and all its power passes node 0."""
+        """Limit import and export. With such a limit there is one feeder, supplied through node 0."""
         study, part = self._devices.study, self._devices.model.part("connection", np.arange(1))
         (feeder,), place = study.topology.trees, study.topology.place
         supplied = flows.p.sel(name=self.fed[self.parent == 0]).sum("name")
@@ -125,7 +128,7 @@ class NetworkEquations:
                 part.constrain(name, sign * supplied - restoration <= most)
 
     def cell_links(self, columns: Columns) -> sparse.csr_array:
-        """For each cell, in the order feeder, period: the columns of its voltages."""
+        """Return a row for each (feeder, period), which marks the columns of its voltages."""
         voltage, periods = columns.of(self.voltage), self._devices.study.timeline.periods
         number = np.searchsorted(self.first, np.arange(self.first[-1]), side="right") - 1
         cell = np.broadcast_to((number[:, None] * periods + np.arange(periods))[..., None], voltage.shape)

@@ -1,4 +1,4 @@
-"""Finds the loads and plants whose own costs already hold their energy at the tariff's price."""
+"""Finds the loads and plants whose own costs already include their energy at the tariff's price."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ _NUDGE = 1e-7  # of the price, per kWh: small enough to cross no threshold, and 
 def pays_for_own_energy(
     build: Callable[[Part, xr.DataArray], Power], part: Part, price: xr.DataArray
 ) -> np.ndarray:
-    """For each instance: what it states in `pays_for_own_energy`, or else what its costs show."""
+    """Return each instance's `pays_for_own_energy`, inferred from its costs where that is None."""
     stated = [instance.pays_for_own_energy for instance in part.instances]
     shown = _shown_by_costs(build, part, price) if None in stated else stated
     return np.array([found if says is None else says for says, found in zip(stated, shown, strict=True)])
@@ -27,7 +27,7 @@ def pays_for_own_energy(
 def _shown_by_costs(
     build: Callable[[Part, xr.DataArray], Power], part: Part, price: xr.DataArray
 ) -> list[bool]:
-    """Whether one cost is the instance's share of the bill, or its costs follow the price as that would."""
+    """Whether, by instance, one cost equals its energy bill, or its costs follow the price as that does."""
 
     def lowered(price: xr.DataArray) -> tuple[list[np.ndarray], sparse.csr_array]:
         model = Model(part.timeline)
@@ -39,12 +39,12 @@ def _shown_by_costs(
     costs, fed = lowered(price)
     # Both ways, since a nudge may cross a threshold of the component's own.
     nudged = ((np.sum(lowered(price + step)[0], axis=0), step) for step in (_NUDGE, -_NUDGE))
-    slopes = [(own - sum(costs)) / step for own, step in nudged if np.shape(own) == costs[0].shape]
+    gradients = [(cost - sum(costs)) / step for cost, step in nudged if np.shape(cost) == costs[0].shape]
     hours, found = part.timeline.hours_per_year.values.ravel(), []
     for first in range(0, fed.shape[0], hours.size):
-        own = fed[first : first + hours.size]
-        energy, bill = -hours @ own, -(hours * price.values.ravel()) @ own
-        pairs = (*((cost, bill) for cost in costs), *((slope, energy) for slope in slopes))
-        at = np.unique(own.indices)
+        rows = fed[first : first + hours.size]
+        energy, bill = -hours @ rows, -(hours * price.values.ravel()) @ rows
+        pairs = (*((cost, bill) for cost in costs), *((grad, energy) for grad in gradients))
+        at = np.unique(rows.indices)
         found.append(any(np.allclose(has[at], wanted[at], rtol=1e-4) for has, wanted in pairs))
     return found

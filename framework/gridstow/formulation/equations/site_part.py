@@ -1,4 +1,4 @@
-"""The part of a battery or a converter, which sees its sites' own sizes and whether they are built.
+"""The `Part` of a battery or a converter, which also gives its sites' own sizes and whether they are built.
 
 Every constant in its equations, bounds, costs and powers is multiplied by `built`. An empty site then has
 no heater to run, and no allowance to use.
@@ -73,10 +73,12 @@ class SitePart(Part):
         return value - value.const + self.built.sel(name=value.const.indexes["name"]) * value.const
 
     def if_built(self, power: Power) -> Power:
-        def scaled(own: Any) -> Any:
-            if isinstance(own, xr.DataArray):
-                return self.built * own if _has_constant(own) else own
-            return self._linear(own)
+        """Return the power with its constant terms multiplied by `built`."""
+
+        def scaled(side: Any) -> Any:
+            if isinstance(side, xr.DataArray):
+                return self.built * side if _has_constant(side) else side
+            return self._linear(side)
 
         return Power(*map(scaled, power))
 

@@ -1,4 +1,4 @@
-"""The sizes as variables, and the limits on them (eq. 25) that hold when they are free."""
+"""The sizes as variables, and the limits on them (eq. 25) that apply when they are free."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ _BY_SITE = ("name",)
 
 
 class DesignVariables(NamedTuple):
-    """By site. One that lacks some own size has it at 0."""
+    """The design's variables, by site. `own` has the plug-ins' own sizes, 0 at a site without them."""
 
     sizes: Sizes
     built: Variable
@@ -30,7 +30,7 @@ class DesignVariables(NamedTuple):
 
     @property
     def by_name(self) -> dict[str, Variable]:
-        """In the order of `names_of`."""
+        """All the variables, in the order of `names_of`."""
         return self.sizes._asdict() | {"built": self.built} | self.own
 
     @property
@@ -39,7 +39,7 @@ class DesignVariables(NamedTuple):
 
 
 def names_of(sites: Sequence[Site]) -> list[str]:
-    """Of all that a design fixes at a site."""
+    """Return the names of all the variables that a design fixes at a site."""
     return [*Sizes._fields, "built", *own_names(sites)]
 
 
@@ -61,13 +61,13 @@ def add_sizes(model: Model, study: Study) -> DesignVariables:
 
 
 def hold_switches(design: DesignVariables, study: Study, seen_at: Collection[str]) -> None:
-    """`built` is 1 but where an empty site is allowed, and differs from one of size zero.
+    """Fix `built` at 1, except where a site may be left empty and that differs from having sizes of zero.
 
-    It does at the sites whose equations use it, which it is `seen_at`.
+    `seen_at` names the sites whose equations use `built`, where it always differs.
     """
 
     def is_a_choice(site: Site) -> bool:
-        if any(own.min for own in site.ranges.values()):
+        if any(allowed.min for allowed in site.ranges.values()):
             return site.optional
         is_counted = site.optional and study.search.max_sites is not None
         return is_counted or site.name in seen_at or has_fixed_cost(site)
@@ -79,18 +79,18 @@ def _add_limits(part: Part, study: Study, design: DesignVariables) -> None:
     sites, (sizes, built, _) = study.sites, design
     for field, size in design.bought.items():
         ranges = [site.ranges.get(field, Range(0, 0)) for site in sites]
-        least, most = (part.by_name([getattr(own, end) for own in ranges]) for end in ("min", "max"))
+        least, most = (part.by_name([getattr(span, end) for span in ranges]) for end in ("min", "max"))
         part.constrain(f"least_{field}", size >= built * least)
         part.constrain(f"most_{field}", size <= built * most)
-        step = part.by_name([own.step or 0 for own in ranges])
+        step = part.by_name([span.step or 0 for span in ranges])
         if step.any():
-            count = part.by_name([(own.count or 1) - 1 if own.step else 0 for own in ranges])
+            count = part.by_name([(span.count or 1) - 1 if span.step else 0 for span in ranges])
             steps = part.variable(f"{field}_steps", 0, count, over=_BY_SITE, integer=True)
             part.constrain(f"step_{field}", size == built * least + steps * step, where=step > 0)
     energy = sizes.energy_kwh
     for end, sign in (("min", 1), ("max", -1)):
         hours = part.by_name(
-            [0 if own.existing else getattr(own, f"{end}_duration_hours") or 0 for own in sites]
+            [0 if site.existing else getattr(site, f"{end}_duration_hours") or 0 for site in sites]
         )
         if hours.any():
             part.constrain(f"{end}_duration", sign * (energy - sizes.power_kw * hours) >= 0, where=hours > 0)
@@ -105,20 +105,20 @@ def _add_limits(part: Part, study: Study, design: DesignVariables) -> None:
             "max_sites", built.sum() <= study.search.max_sites + sum(site.existing for site in sites)
         )
     if study.economics.budget is not None:
-        # Capital that is not linear joins the budget when it is solved for. Here it only ties its site in.
+        # Nonlinear capital joins the budget during sizing. A token rate here couples its site to the row.
         rates = [
             linear_cost(site, capital(site)) if is_linear(site, capital(site)) else {"power_kw": 1e-3}
             for site in sites
         ]
         spent = [
-            size * part.by_name([own.get(name, 0.0) for own in rates])
+            size * part.by_name([rate.get(name, 0.0) for rate in rates])
             for name, size in (design.bought | {"built": built}).items()
         ]
         part.constrain("budget", sum(spent[1:], spent[0]).sum() <= study.economics.budget)
 
 
 def size_values(sites: Sequence[Site], design: Design) -> np.ndarray:
-    """What a design fixes, as (size, site) in the order of `names_of`."""
+    """Return the values that a design fixes, as (size, site) in the order of `names_of`."""
     values = []
     for site, sizes in zip(sites, design.sites, strict=True):
         socs = zip(
@@ -131,7 +131,7 @@ def size_values(sites: Sequence[Site], design: Design) -> np.ndarray:
 
 
 def largest_values(sites: Sequence[Site]) -> np.ndarray:
-    """As `size_values`, the most that each can be."""
+    """Return an upper bound on each size, laid out as `size_values` is."""
     values = [
         dict.fromkeys(Sizes._fields, site.energy_kwh.max)
         | {"built": 1}

@@ -1,6 +1,6 @@
 """Energy that is carried from each day to the next, through the calendar.
 
-A battery writes one day, from its energy at midnight. Where every day is modelled, each starts where the
+A battery models one day, from its energy at midnight. Where every day is modelled, each starts where the
 one before it ended. Typical days are linked in their real order, after Kotzur et al. 2018
 (doi:10.1016/j.apenergy.2018.01.023). Day d does what its typical day k does, with an offset o(d) that only
 leaks, so with κ the share that a day keeps,
@@ -27,17 +27,17 @@ LABEL = "year"
 
 
 def open_days(model: Model, added: Sequence[str], midnight: Variable, stored: Variable) -> None:
-    """Of the constraints that a battery has `added`, take out those which bring a day back to its start."""
+    """Remove those constraints that a battery has `added` which make each day end where it began."""
     constraints = model.linopy.constraints
     starts, ends, uses = midnight.labels.values, stored.labels.isel(step=-1).values, False
     stepwise = [constraints[name] for name in added if "step" in constraints[name].labels.dims]
-    balances = [own for own in stepwise if (own.sign.values == "=").any()]
+    balances = [rows for rows in stepwise if (rows.sign.values == "=").any()]
     for name in added:
         constraint = constraints[name]
         labels = constraint.vars.values[(constraint.vars.values >= 0) & (constraint.coeffs.values != 0)]
         is_start, is_end = np.isin(labels, starts), np.isin(labels, ends)
         joins_them = is_start.any() and is_end.any() and (is_start | is_end).all()
-        if joins_them or _is_of_the_days_gain(constraint, balances, midnight, stored):
+        if joins_them or _closes_the_day(constraint, balances, midnight, stored):
             model.linopy.remove_constraints(name)
         else:
             uses |= bool(is_start.any())
@@ -48,17 +48,17 @@ def open_days(model: Model, added: Sequence[str], midnight: Variable, stored: Va
         )
 
 
-def _is_of_the_days_gain(
+def _closes_the_day(
     constraint: Constraint, balances: Sequence[Constraint], midnight: Variable, stored: Variable
 ) -> bool:
-    """Whether, given the `balances`, a row for each day sums to the energy at its end less that at its start.
+    """Whether, given the `balances`, a daily constraint is on the day's final less its initial energy.
 
-    One site's first day stands for all.
+    Only the first site's first day is tested.
     """
     if set(constraint.labels.dims) != {"name", "period"}:
         return False
     gain = (stored.isel(step=-1, drop=True) - midnight) == 0
-    row, days_gain, *others = (_first_day(own) for own in (constraint, gain, *balances))
+    row, days_gain, *others = (_first_day(rows) for rows in (constraint, gain, *balances))
     used = np.unique(np.concatenate([labels.ravel() for labels, _ in (row, days_gain, *others)]))
 
     def dense(labels: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -67,7 +67,7 @@ def _is_of_the_days_gain(
         return matrix
 
     def follows_from(*pieces: tuple[np.ndarray, np.ndarray]) -> bool:
-        given = np.vstack([np.zeros(len(used)), *(dense(*own) for own in pieces)]).T
+        given = np.vstack([np.zeros(len(used)), *(dense(*piece) for piece in pieces)]).T
         wanted = dense(*row)[0]
         left = wanted - given @ np.linalg.lstsq(given, wanted)[0]
         return bool(np.linalg.norm(left) <= 1e-9 * np.linalg.norm(wanted))
@@ -76,16 +76,17 @@ def _is_of_the_days_gain(
 
 
 def _first_day(constraint: Constraint) -> tuple[np.ndarray, np.ndarray]:
-    """The labels and coefficients of its rows for the first site and period, as (row, term)."""
+    """Return a constraint's labels and coefficients for the first site and period, as (row, term)."""
     first = {dim: 0 for dim in ("name", "period") if dim in constraint.labels.dims}
     labels, values = (
-        own.isel(first).transpose(..., "_term").values.reshape(-1, constraint.nterm)
-        for own in xr.broadcast(constraint.vars, constraint.coeffs)
+        array.isel(first).transpose(..., "_term").values.reshape(-1, constraint.nterm)
+        for array in xr.broadcast(constraint.vars, constraint.coeffs)
     )
     return labels, np.where(labels >= 0, values, 0)
 
 
 def link_days(part: Part, sizes: Sizes, midnight: Variable, stored: Variable) -> None:
+    """Start each day with the energy that the last one left, and the year with `initial_kwh`."""
     time, end = part.timeline, stored.isel(step=-1, drop=True)
     if time.stands_for is None:
         part.constrain("carried", midnight == end.roll(period=1))
@@ -109,13 +110,13 @@ def link_days(part: Part, sizes: Sizes, midnight: Variable, stored: Variable) ->
 
 
 def own_days(time: Timeline) -> list[int]:
-    """The day of the calendar that each period is."""
+    """Return each period's index among the days of the calendar."""
     number = {label: day for day, label in enumerate((time.stands_for or time).labels)}
     return [number[label] for label in time.labels]
 
 
 def on_calendar(time: Timeline, stored_kwh: np.ndarray, initial_kwh: float, kept: float) -> np.ndarray:
-    """The stored energy of typical days (period, step + 1), as that of every day."""
+    """Expand the stored energy of typical days, (period, step + 1), to every day of the calendar."""
     days, level = stored_kwh[list(time.sequence)], initial_kwh
     decay = kept ** np.linspace(0, 1, time.steps + 1)
     for day in days:

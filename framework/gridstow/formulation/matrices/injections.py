@@ -1,4 +1,4 @@
-"""The power at each node of the network, split into a known part and a part that the variables move."""
+"""The power injected at each node, split into a known part and a part that is linear in x."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from gridstow.model.components import Power
 
 
 class Controls(NamedTuple):
-    """The injections into one feeder that the variables move: P (direction 1) or Q (1j) at a node."""
+    """The controlled injections into one feeder, each P (direction 1) or Q (direction 1j) at a node."""
 
     nodes: np.ndarray
     directions: np.ndarray
@@ -28,7 +28,7 @@ class Controls(NamedTuple):
 
 
 class PowerRows(NamedTuple):
-    """`Powers` as functions of x. Rows are in the order device, period, step."""
+    """The arrays of `Powers` as affine functions of x. Rows are in the order device, period, step."""
 
     names: tuple[str, ...]
     p_kw: Affine
@@ -52,17 +52,17 @@ class PowerRows(NamedTuple):
 
 
 class Injections:
-    """`uncontrolled` and `controls` have an entry for each feeder, and are what the power flow takes.
+    """The power flow's inputs, `uncontrolled` and `controls`, each with an entry for every feeder.
 
-    `uncontrolled` is complex, per unit, as (port, period, step). `sites`, `devices` and `phases` are the same
-    power by device, as `Dispatch` has it.
+    `uncontrolled` is complex, per unit, as (port, period, step). `sites`, `devices` and `phases` give the
+    controlled devices' powers, as `Dispatch` has them.
     """
 
     def __init__(self, devices: Devices, columns: Columns) -> None:
         self._study, self._feeds, self._columns = devices.study, devices.feeds, columns
         topology, time = self._study.topology, self._study.timeline
         self.uncontrolled = [
-            np.zeros((own.ports, time.periods, time.steps), complex) for own in topology.feeders
+            np.zeros((feeder.ports, time.periods, time.steps), complex) for feeder in topology.feeders
         ]
         for source, port in topology.source_ports():
             self.uncontrolled[0][port] = 1j * (source_voltage(source, time) - source.pu)
@@ -128,14 +128,14 @@ class Injections:
             ) from None
 
     def fed_by(self, kind: str) -> list[np.ndarray]:
-        """The part of `uncontrolled` that comes from one kind of device: "load", "pv" or "storage"."""
+        """Return the part of `uncontrolled` from one kind of device, such as "load", "pv" or "storage"."""
         fed = [np.zeros_like(power) for power in self.uncontrolled]
         for feed in (feed for feed in self._feeds if feed.kind == kind):
             self._add_known(fed, feed, self._rows(feed, feed.power))
         return fed
 
     def beside(self, others: Injections) -> Injections:
-        """The same storage among the loads and plants of `others`, which has no sites."""
+        """Return a copy with this storage and the loads and plants of `others`, which has no sites."""
         combined = copy.copy(self)
         combined.uncontrolled = self.fed_by("storage")
         for power, of_others in zip(combined.uncontrolled, others.uncontrolled, strict=True):

@@ -1,4 +1,4 @@
-"""The one meter of a study: its bill as the model has it, and as plain arithmetic on the powers gives it."""
+"""A study's one meter: its bill in the optimisation model, and the same bill computed from the powers."""
 
 from __future__ import annotations
 
@@ -14,13 +14,13 @@ from gridstow.formulation.program import Columns, Program
 from gridstow.model.components import Tariff
 from gridstow.solvers.problem import Backend, Problem
 
-# The share of all that the bill's terms can amount to, by which the solver's tolerance may move it.
+# The audit allows this share of the total size of the bill's terms, since a solve is only so accurate.
 _TOLERANCE = 1e-6
-_SLICES = 64
+_SLICES = 64  # midpoints in `cost_of`, so that a jump in the price is misplaced by at most 1/128 of the power
 
 
 class WrongBill(GridstowError):
-    """The model's bill is not that of the powers which it arrived at."""
+    """The bill in the model differs from the bill computed from the final powers."""
 
 
 def states_its_bill(tariff: Tariff) -> bool:
@@ -36,10 +36,10 @@ def _valued(accounts: Mapping[str, tuple[np.ndarray, float]], x: np.ndarray) -> 
 
 
 class Meter:
-    """Powers are (period, step) in kW, and imports are positive. Money is per year.
+    """Bills a dispatch. Powers are (period, step) in kW, with imports positive. Money is per year.
 
-    `price` is that of one more kWh on the meter. A kWh of losses costs `loss_price`, or `idle_loss_price` if
-    nothing is controlled. `hours` are those a year that each step stands for.
+    `price` is the marginal price per kWh. A kWh of losses costs `loss_price`, or `idle_loss_price` if nothing
+    is controlled. `hours` are the hours of a year that each step stands for.
     """
 
     def __init__(self, billing: Billing, columns: Columns, program: Program, pairs: np.ndarray) -> None:
@@ -51,9 +51,9 @@ class Meter:
         self.is_checked = states_its_bill(billing.study.tariff)
         self.demand_kw = billing.demand_kw.values
         self._accounts = columns.accounts(billing.costs)
-        own = np.concatenate([np.zeros(0, int), *(columns.of(each).ravel() for each in billing.variables)])
+        at = np.concatenate([np.zeros(0, int), *(columns.of(each).ravel() for each in billing.variables)])
         # The variables that only measure the bill, such as an import or a peak.
-        self._measuring = np.setdiff1d(own[own >= 0], [*pairs.ravel(), *np.flatnonzero(program.integer)])
+        self._measuring = np.setdiff1d(at[at >= 0], [*pairs.ravel(), *np.flatnonzero(program.integer)])
         # A measuring variable is only as tight as the operation had reason to make it, so where there are
         # any, the bill is counted from the powers.
         self._controlled = None
@@ -64,14 +64,14 @@ class Meter:
         self.peak_steps = billing.peak_steps or [np.ones(self.demand_kw.shape, bool)] * ties_days
 
     def on(self, demand_kw: np.ndarray) -> Meter:
-        """For another demand, under a tariff whose model does not depend on it."""
+        """Return a copy for another demand. The equations of the tariff must not depend on the demand."""
         twin = copy.copy(self)
         twin.demand_kw = demand_kw
         vars(twin).pop("idle_bill", None)
         return twin
 
     def bill(self, metered_kw: np.ndarray) -> dict[str, float] | None:
-        """The whole bill, or None for a tariff that has it only as a model."""
+        """Return the whole yearly bill by item, or None if the tariff's `yearly_bill` does not apply."""
         study = self._study
         return study.tariff.yearly_bill(study.timeline, metered_kw, self.price) if self.is_checked else None
 
@@ -80,7 +80,7 @@ class Meter:
         return self.bill(self.demand_kw)
 
     def _counted(self, metered_kw: np.ndarray) -> dict[str, float]:
-        """The change from doing nothing, by account."""
+        """Compute from the powers how the bill differs from that without control, by account."""
         before, after = self.idle_bill or {}, self.bill(metered_kw) or {}
         return {
             ENERGY_ACCOUNT if name == "energy" else name: after.get(name, 0.0) - before.get(name, 0.0)
@@ -91,13 +91,13 @@ class Meter:
         return _valued(self._accounts, x)
 
     def change(self, x: np.ndarray) -> dict[str, float]:
-        """What the operation does to the bill, by account."""
+        """Return the change in the yearly bill that the dispatch x causes, by account."""
         if self._controlled:
             return self._counted(self.demand_kw - self._controlled(x).reshape(self.demand_kw.shape))
         return self._modelled(x)
 
     def accounts(self, x: np.ndarray) -> dict[str, float]:
-        """Every running cost: the bill's change, and what components book themselves."""
+        """Return every running cost by account: the bill's change, and the components' own costs."""
         accounts = _valued(self._program.accounts, x)
         if self._controlled:
             modelled, change = self._modelled(x), self.change(x)
@@ -106,7 +106,7 @@ class Meter:
         return accounts
 
     def tightened(self, x: np.ndarray, backend: Backend) -> np.ndarray:
-        """x with the measuring variables at the least that the powers allow."""
+        """Return x with the measuring variables, such as peaks, at the least cost that its powers allow."""
         cost = sum((rates for rates, _ in self._accounts.values()), np.zeros(len(x)))[self._measuring]
         if not cost.any():
             return x
@@ -138,11 +138,13 @@ class Meter:
                 )
 
     def cost_of(self, drawn_kw: np.ndarray, metered_kw: np.ndarray) -> float:
-        """What `drawn_kw`, which is a part of `metered_kw`, adds to the bill."""
+        """Return what `drawn_kw`, which is a part of `metered_kw`, adds to the yearly bill."""
         if self.is_checked:
             return sum(self._counted(metered_kw).values()) - sum(
                 self._counted(metered_kw - drawn_kw).values()
             )
         time, shares = self._study.timeline, (np.arange(_SLICES) + 0.5) / _SLICES
-        price = sum(self._study.tariff.prices(time, metered_kw - own * drawn_kw) for own in shares) / _SLICES
+        price = (
+            sum(self._study.tariff.prices(time, metered_kw - share * drawn_kw) for share in shares) / _SLICES
+        )
         return float((drawn_kw * price * self.hours).sum())

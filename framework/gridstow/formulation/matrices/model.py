@@ -36,7 +36,7 @@ class MatrixModel:
     - `objective` is what the solvers minimise, and `meter` what the tariff bills.
     - `devices` is the linopy model that it came from, and `conformity` checks an x against that.
 
-    `network` is None unless a plug-in's lines are not projectable, which brings their equations in.
+    `network` has the network's equations if a plug-in's lines are not projectable, and is otherwise None.
     """
 
     def __init__(
@@ -66,7 +66,7 @@ class MatrixModel:
             self.objective = CostVector(devices, self.network, columns, program, weights, growth.price)
 
     def in_year(self, study: Study, year: float) -> MatrixModel:
-        """The model of another year, for a study that differs from this one in its growth at most.
+        """Return the model of another year, for a study that differs from this one at most in its growth.
 
         Where growth changes only the uncontrolled power, the storage's equations are not built again.
         """
@@ -89,7 +89,7 @@ class MatrixModel:
         return MatrixModel(study, self.operation, year, self.prices_wear)
 
     def with_own_devices(self) -> MatrixModel:
-        """The same, with a linopy model that no other year shares, so that equations may be added to it."""
+        """Return this model with a linopy model that no other year shares, so that rows can be added."""
         return (
             MatrixModel(self.study, self.operation, self.year, self.prices_wear)
             if self._shares_devices
@@ -103,7 +103,7 @@ class MatrixModel:
         return bool(self.injections.devices.names or is_paid or any(site.existing for site in self.sites))
 
     def dispatch(self, x: np.ndarray) -> Dispatch:
-        """What x has each device do. An x of zeros is doing nothing."""
+        """Decode a solution x into each device's powers. An x of zeros means that nothing is controlled."""
         injections, shape = self.injections, (self.study.timeline.periods, self.study.timeline.steps)
         stored = np.concatenate([self.storage.midnight[..., None], self.storage.stored], axis=2)
         devices = injections.devices.at(x, *shape)

@@ -13,15 +13,15 @@ from gridstow.formulation.program import Affine, Columns, Program
 from gridstow.model.objective import Weights
 from gridstow.study.design import Design
 
-# An account with no weight still gets this much, so that variables which only measure it come out right.
+# Every account gets at least this share of the largest weight, so that variables which measure it are tight.
 _TIE_BREAK = 1e-4
 
 
 class CostVector:
-    """`cost` is the devices' share, and `network_cost` that of a network which is in the model as equations.
+    """The objective: `cost` for the devices, and `network_cost` for a network modelled in equations.
 
     `wear @ x` is each site's wear in a year, times its capacity. A design's wear prices add it to the cost.
-    Money is in the first year's prices, so a year's `price_level` divides what does not follow them.
+    Money is in first-year prices, so the voltage weight and wear prices are divided by `price_level`.
     """
 
     def __init__(
@@ -48,26 +48,26 @@ class CostVector:
         self.cost, self.network_cost = self.of_devices(program), self.of_network(network, columns)
 
     def of_devices(self, program: Program) -> np.ndarray:
-        """The weighted sum of a program's accounts."""
+        """Return each column's cost: the weighted sum of a program's accounts, plus the tie-breaks."""
         cost = np.pad(self.tie_break, (0, program.matrix.shape[1] - len(self.tie_break)))
         for account, (rates, _) in program.accounts.items():
             cost += rates * max(self.weights.of(account), _TIE_BREAK * max(self.weights))
         return cost
 
     def of_network(self, network: NetworkEquations | None, columns: Columns) -> np.ndarray:
-        """The weighted sum of the losses and the voltage penalty."""
+        """Return each column's cost from the weighted losses and voltage penalty."""
         accounts = columns.accounts(network.costs if network else []).items()
         return sum(
             (rates * getattr(self.weights, name) for name, (rates, _) in accounts), np.zeros(columns.count)
         )
 
     def wear_prices(self, design: Design) -> np.ndarray:
-        """By site, weighted as the objective counts them."""
+        """Return each site's wear price per kWh of capacity, weighted as in the objective."""
         prices = np.array([site.wear_price_per_kwh for site in design.sites])
         return prices * (self.weights.other / self.price_level)
 
     def at_prices_of(self, other: CostVector) -> CostVector:
-        """The same columns in the year of `other`."""
+        """Return a copy with the weights and price level of `other`, which is for another year."""
         later = copy.copy(self)
         later.weights, later.price_level = other.weights, other.price_level
         return later

@@ -1,4 +1,4 @@
-"""Where the sizes stand in x. Fixing these columns turns the sizing problem into that of one design."""
+"""The columns of the sizes in x. Fixing them turns the sizing problem into the dispatch of one design."""
 
 from __future__ import annotations
 
@@ -14,18 +14,18 @@ from gridstow.study.design import Design
 
 
 class SizeColumns:
-    """`sizes[name]` is each site's column of a size: a field of `Sizes`, "built", or an own size.
+    """The size columns. `sizes[name]` has one for each site: a field of `Sizes`, "built", or an own size.
 
     `table` has them all as (size, site), and `of_storage` those of `Sizes`. `all` adds the integers that
-    count a size's steps, and is sorted. An operating row holds some other column. A tying row holds one that
-    belongs to no day, such as a charged peak.
+    count a size's steps, and is sorted. An operating row contains a column that is not a size. A tying row
+    contains such a column that belongs to no day, such as a charged peak.
     """
 
     def __init__(self, devices: Devices, columns: Columns, program: Program) -> None:
         self._sites, self._scale, self._program = devices.study.sites, columns.scale, program
         model, prefix = devices.model.linopy, f"{sizes.LABEL}-"
-        own = (columns.of(model[name]) for name in model.variables if name.startswith(prefix))
-        self.all = np.concatenate([np.zeros(0, int), *own])
+        found = (columns.of(model[name]) for name in model.variables if name.startswith(prefix))
+        self.all = np.concatenate([np.zeros(0, int), *found])
         self._names = sizes.names_of(self._sites)
         variables = devices.design.by_name.values() if self._sites else ()
         self.table = np.array([columns.of(size) for size in variables], int).reshape(len(self._names), -1)
@@ -41,15 +41,15 @@ class SizeColumns:
         return self.table[self._names.index(name)]
 
     def bought(self, site: int) -> np.ndarray:
-        """The columns of the sizes that one site buys, in the order of its `ranges`."""
+        """Return the columns of the sizes that one site buys, in the order of its `ranges`."""
         return np.array([self[name][site] for name in self._sites[site].ranges])
 
     def place(self, columns: np.ndarray) -> np.ndarray:
-        """Where some of these columns stand in `all`, and so in what `fixed` returns."""
+        """Return the positions of some size columns in `all`, and so in what `fixed` returns."""
         return np.searchsorted(self.all, columns)
 
     def fixed(self, design: Design) -> np.ndarray:
-        """The values of the columns `all` for a design, in the solver's scale."""
+        """Return a design's values for the columns `all`, in the solver's scale."""
         values = np.zeros(len(self.all))
         values[self.place(self.table)] = sizes.size_values(self._sites, design) / self._scale[self.table]
         return values
@@ -62,7 +62,7 @@ class SizeColumns:
         return x
 
     def broken_rule(self, x: np.ndarray) -> tuple[float, str] | None:
-        """Of the components' constraints on the sizes alone, how far x breaks the worst, and a clause."""
+        """Return the worst violation of the components' rules on sizes alone, and a message; or None."""
         if not self._rules.size or (excess := self._program.excess(x, self._rules)).max() <= 1e-6:
             return None
         return float(excess.max()), f"the sizes break {self._program.name_of(self._rules[excess.argmax()])}"

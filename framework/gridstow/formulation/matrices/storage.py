@@ -1,4 +1,4 @@
-"""Where the batteries' variables stand in x, and the pairs of variables that exclude each other."""
+"""The columns of the batteries' variables in x, and the pairs of variables that exclude each other."""
 
 from __future__ import annotations
 
@@ -14,9 +14,9 @@ from gridstow.model.equations import Model
 
 
 class StorageColumns:
-    """`charge`, `discharge` and `stored` are columns by (site, period, step), `midnight` by (site, period).
+    """The batteries' columns in x. `charge`, `discharge` and `stored` are (site, period, step).
 
-    `carries` says of each site whether it hands its energy on from one day to the next.
+    `midnight` is the energy at the start of each (site, period). `carries` marks the sites that link days.
     """
 
     def __init__(self, devices: Devices, columns: Columns, program: Program, sizes: SizeColumns) -> None:

@@ -20,17 +20,17 @@ _BY_DAY, _BY_STEP = ("name", "period"), ("name", "period", "step")
 def add_wear(
     model: Model, sites: Sequence[Site], sizes: Sizes, cells: Terminals
 ) -> dict[str, LinearExpression]:
-    """For each site whose wear depends on use: that of a year, times its capacity in kWh."""
+    """Add the rows, and return the yearly wear times capacity (kWh) of each site that wears with use."""
     hours = model.timeline.step_hours
     curves = {site.name: WearSurrogate.at(site, hours) for site in sites if site.energy_kwh.max}
     sites = [site for site in sites if site.name in curves and curves[site.name].depends_on_use]
     if not sites:
         return {}
     part = model.part("wear", [site.name for site in sites], [site.battery for site in sites])
-    own, time = [curves[site.name] for site in sites], part.timeline
+    fits, time = [curves[site.name] for site in sites], part.timeline
     capacity, stored = sizes.energy_kwh.sel(name=part.names), cells.stored_kwh.sel(name=part.names)
-    low, high = map(part.by_name, np.transpose([curve.limits for curve in own]))
-    rise = part.by_name([curve.rise for curve in own])
+    low, high = map(part.by_name, np.transpose([curve.limits for curve in fits]))
+    rise = part.by_name([curve.rise for curve in fits])
 
     top, bottom = (part.variable(name, over=_BY_DAY) for name in ("top_kwh", "bottom_kwh"))
     part.constrain("top", top >= stored)
@@ -45,8 +45,8 @@ def add_wear(
     )
 
     cycling = (
-        _convex(part, "deepest_cycle", [curve.cycle for curve in own], top - bottom, capacity)
-        + _convex(part, "other_cycles", [curve.further for curve in own], further, capacity)
+        _convex(part, "deepest_cycle", [curve.cycle for curve in fits], top - bottom, capacity)
+        + _convex(part, "other_cycles", [curve.further for curve in fits], further, capacity)
         + (bottom - capacity * low) * rise.clip(min=0)
         + (top - capacity * high) * rise.clip(max=0)
     )
@@ -56,15 +56,15 @@ def add_wear(
         "dwell": stored,
     }
     for name, quantity in of_steps.items():
-        if any(terms := [getattr(curve.by_step, name) for curve in own]):
+        if any(terms := [getattr(curve.by_step, name) for curve in fits]):
             terms = [term or Planes(np.zeros(1), np.zeros(1)) for term in terms]
             cycling += _convex(part, name, terms, quantity, capacity, _BY_STEP).sum("step") / time.steps
     days = xr.DataArray(time.weights, time.coords[:1])
     daily = cycling * (days / DAYS)
-    if any(np.any(curve.rest) for curve in own):
+    if any(np.any(curve.rest) for curve in fits):
         mean = part.variable("mean_kwh", over=_BY_DAY)
         part.constrain("mean", mean == stored.sum("step") / time.steps)
-        daily += _convex(part, "rest", [curve.rest for curve in own], mean, capacity) * (days / days.sum())
+        daily += _convex(part, "rest", [curve.rest for curve in fits], mean, capacity) * (days / days.sum())
     yearly = daily.sum("period")
     return {site.name: yearly.sel(name=[site.name]) for site in sites}
 
@@ -77,9 +77,9 @@ def _convex(
     capacity: Linear,
     over: Sequence[str] = _BY_DAY,
 ) -> LinearExpression:
-    """capacity x curve(kwh / capacity), which is convex in both."""
+    """Return an epigraph expression for capacity × curve(kwh / capacity), which is convex in both."""
     counts = [len(curve.slopes) for curve in curves]
-    padded = np.array([np.pad(np.array(own), ((0, 0), (0, max(counts) - len(own.slopes)))) for own in curves])
+    padded = np.array([np.pad(np.array(fn), ((0, 0), (0, max(counts) - len(fn.slopes)))) for fn in curves])
     scale = np.abs(padded).max(axis=(1, 2))
     coords = {"name": part.names, "plane": np.arange(max(counts))}
     slopes, intercepts = (

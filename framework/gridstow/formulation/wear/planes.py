@@ -8,14 +8,14 @@ import numpy as np
 
 
 class Planes(NamedTuple):
-    """A convex function, as the greatest of some lines."""
+    """A convex function, as the maximum of some straight lines."""
 
     slopes: np.ndarray
     intercepts: np.ndarray
 
     @classmethod
     def under(cls, x: np.ndarray, y: np.ndarray) -> Planes:
-        """The lower hull of points in the order of x."""
+        """Return the lower convex hull of some points, which are sorted by x."""
         corners, flat = [0], 1e-9 * np.abs(y).max()
         while (at := corners[-1]) < len(x) - 1:
             slopes = (y[at + 1 :] - y[at]) / (x[at + 1 :] - x[at])

@@ -1,4 +1,4 @@
-"""The wear that goes by each step's C-rate and state of charge, found by regression on sample days.
+"""The wear that depends on each step's C-rate and state of charge, found by regression on sample days.
 
     wear = mean over the steps of  charging_rate(SOC gained an hour) + discharging_rate(lost) + dwell(SOC)
 
@@ -18,15 +18,17 @@ from gridstow.formulation.wear.planes import Planes
 from gridstow.model.ageing import Ageing, Duty
 from gridstow.study.site import Site
 
-_SAMPLES, _DAYS = 500, 365.0
-_SLOWEST, _RATE_RATIO = 0.015, 1.12  # the first knot in SOC an hour, and each one over the last
-_KNOTS = 12
-# A term stays if the error is this many times as large without it, and over this share of the wear.
+_SAMPLES, _DAYS = 500, 365.0  # several sample days for each regressor; the days of a year
+# Rate knots, in SOC an hour, grow geometrically, so that slow and fast rates are resolved to the same 12 %.
+_SLOWEST, _RATE_RATIO = 0.015, 1.12
+_KNOTS = 12  # intervals between the SOC limits; few, since each knot can add a row to every step
+# A term adds rows to every step, so it stays only if the relative error without it is this many times as
+# large, and is not negligible.
 _EXPLAINS, _NEGLIGIBLE = 1.2, 0.003
 
 
 class Probe(NamedTuple):
-    """How an ageing model is run on made-up days, each a state of charge from midnight to midnight."""
+    """Runs an ageing model on synthetic days, each a state of charge from midnight to midnight."""
 
     limits: tuple[float, float]
     efficiencies: tuple[float, float] = (1.0, 1.0)  # from the grid into the cells, and back
@@ -45,7 +47,7 @@ class Probe(NamedTuple):
         )
 
     def duty(self, soc: np.ndarray) -> Duty:
-        """A year of that day."""
+        """Return the duty of a year that repeats one day, whose `soc` has steps + 1 values."""
         hours, (into, out) = 24 / (len(soc) - 1), self.efficiencies
         fall = -np.diff(soc) / hours
         return Duty(soc[None], np.where(fall > 0, fall * out, fall / into)[None], np.array([_DAYS]), hours)
@@ -54,7 +56,7 @@ class Probe(NamedTuple):
         return ageing.life(self.duty(soc), ageing.longest_life_years).wear_per_year
 
     def sample_days(self) -> np.ndarray:
-        """(day, step + 1): one or two cycles of any depth, height, speed and time of day. Always the same."""
+        """Return seeded random SOC as (day, step + 1): one or two cycles of any depth, level and speed."""
         rng, days = np.random.default_rng(0), []
         for number in range(_SAMPLES):
             depths = [1.0, rng.random()][: 1 + number % 2]
@@ -72,7 +74,7 @@ class Probe(NamedTuple):
 
 
 class StepWear(NamedTuple):
-    """Shares of a life, for a year of such steps. None where the ageing model has no such term."""
+    """The wear terms of a step, in shares of a life for a year of such steps. An absent term is None."""
 
     charging_rate: Planes | None = None
     discharging_rate: Planes | None = None
@@ -80,14 +82,14 @@ class StepWear(NamedTuple):
 
     @classmethod
     def fitted(cls, days: np.ndarray, wear: np.ndarray, limits: tuple[float, float]) -> StepWear:
-        """`wear` is that of a year of each of the `days`."""
+        """Fit the terms to sample `days` of SOC, as (day, step + 1), and the yearly `wear` of each."""
         if np.ptp(wear) <= 1e-9 * wear.max():
             return cls()
-        quantities, levels = _of_steps(days), np.linspace(*limits, _KNOTS + 1)[1:-1]
+        quantities, levels = _step_values(days), np.linspace(*limits, _KNOTS + 1)[1:-1]
         rates = _SLOWEST * _RATE_RATIO ** np.arange(80)
-        knots = [*(rates[rates < np.quantile(own.max(axis=1), 0.97)] for own in quantities[:2]), levels]
-        hinges = [_hinges(own, at).mean(axis=1) for own, at in zip(quantities, knots, strict=True)]
-        of_days, scale = _of_days(days, levels), wear.clip(0.1 * wear.mean())[:, None]
+        knots = [*(rates[rates < np.quantile(rate.max(axis=1), 0.97)] for rate in quantities[:2]), levels]
+        hinges = [_hinges(values, at).mean(axis=1) for values, at in zip(quantities, knots, strict=True)]
+        of_days, scale = _day_regressors(days, levels), wear.clip(0.1 * wear.mean())[:, None]
         basis = orth(of_days / scale)
 
         def unexplained(columns: np.ndarray) -> np.ndarray:
@@ -96,7 +98,7 @@ class StepWear(NamedTuple):
         target, hinges = unexplained(wear[:, None])[:, 0], list(map(unexplained, hinges))
 
         def fit(terms: list[int]) -> tuple[np.ndarray, float]:
-            """The weights of their hinges, and the relative error."""
+            """Return the hinge weights of these terms, and the fit's relative RMS error."""
             columns = np.hstack([np.zeros((len(days), 1)), *(hinges[i] for i in terms)])
             weights, error = nnls(columns, target, maxiter=100 * columns.shape[1])
             return weights[1:], error / np.sqrt(len(days))
@@ -107,22 +109,22 @@ class StepWear(NamedTuple):
             if fit(others)[1] < max(_EXPLAINS * fit(kept)[1], _NEGLIGIBLE):
                 kept = others
         weights = np.split(fit(kept)[0], np.cumsum([len(knots[i]) for i in kept]))
-        return cls(**{cls._fields[i]: _summed(knots[i], own) for i, own in zip(kept, weights, strict=False)})
+        return cls(**{cls._fields[i]: _hinge_sum(knots[i], w) for i, w in zip(kept, weights, strict=False)})
 
     def of_days(self, soc: np.ndarray) -> np.ndarray:
-        """The wear of a year of each day. `soc` is (day, step + 1)."""
-        terms = (term(own).mean(axis=1) for term, own in zip(self, _of_steps(soc), strict=True) if term)
+        """Return these terms' wear in a year of each day. `soc` is (day, step + 1)."""
+        terms = (term(arg).mean(axis=1) for term, arg in zip(self, _step_values(soc), strict=True) if term)
         return sum(terms, np.zeros(len(soc)))
 
 
-def _of_steps(soc: np.ndarray) -> list[np.ndarray]:
-    """What each term of `StepWear` is a function of."""
+def _step_values(soc: np.ndarray) -> list[np.ndarray]:
+    """Return each `StepWear` term's argument as (day, step): charging rate, discharging rate and SOC."""
     rise = np.diff(soc) * (soc.shape[1] - 1) / 24
     return [rise.clip(min=0), (-rise).clip(min=0), soc[:, 1:]]
 
 
-def _of_days(soc: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    """(day, regressor). Their weights may have either sign."""
+def _day_regressors(soc: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """Return the regressors of whole days, as (day, regressor). Their weights may have either sign."""
     depth, mean, bottom = np.ptp(soc, axis=1), soc[:, 1:].mean(axis=1), soc.min(axis=1)
     further, depths = np.diff(soc).clip(min=0).sum(axis=1) - depth, levels - levels[0]
     curves = [_hinges(depth, depths), _hinges(further, depths[::2]), _hinges(mean, levels[1::2])]
@@ -133,7 +135,7 @@ def _hinges(values: np.ndarray, knots: np.ndarray) -> np.ndarray:
     return (values[..., None] - knots).clip(min=0)
 
 
-def _summed(knots: np.ndarray, weights: np.ndarray) -> Planes:
+def _hinge_sum(knots: np.ndarray, weights: np.ndarray) -> Planes:
     is_used = weights > 1e-6 * weights.max(initial=0)
     knots, weights = knots[is_used], weights[is_used]
     return Planes(np.cumsum([0, *weights]), np.cumsum([0, *-knots * weights]))

@@ -5,9 +5,9 @@ In shares of the capacity, a day that keeps between `bottom` and `top` and disch
 
     rest(mean SOC) + cycle(depth) + further(throughput - depth) + place(bottom, top),    depth = top - bottom
 
-`cycle` is for a cycle at the kinder end of the battery's limits, and `place` grows with the distance from
+`cycle` is for a cycle at the SOC limit where it wears least, and `place` grows with the distance from
 there. `further` is what a second cycle adds to a day with a usual one. A plug-in's model may also wear by
-the C-rate or the state of charge of each step (`step_wear.py`); the curves are then of what that leaves.
+the C-rate or the state of charge of each step (`step_wear.py`); the curves then fit the remainder.
 The surrogate only steers the operation: every life reported comes from the ageing model itself.
 """
 
@@ -27,34 +27,34 @@ from gridstow.model.components import Battery
 from gridstow.study.site import Site
 from gridstow.study.study import Study
 
-_DEPTHS, _FURTHER_DEPTHS, _LEVELS = 41, 11, 7
-_USUAL_DEPTH = 0.75  # of the span between the battery's limits
+_DEPTHS, _FURTHER_DEPTHS, _LEVELS = 41, 11, 7  # points on each curve; each segment can add a row to every day
+_USUAL_DEPTH = 0.75  # of the span of SOC: a deep cycle, but with room to shift it and so measure `rise`
 DAYS = 365
 # The two cycles of a plain day, by the hour. Each charges, stands full and discharges.
 _FIRST = np.interp(np.arange(25), [0, 4, 10, 14], [0, 1, 1, 0])
 _SECOND = np.interp(np.arange(25), [16, 19, 20, 23], [0, 1, 1, 0])
-_OUTLIERS = 0.03  # the share of sample days that `least_ratio` leaves out
-# A cycle of half the depth must wear less than this share of a full one, for a window of charge to pay.
+_OUTLIERS = 0.03  # the share of sample days that `least_ratio` leaves out, so that a few do not set it
+# An SOC window pays only if half the depth wears clearly under half as much as a full cycle.
 _HALF_CYCLE = 0.47
 
 
 class WearSurrogate(NamedTuple):
-    """Shares of a life, for a year of such days."""
+    """The convex curves of one ageing model. Each gives the share of a life used by a year of such days."""
 
     rest: Planes
     cycle: Planes
     further: Planes
-    rise: float  # what a cycle wears more for standing higher, by unit of state of charge
+    rise: float  # a cycle's extra wear for each unit of SOC by which it is shifted up
     limits: tuple[float, float]
     by_step: StepWear = StepWear()
-    least_ratio: float = 1.0  # of the ageing model's wear to the surrogate's, over sample days
+    least_ratio: float = 1.0  # a low quantile of the ageing model's wear over the surrogate's, on sample days
     model_name: str = ""  # the class of the ageing model
     # Whether that is a built-in one, which plain days describe well enough (tests/benchmarks/wear.py).
     is_trusted: bool = False
 
     @classmethod
     def at(cls, site: Site, step_hours: float) -> WearSurrogate:
-        """The surrogate that steers a site in a study with steps of that length."""
+        """Return a site's surrogate for steps of that length. A plug-in's is fitted to sample days too."""
         ageing = _unhastened(site.battery)
         if type(ageing) in plugins.built_in("ageing"):
             return cls.of(site.battery)._replace(is_trusted=True)
@@ -66,7 +66,7 @@ class WearSurrogate(NamedTuple):
 
     @classmethod
     def of(cls, battery: Battery) -> WearSurrogate:
-        """From plain days alone."""
+        """Return a battery's surrogate from plain days alone: at rest, and with one or two cycles."""
         ageing, probe = _unhastened(battery), Probe(battery.soc_limits)
         surrogate = cls._from_plain_days(lambda soc: probe.wear(ageing, soc), battery.soc_limits)
         return surrogate._replace(model_name=type(ageing).__name__)
@@ -121,7 +121,7 @@ class WearSurrogate(NamedTuple):
         return any(self.by_step) or bool(np.abs(slopes).max() > 1e-12)
 
     def wear_per_year(self, duty: Duty) -> float:
-        """What the equations of `add_wear` give for a duty."""
+        """Return the share of a life that a year of this duty uses, by the equations of `add_wear`."""
         (low, high), top, bottom = self.limits, duty.soc.max(axis=1), duty.soc.min(axis=1)
         throughput = (-np.diff(duty.soc)).clip(min=0).sum(axis=1)
         # As in the equations, a day may count as deeper than it is, if its further cycles then wear less.
@@ -136,20 +136,20 @@ _fitted: LRUCache[tuple[int, Probe], tuple[Ageing, WearSurrogate]] = LRUCache(64
 
 
 def _unhastened(battery: Battery) -> Ageing:
-    """Never hastened, as a wear price has to mean the same in a search as in the run that is reported."""
+    """Return the ageing model without `Hastened`, so that a wear price means the same in every run."""
     return battery.ageing.model if isinstance(battery.ageing, Hastened) else battery.ageing
 
 
 def needs_wear_price(study: Study) -> bool:
-    """In the paper's accounting: whether a window of charge may be too blunt a means to make cells last."""
+    """Whether an SOC window alone may be too crude a control on wear, in the paper's accounting."""
     sites = [site for site in study.sites if site.energy_kwh.max]
     try:
         curves = [WearSurrogate.at(site, study.timeline.step_hours) for site in sites]
     except Exception:  # a plug-in that knows only the study's own days can still be held to a window
         return False
-    for own in curves:
-        span = np.ptp(own.limits)
-        goes_by_depth = own.cycle(span / 2) < _HALF_CYCLE * own.cycle(span)
-        if own.depends_on_use and not (own.is_trusted and goes_by_depth):
+    for curve in curves:
+        span = np.ptp(curve.limits)
+        goes_by_depth = curve.cycle(span / 2) < _HALF_CYCLE * curve.cycle(span)
+        if curve.depends_on_use and not (curve.is_trusted and goes_by_depth):
             return True
     return False
