@@ -9,13 +9,13 @@ from contextlib import contextmanager
 
 from gridstow import Point, Score, Scorer, Space
 
-_TRIES_FOR_A_NEW_POINT = 30
-_LEAP_CHANCE = 0.2
+_TRIES_FOR_A_NEW_POINT = 30  # limited, as in a small space every point nearby may be known
+_LEAP_CHANCE = 0.2  # that a move starts with a long jump; low, so that most moves stay local
 
 
 @contextmanager
 def seeded(rng: random.Random) -> Iterator[None]:
-    """DEAP draws from the global generator, so lend it a seed and give the caller's state back."""
+    """Seed the global generator, which DEAP draws from, and restore its state afterwards."""
     state = random.getstate()
     random.seed(rng.getrandbits(64))
     try:
@@ -25,7 +25,7 @@ def seeded(rng: random.Random) -> Iterator[None]:
 
 
 class Known:
-    """The scores so far. A point that is already known gives way to a new one near it."""
+    """A cache of the scores so far. `left` is how many more points the budget and the space allow."""
 
     def __init__(self, space: Space, score: Scorer, rng: random.Random, budget: int | None) -> None:
         self.space, self._score, self._rng = space, score, rng
@@ -45,18 +45,18 @@ class Known:
         return min(self._scores, key=self.get)
 
     def tried(self, points: Sequence[Point]) -> None:
-        """Score those that are new, as far as the budget reaches."""
+        """Score the points that are new, until the budget is spent."""
         new = [point for point in dict.fromkeys(points) if point not in self._scores]
         self.scored(new[: int(min(len(new), self.left))])
 
     def first(self, count: int) -> list[Point]:
-        """The largest design is the likeliest to be feasible, and the smallest the cheapest."""
+        """Score a first population: the largest design (likeliest feasible), smallest, and random ones."""
         space = self.space
         corners = [space.snap([getattr(size, end) for size in space.ranges]) for end in ("max", "min")]
         return self.scored([*corners, *(space.sample(self._rng) for _ in range(count - 2))])
 
     def scored(self, points: Sequence[Point]) -> list[Point]:
-        """The points, or their stand-ins, as far as the budget reaches."""
+        """Score and return the points, within the budget. A known one is swapped for a new one nearby."""
         batch: list[Point] = []
         new: dict[Point, None] = {}
         for start in points:
@@ -76,19 +76,19 @@ class Known:
         return batch
 
     def _neighbour(self, point: Point, boldness: float) -> Point:
-        """A move within one group, and now and then a second."""
+        """A random move in one group, or sometimes two. `boldness` scales the length of its steps."""
         rng, space, values = self._rng, self.space, list(point)
         for group in rng.sample(space.groups, min(len(space.groups), 1 + (rng.random() < 0.3))):
             movable = [i for i in group if space.ranges[i].count != 1]
             if group in space.optional and (not point[group[0]] or rng.random() < 0.2):
                 values[group.start : group.stop] = [space.ranges[i].sample(rng) for i in group]
-                # Above 1, so that under a cap it is another switch that gives way.
+                # 2 outranks the other switches, so that `snap` turns one of those off under `max_on`.
                 values[group[0]] = 0 if point[group[0]] else 2
                 continue
             movable = movable[1:] if group in space.optional else movable
             if rng.random() < _LEAP_CHANCE:
-                # What suits one group often suits its like, and lies too far for small moves to reach.
-                other = rng.choice([own for own in space.groups if len(own) == len(group)])
+                # Copy a similar group, or resample: good values may lie too far for small steps to reach.
+                other = rng.choice([peer for peer in space.groups if len(peer) == len(group)])
                 for i in movable:
                     values[i] = (
                         space.ranges[i].sample(rng)

@@ -15,7 +15,7 @@ from gridstow.fields import number
 from gridstow_strategies.breeding import Known, seeded
 from gridstow_strategies.local_search import polish
 
-_LEAST_FOR_A_GROUP = 300  # designs, for a local search to see all that is near
+_LEAST_FOR_A_GROUP = 300  # designs: a local search needs some 200 for a site's near moves and one plane
 
 
 class _Fitness(base.Fitness):
@@ -36,7 +36,7 @@ class GeneticAnnealing(SearchStrategy):
 
     A worse neighbour is taken with the chance exp(-Δ / T) (eq. 26), where T falls by `cooling` each
     generation, and Δ is the rise in cost in percent of the first generation's standard deviation.
-    A local search ends it, with up to `local_search` times as many designs again, if those are enough.
+    A local search follows, on up to `local_search` times as many designs, unless that is under 300 a site.
     """
 
     population: int = number(30, at_least=2)
@@ -82,7 +82,7 @@ class GeneticAnnealing(SearchStrategy):
             return (individual,)
 
         toolbox = base.Toolbox()
-        toolbox.register("clone", lambda own: _Individual(space, _point(own), own.fitness.values))
+        toolbox.register("clone", lambda parent: _Individual(space, _point(parent), parent.fitness.values))
         toolbox.register("mate", tools.cxUniform, indpb=0.5)
         toolbox.register("mutate", mutate)
         individuals = [_Individual(space, point, known[point]) for point in members]
@@ -97,12 +97,13 @@ def _point(individual: _Individual) -> Point:
 
 
 def _annealed(members: Sequence[Point], known: Known, temperature: float, rng: random.Random) -> list[Point]:
+    """Offer each member a neighbour, and accept it by eq. 26. The best member takes only a better one."""
     best = min(members, key=known.get)
     kept = []
     for member, neighbour in zip(members, known.scored(members), strict=False):
-        now, then = known[member], known[neighbour]
-        uphill = now.feasible and then.feasible and member != best
-        if then < now or (uphill and then.cost - now.cost < -temperature * math.log(1 - rng.random())):
+        old, new = known[member], known[neighbour]
+        uphill = old.feasible and new.feasible and member != best
+        if new < old or (uphill and new.cost - old.cost < -temperature * math.log(1 - rng.random())):
             member = neighbour
         kept.append(member)
     return kept

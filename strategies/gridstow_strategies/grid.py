@@ -9,7 +9,7 @@ from attrs import frozen
 from gridstow import InputError, Scorer, SearchStrategy, Space
 from gridstow.fields import number
 
-_BATCH = 500
+_BATCH = 500  # points scored at once: enough to share among workers, without listing the whole grid
 
 
 @frozen(kw_only=True)

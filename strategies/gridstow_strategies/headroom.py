@@ -1,4 +1,4 @@
-"""Free sizes end right on a limit, and a dispatch that is solved afresh can then miss it by a hair."""
+"""Adds headroom to optimal sizes, which leave a limit so tight that a new dispatch may just violate it."""
 
 from __future__ import annotations
 
@@ -6,11 +6,11 @@ from attrs import evolve
 
 from gridstow import Appraisal, Design, Site, SiteDesign, Sizer
 
-_HEADROOM = (1.0001, 1.001, 1.01)
+_HEADROOM = (1.0001, 1.001, 1.01)  # factors on the sizes, smallest first so that little is overbought
 
 
 def assessed_with_headroom(sizer: Sizer, design: Design) -> Appraisal:
-    """For a design that was found to hold the limits: itself if it does, or else one a little larger."""
+    """Assess a design that sizing found feasible. If it now violates a limit, try slightly larger ones."""
     pairs = zip(sizer.study.sites, design.sites, strict=True)
     design = evolve(
         design,
@@ -21,7 +21,7 @@ def assessed_with_headroom(sizer: Sizer, design: Design) -> Appraisal:
         sites = [_enlarged(*pair, factor) for pair in zip(sizer.study.sites, design.sites, strict=True)]
         larger = evolve(design, sites=sites)
         if larger != design and sizer.score(larger).feasible:
-            return min(exact, sizer.assess(larger), key=lambda own: own.score)
+            return min(exact, sizer.assess(larger), key=lambda appraisal: appraisal.score)
     return exact
 
 

@@ -1,4 +1,4 @@
-"""A site's design moved a little, as far as its ranges allow."""
+"""Perturbs a site's design, for the local searches of `joint`."""
 
 import numpy as np
 from attrs import evolve
@@ -17,7 +17,7 @@ def moved(
     bottom: float = 0,
     initial: float = 0,
 ) -> SiteDesign:
-    """By factors on the price and the sizes, and shifts of the states of charge, where the site allows."""
+    """Scale the wear price and sizes, and shift the window and initial SOC, within the site's ranges."""
     power_kw, energy_kwh = site.within_duration(
         site.power_kw.snap(round(power * sizes.power_kw, 3)),
         site.energy_kwh.snap(round(energy * sizes.energy_kwh, 3)),

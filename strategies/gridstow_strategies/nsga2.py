@@ -14,8 +14,8 @@ from gridstow import InputError, Point, Score, Scorer, SearchStrategy, Space
 from gridstow.fields import number
 from gridstow_strategies.breeding import Known, seeded
 
-_SPREAD = 10.0  # the distribution index of crossover and mutation
-_WORSE_THAN_FEASIBLE = 1e100
+_ETA = 10.0  # distribution index of crossover and mutation; under Deb's 20, so children spread further
+_WORSE_THAN_FEASIBLE = 1e100  # above any real cost, yet its square does not overflow
 
 
 class _Fitness(base.Fitness):
@@ -30,9 +30,9 @@ class _Member(list[float]):
 
 @frozen(kw_only=True)
 class NSGA2(SearchStrategy):
-    """Keeps the designs that are best on net cost or on the figure that it is set `against`, or in between.
+    """Finds the Pareto front of net cost and a second objective, which `against` names.
 
-    A feasible design beats any other, and of two others the one that misses the limits less wins.
+    A feasible design beats any infeasible one, and of two infeasible ones the smaller violation wins.
     """
 
     against: Literal["capital", "voltage_penalty"] = "capital"
@@ -58,13 +58,13 @@ class NSGA2(SearchStrategy):
         for _ in range(self.generations - 1):
             if not known.left:
                 break
-            members = [_Member(own, self._objectives(known[own])) for own in dict.fromkeys(points)]
+            members = [_Member(point, self._objectives(known[point])) for point in dict.fromkeys(points)]
             members = tools.selNSGA2(members, self.population)
             with seeded(rng):
                 children = self._bred(members, space)
-            # On steps, many children are known already. What lies next to the front takes their place.
-            new = [own for own in dict.fromkeys(children) if own not in known][: self.population * 3 // 4]
-            near = [own for own in _next_to_the_front(members, space) if own not in known]
+            # With discrete sizes many children are known already, so neighbours of the front replace them.
+            new = [kid for kid in dict.fromkeys(children) if kid not in known][: self.population * 3 // 4]
+            near = [point for point in _next_to_the_front(members, space) if point not in known]
             rng.shuffle(near)
             batch = [*dict.fromkeys([*new, *near, *children]), *children][: self.population]
             points = [*map(tuple, members), *known.scored(batch)]
@@ -77,22 +77,22 @@ class NSGA2(SearchStrategy):
     def _bred(self, members: Sequence[_Member], space: Space) -> list[Point]:
         # Half a step beyond each end, so that the ends are as likely as any other value.
         room = [(size.step or 0) / 2 if size.max > size.min else 1.0 for size in space.ranges]
-        low = [size.min - own for size, own in zip(space.ranges, room, strict=True)]
-        high = [size.max + own for size, own in zip(space.ranges, room, strict=True)]
+        low = [size.min - pad for size, pad in zip(space.ranges, room, strict=True)]
+        high = [size.max + pad for size, pad in zip(space.ranges, room, strict=True)]
         pool = [*members] * (4 * math.ceil(self.population / len(members)))
-        children = [list(own) for own in tools.selTournamentDCD(pool, self.population)[: self.population]]
+        children = [list(pick) for pick in tools.selTournamentDCD(pool, self.population)[: self.population]]
         for first, second in zip(children[::2], children[1::2], strict=False):
             if random.random() < self.crossover_rate:
-                tools.cxSimulatedBinaryBounded(first, second, _SPREAD, low, high)
+                tools.cxSimulatedBinaryBounded(first, second, _ETA, low, high)
         movable = sum(size.max > size.min for size in space.ranges)
         for child in children:
-            tools.mutPolynomialBounded(child, _SPREAD, low, high, indpb=1 / max(movable, 1))
+            tools.mutPolynomialBounded(child, _ETA, low, high, indpb=1 / max(movable, 1))
         return [space.snap(child) for child in children]
 
 
 def _next_to_the_front(members: Sequence[_Member], space: Space) -> list[Point]:
-    """One step away in one coordinate."""
+    """The points that are one step, in one coordinate, from a member of the Pareto front."""
     (front,) = tools.sortNondominated(members, len(members), first_front_only=True)
     moves = [(i, way * size.step) for i, size in enumerate(space.ranges) if size.step for way in (-1, 1)]
-    points = (space.snap([*own[:i], own[i] + step, *own[i + 1 :]]) for own in front for i, step in moves)
+    points = (space.snap([*at[:i], at[i] + step, *at[i + 1 :]]) for at in front for i, step in moves)
     return list(dict.fromkeys(points))

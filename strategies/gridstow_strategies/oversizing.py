@@ -1,4 +1,4 @@
-"""Which capacity to put around a given schedule: a larger one cycles less deeply, and lasts longer."""
+"""Chooses the capacity for a fixed schedule: a larger battery cycles less deeply, and lasts longer."""
 
 from __future__ import annotations
 
@@ -9,10 +9,11 @@ from scipy.optimize import brentq, minimize_scalar
 
 from gridstow import Life, Schedule
 
-# Life is rounded to whole years. Aim this share above the edge, so that a new solve cannot tip it over.
+# The one safety factor on life that all the strategies use, in both accountings. A new solve shifts the wear
+# a little, and this share keeps that from rounding a life down or leaving cells more worn than was sized for.
 LIFE_MARGIN = 0.002
-_PLACES = (0.0, 0.5, 1.0)
-_DEPTHS = np.linspace(0.1, 1, 10)
+_PLACES = (0.0, 0.5, 1.0)  # the window low, central and high, as an ageing model may favour any of them
+_DEPTHS = np.linspace(0.1, 1, 10)  # coarse, as the depth is then refined between these points
 
 
 class LifeTarget(NamedTuple):
@@ -23,7 +24,7 @@ class LifeTarget(NamedTuple):
 
 
 class Oversizing:
-    """A schedule in batteries of different capacity. Depth is the share of the allowed SOC span in use."""
+    """One schedule's life and cost at any capacity. Depth is the share of the allowed SOC span in use."""
 
     def __init__(self, schedule: Schedule, initial_soc: tuple[float, float] = (0.0, 1.0)) -> None:
         self.schedule, self._initial = schedule, initial_soc
@@ -32,7 +33,7 @@ class Oversizing:
         self.least_kwh = self.swing_kwh / (self._highest - self._lowest)
 
     def window(self, depth: float, place: float) -> tuple[float, float]:
-        """It moves from `place` as far as it must to take in an allowed initial state of charge."""
+        """The lowest and highest SOC at a depth, shifted from `place` to include an allowed initial SOC."""
         span = self._highest - self._lowest
         low = self._lowest + place * (1 - depth) * span
         low = min(max(low, self._initial[0] - depth * span), self._initial[1])
@@ -61,9 +62,9 @@ class Oversizing:
         return self.schedule.site.yearly_cost(self.schedule.study.economics, life_years, power_kw, energy_kwh)
 
     def capacities(self, power_kw: float) -> list[tuple[float, float]]:
-        """Those that may have the least life-cycle cost, each with the place of its window."""
+        """The candidate capacities for least life-cycle cost, in kWh, each with the place of its window."""
         if self.schedule.study.economics.rules.rounds_life:
-            return [(self.least_kwh / (self.depth(own) or 1), own.place) for own in self.targets(power_kw)]
+            return [(self.least_kwh / (self.depth(aim) or 1), aim.place) for aim in self.targets(power_kw)]
 
         def cost(depth: float, place: float) -> float:
             return self.cost(power_kw, self.least_kwh / depth, self.life(depth, place).years)
@@ -77,7 +78,7 @@ class Oversizing:
         return found
 
     def targets(self, power_kw: float) -> list[LifeTarget]:
-        """For each life in reach its best place, in the order of the life-cycle cost that it leads to."""
+        """One target for each attainable whole life, at its best place, sorted by rising life-cycle cost."""
         project_years = self.schedule.study.economics.project_years
         costs: dict[int, tuple[float, float]] = {}
         for place in _PLACES:

@@ -30,7 +30,7 @@ _RESIZINGS = 3  # smaller cells wear faster than those whose life was measured, 
 
 @frozen(kw_only=True)
 class TwoStage(SizingStrategy):
-    """Holds the voltage with active power alone and no arbitrage, then enlarges capacity for life.
+    """Supports the voltage with active power alone and no arbitrage, then enlarges capacity for life.
 
     Stage 1 finds the schedule of least capital and loss cost, and drops sites whose least capacity is
     under `drop_below` of the mean. Stage 2 keeps that schedule, and with it the electricity bill.
@@ -45,36 +45,37 @@ class TwoStage(SizingStrategy):
         years = sizer.study.economics.project_years
         best = self._sized(sizer, [Wear(years)] * len(sizer.study.sites))
         if best and sizer.study.economics.rules.follows_years:
-            # Cells that outlast the project are never spent, so fewer of them may do.
-            lives = [own.life.years if own.sizes.energy_kwh else years for own in best.sites]
+            # Cells that outlast the project never fade fully, so a smaller capacity may be enough.
+            lives = [site.life.years if site.sizes.energy_kwh else years for site in best.sites]
             for _ in range(_RESIZINGS if max(lives) > years else 0):
                 again = self._sized(sizer, [Wear(life / (1 + LIFE_MARGIN)) for life in lives])
                 if again is None or again.score.feasible:
                     break
-                lives = [min(life, own.life.years) for life, own in zip(lives, again.sites, strict=True)]
+                lives = [min(life, site.life.years) for life, site in zip(lives, again.sites, strict=True)]
 
     def _sized(self, sizer: Sizer, wear: Sequence[Wear]) -> Appraisal | None:
+        """Run both stages for cells of the assumed lives, and return the best design assessed."""
         found = _least_schedule(sizer, wear, dropped=())
         if found is None:
             return None
         least = {
-            own.sizes.name: Oversizing(own.schedule).least_kwh
-            for own in found.sites
-            if not own.schedule.site.existing
+            site.sizes.name: Oversizing(site.schedule).least_kwh
+            for site in found.sites
+            if not site.schedule.site.existing
         }
         mean = sum(least.values()) / max(len(least), 1)
         small = [name for name, kwh in least.items() if kwh < self.drop_below * mean]
-        if found.score.feasible and any(own.sizes.built and own.sizes.name in small for own in found.sites):
+        if found.score.feasible and any(new.sizes.built and new.sizes.name in small for new in found.sites):
             # The others have to take over, and where they cannot the small sites stay.
             without = _least_schedule(sizer, wear, dropped=small)
             found = without if without and without.score.feasible else found
         pairs = list(zip(sizer.study.sites, found.sites, strict=True))
-        # The least capacities are entered too, since a budget may not stretch to the enlarged ones.
+        # The least capacities are assessed too, since the enlarged ones may exceed a budget.
         assessed = []
         for enlarge in (True, False):
-            sites = [_oversized(site, own.sizes, own.schedule, enlarge) for site, own in pairs]
+            sites = [_oversized(site, solved.sizes, solved.schedule, enlarge) for site, solved in pairs]
             assessed.append(sizer.assess(Design(sites, self.operation)))
-        best = min(assessed, key=lambda own: own.score)
+        best = min(assessed, key=lambda appraisal: appraisal.score)
         if sizer.study.topology.mesh and found.score.feasible and not best.score.feasible:
             # A fresh solve may settle the taps otherwise than the sizing did.
             return assessed_with_headroom(sizer, best.design)
@@ -82,6 +83,7 @@ class TwoStage(SizingStrategy):
 
 
 def _least_schedule(sizer: Sizer, wear: Sequence[Wear], dropped: Collection[str]) -> Appraisal | None:
+    """Stage 1: the sizes and schedule of least capital and loss cost, without the `dropped` sites."""
     study = sizer.study
 
     def freed(site: Site) -> Site:
@@ -104,7 +106,7 @@ def _least_schedule(sizer: Sizer, wear: Sequence[Wear], dropped: Collection[str]
 
 
 def _oversized(site: Site, least: SiteDesign, schedule: Schedule, enlarge: bool) -> SiteDesign:
-    """The capacity of least life-cycle cost, with a window just as wide as the schedule."""
+    """Stage 2: a site's design of least life-cycle cost, with a window just as wide as its schedule."""
     oversizing, power_kw = Oversizing(schedule), least.power_kw
     if not power_kw or oversizing.swing_kwh < 1e-4 * power_kw:
         return site.empty
@@ -115,7 +117,7 @@ def _oversized(site: Site, least: SiteDesign, schedule: Schedule, enlarge: bool)
     below, above = float(stored[0, 0] - stored.min()), float(stored.max() - stored[0, 0])
 
     def fitted(energy_kwh: float, initial: float) -> tuple[bool, float, SiteDesign]:
-        """The least allowed capacity from `energy_kwh` up that starts the schedule at `initial`."""
+        """(Is invalid, cost, sizes) of the least capacity from `energy_kwh` up that suits `initial`."""
         room = ((below, initial - lowest), (above, highest - initial))
         needed = max(max(kwh - 1e-6 * energy_kwh, 0) / max(share, 1e-12) for kwh, share in room)
         energy_kwh = site.energy_kwh.at_least(max(energy_kwh, needed))

@@ -48,7 +48,7 @@ class Joint(SizingStrategy):
 
 
 def _or_nothing_new(sizer: Sizer, best: Appraisal) -> Appraisal:
-    """Cells that turn out to wear can be worth less than none, where control alone holds the limits."""
+    """The better of `best` and building nothing, which can win once the cells' true wear is counted."""
     pairs = list(zip(sizer.study.sites, best.design.sites, strict=True))
     nothing = Design([sizes if site.existing else site.empty for site, sizes in pairs], sizer.operation)
     is_allowed = nothing != best.design and all(site.existing or site.may_stay_empty for site, _ in pairs)

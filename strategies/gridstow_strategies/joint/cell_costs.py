@@ -1,4 +1,4 @@
-"""A site's cost as a linear model can have it, although merely having cells costs a step."""
+"""A site's yearly cost, with or without the fixed charge that it pays for having any cells at all."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from gridstow import Site, Study
 
 
 def cost_of_having_cells(study: Study, site: Site, life_years: float, power_kw: float) -> float:
-    """What a site saves with no cells rather than very few, such as their disposal by the kW."""
+    """The jump in a site's yearly cost from no cells to very few, such as their disposal, priced per kW."""
     if site.energy_kwh.min or site.min_duration_hours or not site.energy_kwh.max:
         return 0.0
     none, few, more = (
@@ -20,7 +20,7 @@ def cost_of_having_cells(study: Study, site: Site, life_years: float, power_kw: 
 
 
 def site_cost(study: Study, site: Site, life_years: float, with_step: bool) -> Callable[..., float]:
-    """A year's cost by the sizes."""
+    """The yearly cost as a function of kW, kWh and own sizes. `with_step` includes `cost_of_having_cells`."""
     whole = partial(site.yearly_cost, study.economics, life_years)
     if with_step:
         return whole

@@ -1,7 +1,7 @@
 """A short local search against the true ageing model, from the optimum of its convex surrogate.
 
-It moves all sites together, by a few factors. A study of many steps can afford few trials, and needs few:
-its days blur the kinks at which a small error in the wear price costs most.
+All sites move together, by common factors. A study of many time steps can afford few trials, and needs few:
+its many days smooth out the kinks at which a small error in the wear price costs most.
 """
 
 from __future__ import annotations
@@ -15,18 +15,19 @@ from scipy.optimize import OptimizeResult, minimize
 from gridstow import Appraisal, Design, SiteAppraisal, SiteDesign, Sizer
 from gridstow_strategies.moves import moved
 
-# The first step in the logarithm of the wear price, the power, the energy and the depth.
+# First steps in the logarithms of wear price, power, energy and depth: short, as the start is near-optimal.
 _STEPS = np.array([0.1, 0.04, -0.04, -0.04])
-_EFFORT = 12_000  # trials times sites times steps
-_SMALL_MESH = 500  # nodes, past which its flow is most of a trial
-_TRIALS = (4, 100)
-_TRIALS_FOR_SIZES = 30
-_PATIENCE = 5  # rounds without a gain that matters, as where the limits set the sizes
-_MATTERS = 0.001  # of the life-cycle cost
+_EFFORT = 12_000  # trials times sites times time steps, to cap the run time whatever the study's size
+_SMALL_MESH = 500  # nodes; past that the power flow takes most of a trial's time, so the effort shrinks
+_TRIALS = (4, 100)  # a simplex on the price and two more trials at least; the cap keeps small studies quick
+_TRIALS_FOR_SIZES = 30  # with fewer, only the wear price moves, as more dimensions need more trials
+_PATIENCE = 5  # iterations before giving up with no real gain, as happens where the limits set the sizes
+_MIN_GAIN = 0.001  # of the life-cycle cost; a smaller gain is not worth an exact run
 
 
 def fine_tuned(sizer: Sizer, start: Appraisal) -> Appraisal:
-    priced, time = sum(own.wear_price_per_kwh > 0 for own in start.design.sites), sizer.study.timeline
+    """The better of `start` and what Nelder-Mead finds from it in wear price, sizes and depth of cycle."""
+    priced, time = sum(site.wear_price_per_kwh > 0 for site in start.design.sites), sizer.study.timeline
     if not priced:
         return start
     effort = _EFFORT / max(1, len(sizer.study.topology.mesh or ()) / _SMALL_MESH)
@@ -38,34 +39,34 @@ def fine_tuned(sizer: Sizer, start: Appraisal) -> Appraisal:
 
     def design(steps: np.ndarray) -> Design:
         factors = np.exp(_STEPS * np.pad(steps, (0, len(_STEPS) - count))).tolist()
-        return evolve(start.design, sites=[_moved(own, *factors) for own in start.sites])
+        return evolve(start.design, sites=[_moved(site, *factors) for site in start.sites])
 
     def excess(steps: np.ndarray) -> float:
         score = sizer.score(design(steps)) if steps.any() else start.score
         return (score.cost - start.net_cost) / max(start.life_cycle_cost, 1) if score.feasible else 1e9
 
     simplex = np.vstack([np.zeros(count), np.eye(count)])
-    options = {"initial_simplex": simplex, "maxfev": trials, "xatol": 0.25, "fatol": _MATTERS / 2}
+    options = {"initial_simplex": simplex, "maxfev": trials, "xatol": 0.25, "fatol": _MIN_GAIN / 2}
     rounds = itertools.count(1)
 
     def give_up(intermediate_result: OptimizeResult) -> None:
-        if next(rounds) >= _PATIENCE and intermediate_result.fun > -_MATTERS / 4:
+        if next(rounds) >= _PATIENCE and intermediate_result.fun > -_MIN_GAIN / 4:
             raise StopIteration
 
     found = minimize(excess, simplex[0], method="Nelder-Mead", options=options, callback=give_up)
-    if found.fun > -_MATTERS:
+    if found.fun > -_MIN_GAIN:
         return start
-    return min(start, sizer.assess(design(found.x)), key=lambda own: own.score)
+    return min(start, sizer.assess(design(found.x)), key=lambda appraisal: appraisal.score)
 
 
-def _moved(own: SiteAppraisal, price: float, power: float, energy: float, depth: float) -> SiteDesign:
-    sizes, site = own.sizes, own.schedule.site
+def _moved(current: SiteAppraisal, price: float, power: float, energy: float, depth: float) -> SiteDesign:
+    sizes, site = current.sizes, current.schedule.site
     if not sizes.wear_price_per_kwh:
         return sizes
     (low, high), top, bottom = site.window(sizes), 0.0, 0.0
     if depth < 1:
-        # The window closes in on the charge in use, from the side that has more room.
-        soc = own.schedule.duty(sizes.energy_kwh).soc
+        # Narrow the window to cut into the range of charge in use, from the side that has more room.
+        soc = current.schedule.duty(sizes.energy_kwh).soc
         cut = (1 - depth) * np.ptp(soc)
         if high - soc.max() >= soc.min() - low - 1e-6:
             top = min(max(float(soc.max() - cut), sizes.initial_soc) - high, 0)

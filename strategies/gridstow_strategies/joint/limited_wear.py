@@ -1,7 +1,7 @@
 """`joint` in the paper's accounting, where a window of charge alone cannot make the cells last.
 
-A window cannot skip a thin spread or slow a charge down. So here the model itself holds each site's wear to
-a whole number of years of life, and the dual of that limit becomes the design's wear price.
+A window cannot skip a cycle on a small price spread, or slow a charge down. So here a constraint limits each
+site's wear to what a whole number of years of life allows, and its dual becomes the design's wear price.
 """
 
 from __future__ import annotations
@@ -21,11 +21,11 @@ from gridstow_strategies.joint.wear_gap import closed_or_noted, wear_ratio
 from gridstow_strategies.oversizing import LIFE_MARGIN
 
 Lives = tuple[tuple[int, int], ...]  # for each site, the shortest and the longest life, in whole years
-_MATTERS = 0.001  # of the life-cycle cost
+_MIN_GAIN = 0.001  # of the life-cycle cost; a smaller predicted gain is not worth an exact run
 
 
 class _Solved(NamedTuple):
-    """`net_cost` is the model's, for cells that last as long as they were priced to."""
+    """The result of one solve. `net_cost` is the convex model's, with cells at their assumed lives."""
 
     net_cost: float
     lives: Lives
@@ -33,19 +33,19 @@ class _Solved(NamedTuple):
 
 
 def size_with_limited_wear(sizer: Sizer, rounds: int, start: Appraisal) -> Appraisal:
-    """The better of `start` and the best design with wear prices."""
-    curves, best = sizer.surrogates, start
-    factors = [own.least_ratio for own in curves]
+    """Size with each site's wear constrained, and return the better of that design and `start`."""
+    surrogates, best = sizer.surrogates, start
+    factors = [surrogate.least_ratio for surrogate in surrogates]
     found = _cheapest_lives(sizer, factors, start)
     if found is None:
         return start
     least = found.net_cost
     for _ in range(rounds):
-        if found is None or found.net_cost > best.net_cost - _MATTERS * best.life_cycle_cost:
+        if found is None or found.net_cost > best.net_cost - _MIN_GAIN * best.life_cycle_cost:
             break
-        best = min(best, assessed_with_headroom(sizer, found.appraisal.design), key=lambda own: own.score)
-        triples = zip(curves, found.appraisal.sites, factors, strict=True)
-        before, factors = factors, [wear_ratio(curve, site) or old for curve, site, old in triples]
+        best = min(best, assessed_with_headroom(sizer, found.appraisal.design), key=lambda tried: tried.score)
+        triples = zip(surrogates, found.appraisal.sites, factors, strict=True)
+        before, factors = factors, [wear_ratio(surrogate, site) or old for surrogate, site, old in triples]
         if np.allclose(before, factors, rtol=2 * LIFE_MARGIN):
             break
         is_near = np.allclose(before, factors, rtol=0.05)
@@ -53,41 +53,43 @@ def size_with_limited_wear(sizer: Sizer, rounds: int, start: Appraisal) -> Appra
     return closed_or_noted(sizer, best, least)
 
 
-def _edge(life_years: int) -> float:
-    """The least life that safely rounds to that."""
+def _min_life(life_years: int) -> float:
+    """The shortest unrounded life that rounds to `life_years`, with the safety margin."""
     return (life_years - 0.5) * (1 + LIFE_MARGIN) if life_years > 1 else 0.01
 
 
 def _solved(sizer: Sizer, lives: Lives, factors: Sequence[float]) -> _Solved | None:
-    """The cells cost what the longest life does, but need reach only the shortest: a bound for all."""
+    """A lower bound for spans of lives: cells are priced at the longest but need reach only the shortest."""
     study = sizer.study
     terms = [
         Terms(site_cost(study, site, longest, True), site.battery.soc_limits)
         for site, (_, longest) in zip(study.sites, lives, strict=True)
     ]
-    wear = [Wear(_edge(shortest), factor=own) for (shortest, _), own in zip(lives, factors, strict=True)]
+    wear = [
+        Wear(_min_life(shortest), factor=ratio) for (shortest, _), ratio in zip(lives, factors, strict=True)
+    ]
     solved = sizer.optimise(terms, wear)
     if solved is None or not solved.score.feasible:
         return None
     pairs = zip(terms, solved.design.sites, strict=True)
-    cost = sum(own.cost(sizes.power_kw, sizes.energy_kwh, **sizes.own_sizes) for own, sizes in pairs)
+    cost = sum(term.cost(sizes.power_kw, sizes.energy_kwh, **sizes.own_sizes) for term, sizes in pairs)
     return _Solved(cost - solved.income, lives, solved)
 
 
 def _cheapest_lives(sizer: Sizer, factors: Sequence[float], start: Appraisal) -> _Solved | None:
-    """By branch and bound on the life of each kind of battery in turn, from the lives of `start`."""
+    """Find the cheapest whole lives, by branch and bound on each kind of battery in turn, from `start`."""
     study = sizer.study
-    lives = [(min(int(own.life.years), study.economics.project_years),) * 2 for own in start.sites]
+    lives = [(min(int(site.life.years), study.economics.project_years),) * 2 for site in start.sites]
     batteries, best = [site.battery for site in study.sites], None
-    for i, (site, curves) in enumerate(zip(study.sites, sizer.surrogates, strict=True)):
-        alike = [j for j, own in enumerate(batteries) if own == site.battery]
-        if i != alike[0] or not curves.depends_on_use:
+    for i, (site, surrogate) in enumerate(zip(study.sites, sizer.surrogates, strict=True)):
+        alike = [j for j, battery in enumerate(batteries) if battery == site.battery]
+        if i != alike[0] or not surrogate.depends_on_use:
             continue
         open_spans: list[tuple[float, tuple[int, int], _Solved]] = []
         spans = [(1, min(int(resting_life(study, site)), study.economics.project_years))]
         while spans:
             for span in spans:
-                tried = tuple(span if j in alike else own for j, own in enumerate(lives))
+                tried = tuple(span if j in alike else fixed for j, fixed in enumerate(lives))
                 if solved := _solved(sizer, tried, factors):
                     heapq.heappush(open_spans, (solved.net_cost, span, solved))
             if not open_spans:

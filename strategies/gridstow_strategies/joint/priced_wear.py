@@ -19,12 +19,13 @@ from gridstow_strategies.joint.fine_tuning import fine_tuned
 from gridstow_strategies.joint.wear_gap import closed_or_noted, wear_ratio
 from gridstow_strategies.oversizing import LIFE_MARGIN
 
-_ALIKE = np.array([0.02, 0.2, 0.02])  # the life, the kW per kWh and the factor of two guesses
-_MATTERS = 0.001  # of the life-cycle cost
+# Relative tolerances on a guess's life, kW per kWh and factor. The second is loose: it only helps price wear.
+_RTOL = np.array([0.02, 0.2, 0.02])
+_MIN_GAIN = 0.001  # of the life-cycle cost; a smaller gain is not worth another solve
 
 
 class _Guess(NamedTuple):
-    """What the convex model has to be told of a site."""
+    """What a solve assumes of a site. `factor` is the ageing model's wear over the surrogate's."""
 
     life_years: float
     kw_per_kwh: float = 0.25
@@ -33,13 +34,15 @@ class _Guess(NamedTuple):
 
 
 class _Trial(NamedTuple):
+    """One iteration: its guesses, the convex model's optimum, and that design's exact appraisal."""
+
     guesses: list[_Guess]
     solved: Appraisal
     exact: Appraisal
 
 
 def size_with_priced_wear(sizer: Sizer, rounds: int) -> Appraisal | None:
-    """Returns the best design that it assessed, if it found a feasible one."""
+    """Return the best design assessed, or None if none was feasible."""
     study = sizer.study
     lives = (
         min(study.economics.rules.calendar_life(site.battery.ageing), study.economics.project_years)
@@ -48,23 +51,23 @@ def size_with_priced_wear(sizer: Sizer, rounds: int) -> Appraisal | None:
     guesses = [_Guess(life) for life in lives]
     if sizer.round and (start := sizer.round.start):
         guesses = _corrected(sizer, _Trial(guesses, start, start))
-    best = _settled(sizer, rounds, guesses)
+    best = _iterated(sizer, rounds, guesses)
     if best is None or not best.exact.score.feasible:
         sizer.promise_bound(_terms(study, [_Guess(1)] * len(study.sites)), "new cells", in_windows=False)
         return None
     for i, site in enumerate(study.sites):
-        # A linear cost cannot see that a converter alone is cheaper by a step.
+        # Try the site as a converter alone, which saves a fixed charge that a linear cost cannot represent.
         step = cost_of_having_cells(
             study, site, best.guesses[i].life_years, best.exact.design.sites[i].power_kw
         )
         matters = (
-            site.pcs.reactive and best.guesses[i].has_cells and step > _MATTERS * best.exact.life_cycle_cost
+            site.pcs.reactive and best.guesses[i].has_cells and step > _MIN_GAIN * best.exact.life_cycle_cost
         )
         if matters:
-            guesses = [own._replace(has_cells=own.has_cells and j != i) for j, own in enumerate(best.guesses)]
+            guesses = [old._replace(has_cells=old.has_cells and j != i) for j, old in enumerate(best.guesses)]
             solved = _solved(sizer, guesses)
             if solved is not None and solved.score < best.solved.score:
-                best = _better(best, _settled(sizer, rounds, guesses, solved))
+                best = _better(best, _iterated(sizer, rounds, guesses, solved))
     tuned = fine_tuned(sizer, best.exact)
     if all(surrogate.is_trusted for surrogate in sizer.surrogates):
         return tuned
@@ -72,21 +75,21 @@ def size_with_priced_wear(sizer: Sizer, rounds: int) -> Appraisal | None:
 
 
 def _least_net_cost(sizer: Sizer, best: _Trial) -> float | None:
-    """The model's optimum, with each surrogate scaled down to lie under its ageing model."""
-    guesses, curves = _corrected(sizer, best), sizer.surrogates
+    """Estimate the least net cost, by a solve with each surrogate scaled to lie under its ageing model."""
+    guesses, surrogates = _corrected(sizer, best), sizer.surrogates
     factors = [
-        guess.factor if own.is_trusted else min(guess.factor, own.least_ratio)
-        for own, guess in zip(curves, guesses, strict=True)
+        guess.factor if surrogate.is_trusted else min(guess.factor, surrogate.least_ratio)
+        for surrogate, guess in zip(surrogates, guesses, strict=True)
     ]
     solved = _solved(
-        sizer, [own._replace(factor=factor) for own, factor in zip(guesses, factors, strict=True)]
+        sizer, [guess._replace(factor=factor) for guess, factor in zip(guesses, factors, strict=True)]
     )
     if solved is None or not solved.score.feasible:
         return None
     cost = 0.0
-    for site, own, factor in zip(solved.sites, curves, factors, strict=True):
-        wear = factor * own.wear_per_year(site.schedule.duty(site.sizes.energy_kwh))
-        life = evolve(site.life, wear_per_year=wear) if own.depends_on_use else site.life
+    for site, surrogate, factor in zip(solved.sites, surrogates, factors, strict=True):
+        wear = factor * surrogate.wear_per_year(site.schedule.duty(site.sizes.energy_kwh))
+        life = evolve(site.life, wear_per_year=wear) if surrogate.depends_on_use else site.life
         cost += SiteAppraisal.of(site.sizes, site.schedule, life).cost.total
     return cost - solved.income
 
@@ -95,10 +98,10 @@ def _better(trial: _Trial, other: _Trial | None) -> _Trial:
     return other if other and other.exact.score < trial.exact.score else trial
 
 
-def _settled(
+def _iterated(
     sizer: Sizer, rounds: int, guesses: list[_Guess], solved: Appraisal | None = None
 ) -> _Trial | None:
-    """Solve and correct, until the guesses hold or a round gains nothing."""
+    """Solve and correct the guesses until they converge or a round gains nothing. Return the best trial."""
     study, best = sizer.study, None
     for _ in range(rounds):
         solved = solved or _solved(sizer, guesses)
@@ -119,23 +122,23 @@ def _deserves_another_round(
 ) -> bool:
     pairs, exact = list(zip(guesses, trial.guesses, strict=True)), trial.exact
     if not trial.solved.score.feasible:
-        # Only cells that end the project less worn than was thought can still help.
+        # Only cells that end the project less worn than assumed can still remove the violation.
         years = study.economics.project_years
-        return any(new.life_years > max(old.life_years, years) * (1 + _ALIKE[0]) for new, old in pairs)
+        return any(new.life_years > max(old.life_years, years) * (1 + _RTOL[0]) for new, old in pairs)
     if not exact.score.feasible:
         return guesses != trial.guesses
-    if before and before.exact.score < (0, exact.net_cost + _MATTERS * exact.life_cycle_cost):
+    if before and before.exact.score < (0, exact.net_cost + _MIN_GAIN * exact.life_cycle_cost):
         return False
-    return not all((np.abs(np.subtract(new[:3], old[:3])) <= _ALIKE * old[:3]).all() for new, old in pairs)
+    return not all((np.abs(np.subtract(new[:3], old[:3])) <= _RTOL * old[:3]).all() for new, old in pairs)
 
 
 def _terms(study: Study, guesses: Sequence[_Guess]) -> list[Terms]:
     return [
         Terms(
-            site_cost(study, site, own.life_years, own.has_cells),
-            site.battery.soc_limits if own.has_cells else (site.initial_soc.min,) * 2,
+            site_cost(study, site, guess.life_years, guess.has_cells),
+            site.battery.soc_limits if guess.has_cells else (site.initial_soc.min,) * 2,
         )
-        for site, own in zip(study.sites, guesses, strict=True)
+        for site, guess in zip(study.sites, guesses, strict=True)
     ]
 
 
@@ -154,7 +157,7 @@ def _solved(sizer: Sizer, guesses: Sequence[_Guess]) -> Appraisal | None:
 
 
 def _corrected(sizer: Sizer, trial: _Trial) -> list[_Guess]:
-    """From the life and the wear that the ageing model gave each site with cells."""
+    """The next guesses, from the life and the wear that the ageing model gave each site with cells."""
     guesses = list(trial.guesses)
     for i, (solved, exact) in enumerate(zip(trial.solved.sites, trial.exact.sites, strict=True)):
         if energy_kwh := solved.sizes.energy_kwh:

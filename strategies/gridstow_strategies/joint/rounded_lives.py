@@ -1,7 +1,7 @@
-"""`joint` in the paper's accounting, where cost falls in steps as a life passes a half year.
+"""`joint` in the paper's accounting, where life is rounded to whole years and so cost falls in steps.
 
-Each solve prices the cells at a life and holds them to a window, and the ageing model, run on that solve's
-schedule, sets the window for the next.
+Each solve prices the cells at an assumed life and keeps them in a window of charge. The ageing model, run on
+that solve's schedule, sets the window for the next.
 """
 
 from __future__ import annotations
@@ -20,7 +20,7 @@ _RELAXATION = "sizes free of their steps, costs linear in the sizes"
 
 
 class _Choice(NamedTuple):
-    """What the convex model cannot choose for a site."""
+    """A site's non-convex decisions, which are fixed before each solve of the convex model."""
 
     target: LifeTarget
     window: tuple[float, float]
@@ -29,35 +29,35 @@ class _Choice(NamedTuple):
 
 
 def size_for_rounded_lives(sizer: Sizer, rounds: int) -> Appraisal | None:
-    """Returns the best design that it assessed, if it found a feasible one."""
+    """Return the best design assessed, or None if the opening solve finds no feasible one."""
     study = sizer.study
-    hopeful = [
+    ideal = [
         _Choice(LifeTarget(resting_life(study, site), 0.0), site.battery.soc_limits) for site in study.sites
     ]
-    opening = _going_on_from(sizer.round.start, hopeful) if sizer.round and sizer.round.start else hopeful
+    opening = _going_on_from(sizer.round.start, ideal) if sizer.round and sizer.round.start else ideal
     first = sizer.optimise(_terms(study, opening))
-    if opening != hopeful and not (first and first.score.feasible):
-        opening, first = hopeful, sizer.optimise(_terms(study, hopeful))
+    if opening != ideal and not (first and first.score.feasible):
+        opening, first = ideal, sizer.optimise(_terms(study, ideal))
     if first is None:
         return None
     best, choices = first, opening
     if first.score.feasible:
-        # The cheapest capacity for each schedule; then the other end, a full window and a short life.
-        options = [_options(first, i) for i in range(len(study.sites))]
-        picks = [own[0] if own else None for own in options]
-        tried = _settled(sizer, rounds, first, opening, picks)
-        for i, own in enumerate(options):
-            for other in own[1:] if _is_pinned(study, tried[0], i) else ():
-                attempt = _settled(sizer, rounds, first, opening, [*picks[:i], other, *picks[i + 1 :]])
+        # Try each site's cheapest life; then, where its capacity is constrained, its shortest and longest.
+        options = [_candidates(first, i) for i in range(len(study.sites))]
+        picks = [targets[0] if targets else None for targets in options]
+        tried = _iterated(sizer, rounds, first, opening, picks)
+        for i, targets in enumerate(options):
+            for other in targets[1:] if _is_pinned(study, tried[0], i) else ():
+                attempt = _iterated(sizer, rounds, first, opening, [*picks[:i], other, *picks[i + 1 :]])
                 if attempt[0].score < tried[0].score:
                     tried, picks[i] = attempt, other
         best, choices = _confirmed(sizer, rounds, *_without_spare_cells(sizer, *tried))
     sizer.promise_bound(
-        _terms(study, hopeful, at_least=True),
+        _terms(study, ideal, at_least=True),
         f"{_RELAXATION}, any window of charge, and cells that last as long as they would at rest",
         in_windows=False,
     )
-    if best.score.feasible and choices != hopeful:
+    if best.score.feasible and choices != ideal:
         sizer.promise_bound(
             _terms(study, [choice._replace(initial_soc=None) for choice in choices], at_least=True),
             f"{_RELAXATION}, and the windows of charge and lives that the search settled on",
@@ -66,12 +66,12 @@ def size_for_rounded_lives(sizer: Sizer, rounds: int) -> Appraisal | None:
     return best if first.score.feasible else None
 
 
-def _going_on_from(start: Appraisal, hopeful: Sequence[_Choice]) -> list[_Choice]:
-    """The lives and windows that suit the schedule of an earlier design."""
-    choices = list(hopeful)
-    for i, own in enumerate(start.sites):
-        if (oversizing := _oversizing(start, i)) and (options := _options(start, i)):
-            choices[i] = _refitted(own.schedule.site, oversizing, options[0], start, i)
+def _going_on_from(start: Appraisal, ideal: Sequence[_Choice]) -> list[_Choice]:
+    """A warm start: the lives and windows that suit the schedules of the last round's design."""
+    choices = list(ideal)
+    for i, earlier in enumerate(start.sites):
+        if (oversizing := _oversizing(start, i)) and (options := _candidates(start, i)):
+            choices[i] = _refitted(earlier.schedule.site, oversizing, options[0], start, i)
     _share_with_empty_sites(start.sites[0].schedule.study, start, choices)
     return choices
 
@@ -79,12 +79,12 @@ def _going_on_from(start: Appraisal, hopeful: Sequence[_Choice]) -> list[_Choice
 def _confirmed(
     sizer: Sizer, rounds: int, best: Appraisal, choices: list[_Choice]
 ) -> tuple[Appraisal, list[_Choice]]:
-    """Run the design exactly. At negative prices that cycles harder, and the windows have to follow."""
+    """Assess the design exactly, and refit and solve again if a life falls short, as at negative prices."""
     study, found = sizer.study, []
     for _ in range(rounds):
         exact = assessed_with_headroom(sizer, best.design)
         found.append((exact, list(choices)))
-        short = [i for i, own in enumerate(exact.sites) if own.life.years < best.sites[i].life.years]
+        short = [i for i, site in enumerate(exact.sites) if site.life.years < best.sites[i].life.years]
         for i in short:
             if oversizing := _oversizing(exact, i):
                 choices[i] = _refitted(study.sites[i], oversizing, choices[i].target, exact, i)
@@ -95,7 +95,7 @@ def _confirmed(
     return min(found, key=lambda pair: pair[0].score)
 
 
-def _settled(
+def _iterated(
     sizer: Sizer,
     rounds: int,
     start: Appraisal,
@@ -108,7 +108,7 @@ def _settled(
     for _ in range(rounds):
         before = list(choices)
         for i, site in enumerate(study.sites):
-            if options := _options(latest, i) if targets[i] is None else None:
+            if options := _candidates(latest, i) if targets[i] is None else None:
                 targets[i] = options[0]
             if (target := targets[i]) and (oversizing := _oversizing(latest, i)):
                 choices[i] = _refitted(site, oversizing, target, latest, i)
@@ -118,35 +118,35 @@ def _settled(
             break
         found.append((latest := solved, list(choices)))
         if choices == before or all(
-            _is_settled(study, latest, i, choice) for i, choice in enumerate(choices)
+            _has_converged(study, latest, i, choice) for i, choice in enumerate(choices)
         ):
             break
     return min(found, key=lambda pair: pair[0].score, default=(start, choices))
 
 
 def _terms(study: Study, choices: Sequence[_Choice], at_least: bool = False) -> list[Terms]:
-    """`at_least` gives costs that no design of the site, with cells or without, comes under."""
+    """Each site's cost and window. With `at_least`, the cost is a lower bound, with cells or without."""
     return [
         Terms(
-            site_cost(study, site, own.target.life_years, own.has_cells and not at_least),
-            own.window,
-            own.initial_soc,
+            site_cost(study, site, choice.target.life_years, choice.has_cells and not at_least),
+            choice.window,
+            choice.initial_soc,
         )
-        for site, own in zip(study.sites, choices, strict=True)
+        for site, choice in zip(study.sites, choices, strict=True)
     ]
 
 
 def _without_spare_cells(
     sizer: Sizer, best: Appraisal, choices: list[_Choice]
 ) -> tuple[Appraisal, list[_Choice]]:
-    """A linear cost cannot see that a converter alone is cheaper by a step, so each site is tried as one."""
+    """Try each site as a converter alone, which saves a fixed charge that a linear cost cannot represent."""
     study = sizer.study
     for i, site in enumerate(study.sites):
         life_years = choices[i].target.life_years
         has_step = site.pcs.reactive and cost_of_having_cells(study, site, life_years, site.power_kw.max)
         if has_step:
-            shut = _Choice(choices[i].target, (site.initial_soc.min,) * 2, has_cells=False)
-            others = [*choices[:i], shut, *choices[i + 1 :]]
+            no_cells = _Choice(choices[i].target, (site.initial_soc.min,) * 2, has_cells=False)
+            others = [*choices[:i], no_cells, *choices[i + 1 :]]
             solved = sizer.optimise(_terms(study, others))
             if solved is not None and solved.score < best.score:
                 best, choices = solved, others
@@ -154,6 +154,7 @@ def _without_spare_cells(
 
 
 def resting_life(study: Study, site: Site) -> float:
+    """The life in years of idle cells, at the best of a low, a middle and a high state of charge."""
     time = study.timeline
     idle = np.zeros((time.periods, time.steps))
     duties = (
@@ -164,21 +165,21 @@ def resting_life(study: Study, site: Site) -> float:
 
 
 def _oversizing(appraisal: Appraisal, i: int) -> Oversizing | None:
-    """None for a site that stores nothing."""
+    """The `Oversizing` of site i's schedule, or None if the site cycles next to no energy."""
     sizes, schedule = appraisal.sites[i][:2]
     oversizing = Oversizing(schedule, (schedule.site.initial_soc.min, schedule.site.initial_soc.max))
     return oversizing if oversizing.swing_kwh > 1e-4 * sizes.energy_kwh > 0 else None
 
 
-def _options(appraisal: Appraisal, i: int) -> list[LifeTarget]:
-    """The target that is cheapest for a site's schedule, and the two ends of what is in reach."""
+def _candidates(appraisal: Appraisal, i: int) -> list[LifeTarget]:
+    """The life targets worth trying for site i's schedule: the cheapest, the shortest and the longest."""
     oversizing = _oversizing(appraisal, i)
     targets = oversizing.targets(appraisal.sites[i].sizes.power_kw) if oversizing else []
     return list(dict.fromkeys([targets[0], min(targets), max(targets)])) if targets else []
 
 
 def _is_pinned(study: Study, appraisal: Appraisal, i: int) -> bool:
-    """Whether capacity could not follow the schedule freely, so that another target may do better."""
+    """Whether a limit, budget, step or range may constrain site i's capacity, so another target may win."""
     energy, allowed = appraisal.sites[i].sizes.energy_kwh, study.sites[i].energy_kwh
     if not appraisal.score.feasible or study.economics.budget is not None:
         return True
@@ -186,6 +187,7 @@ def _is_pinned(study: Study, appraisal: Appraisal, i: int) -> bool:
 
 
 def _refitted(site: Site, oversizing: Oversizing, target: LifeTarget, latest: Appraisal, i: int) -> _Choice:
+    """The deepest window in which the schedule reaches `target`, or a full one at its present life."""
     depth = oversizing.depth(target)
     if depth is None:
         target, depth = LifeTarget(latest.sites[i].life.years, target.place), 1.0
@@ -201,16 +203,17 @@ def _refitted(site: Site, oversizing: Oversizing, target: LifeTarget, latest: Ap
 
 
 def _share_with_empty_sites(study: Study, latest: Appraisal, choices: list[_Choice]) -> None:
-    """An empty site takes the terms of its like; on its hopeful ones it would win the next solve unfairly."""
+    """Give each empty site a similar built site's choice, lest its optimistic one win the next solve."""
     kinds = [(site.battery, site.initial_soc) for site in study.sites]
     # Compared, not hashed: a plug-in's fields may hold a list or a table.
     built = [(kind, choices[i]) for i, kind in enumerate(kinds) if _oversizing(latest, i)]
     for i, kind in enumerate(kinds):
         if not latest.sites[i].sizes.built:
-            choices[i] = next((choice for own, choice in reversed(built) if own == kind), choices[i])
+            choices[i] = next((choice for other, choice in reversed(built) if other == kind), choices[i])
 
 
-def _is_settled(study: Study, appraisal: Appraisal, i: int, choice: _Choice) -> bool:
+def _has_converged(study: Study, appraisal: Appraisal, i: int, choice: _Choice) -> bool:
+    """Whether site i reaches its target life, with no life to spare that a deeper window could use."""
     site, life, edge = study.sites[i], appraisal.sites[i].life, choice.target.life_years - 0.5
     oversizing = _oversizing(appraisal, i)
     if oversizing is None:
