@@ -1,1 +1,1 @@
-"""A design over all states of the project: life, net cost, the exact flow and the audit."""
+"""Evaluates a design over all states of the project: cell life, net cost, exact power flow and audit."""

@@ -1,4 +1,4 @@
-"""A design's money: from its dispatch to its net cost (eqs. 12 to 14, 24 and 31), in one state or in many."""
+"""Turns a design's dispatch into its net cost (eqs. 12 to 14, 24 and 31), in one state or in many."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ class SiteAppraisal(NamedTuple):
 
     @classmethod
     def of(cls, sizes: SiteDesign, schedule: Schedule, life: Life | None = None) -> SiteAppraisal:
-        """By default with the life that the ageing model gives."""
+        """Appraises one site. `life` defaults to what the ageing model gives for the schedule."""
         life = life or schedule.life(sizes.energy_kwh)
         installation = schedule.site.purchase(sizes.bought, life.years)
         return cls(
@@ -41,8 +41,8 @@ class SiteAppraisal(NamedTuple):
 class Appraisal:
     """What a design costs and earns a year. `accounts` are running costs, so arbitrage is negative there.
 
-    With a `project` of several states, money is the even yearly sum with the same present value, and `run`
-    has the first state's dispatch and the violations of all.
+    With a `project` of several states, money is levelised (the constant yearly sum of the same present
+    value), and `run` has the first state's dispatch and the violations of all states.
     """
 
     design: Design
@@ -81,19 +81,19 @@ class Appraisal:
 
     @property
     def yearly_income(self) -> np.ndarray | float:
-        """Of each year of the project, or of all alike."""
+        """The income in each year of the project at that year's prices, or one number without a project."""
         if not (project := self.project):
             return self.income
         incomes = project.shares @ [state.appraisal.income for state in project.states]
         return incomes * project.states[0].operator.study.economics.price_levels
 
     def aged_faster(self, factor: float) -> Appraisal:
-        """With the same dispatch, if use wore the cells `factor` times as fast."""
+        """Returns the appraisal of the same dispatch if use wore the cells `factor` times as fast."""
         return with_lives(self, [site.life.aged_faster(factor) for site in self.sites])
 
 
 class SolvedState(NamedTuple):
-    """`appraisal` is of the capacity that is left in the state, in the first year's prices."""
+    """A state with its operator, and the appraisal of the capacity left in it at the first year's prices."""
 
     state: State
     operator: Operator
@@ -105,16 +105,16 @@ class Project(NamedTuple):
 
     course: Course
     states: Sequence[SolvedState]
-    shares: np.ndarray  # (year, state)
+    shares: np.ndarray  # (year, state): the weight of each state in each year
 
     def weights(self, in_money: bool = True) -> np.ndarray:
-        """What each state counts in an even yearly sum of money, which grows with prices, or of energy."""
+        """Returns each state's weight in a levelised sum. Price growth counts only if it is `in_money`."""
         economics = self.states[0].operator.study.economics
         return (economics.year_shares * (economics.price_levels if in_money else 1)) @ self.shares
 
 
 def appraise(operator: Operator, design: Design, run: DispatchSolution) -> Appraisal:
-    """As if every year were that of this dispatch."""
+    """Appraises a design as if this dispatch were repeated in every year of the project."""
     matrices, weights = operator.matrices, operator.matrices.objective.weights
     sites = tuple(map(SiteAppraisal.of, design.sites, schedules(matrices, run.x)))
     accounts = matrices.meter.accounts(run.x)
@@ -128,7 +128,7 @@ def appraise(operator: Operator, design: Design, run: DispatchSolution) -> Appra
 def sites_over_a_life(
     design: Design, states: Sequence[State], found: Sequence[Appraisal]
 ) -> list[SiteAppraisal]:
-    """If the cells spend their time in some states by their weights. `found` has each state's appraisal."""
+    """Appraises each site with its cells' time split among `states` by weight. `found` appraises those."""
     total = sum(state.weight for state in states)
     sites = []
     for i, sizes in enumerate(design.sites):
@@ -143,7 +143,7 @@ def sites_over_a_life(
 def levelised(
     design: Design, sites: Sequence[SiteAppraisal], states: Sequence[Appraisal], weights: np.ndarray
 ) -> Appraisal:
-    """The weighted money of some states."""
+    """Combines the appraisals of several states: money by `weights`, and violations by their plain sum."""
     runs = [state.run for state in states]
     run = runs[0]._replace(
         violation=sum(run.violation for run in runs),
@@ -161,13 +161,14 @@ def levelised(
 def over_a_project(
     design: Design, sites: Sequence[SiteAppraisal], course: Course, states: Sequence[SolvedState]
 ) -> Appraisal:
+    """Levelises the solved states into one appraisal, with the weights that the sites' lives give them."""
     project = Project(course, states, course.shares([site.life.years for site in sites]))
     appraisal = levelised(design, sites, [state.appraisal for state in states], project.weights())
     return evolve(appraisal, project=project)
 
 
 def with_lives(appraisal: Appraisal, lives: Sequence[Life]) -> Appraisal:
-    """The money of the same dispatches, if the cells had other lives."""
+    """Returns the appraisal of the same dispatches if the sites' cells had other lives."""
     sites = tuple(
         SiteAppraisal.of(site.sizes, site.schedule, life)
         for site, life in zip(appraisal.sites, lives, strict=True)

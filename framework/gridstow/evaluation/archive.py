@@ -1,4 +1,4 @@
-"""Every design that a search has scored."""
+"""The archive of every design that a search has scored."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from gridstow.study.space import Score
 from gridstow.study.study import Study
 
 FAILED = Score(np.inf, np.inf)
-# Ranks a design that breaks the budget or a duration behind any that only misses a limit.
+# Ranks a design that breaks the budget or a duration behind any that only violates a limit.
 _OFF_TERMS = 1e9
 
 
@@ -22,7 +22,7 @@ class OutOfEvaluations(Exception):
 
 
 class Archive:
-    """`order` is the order in which the strategy asked, so it does not depend on which worker was first."""
+    """The designs of one search, and their scores. `order` is as the strategy asked, not as workers ended."""
 
     def __init__(self, study: Study, progress: Any) -> None:
         self.study = study
@@ -46,7 +46,7 @@ class Archive:
         return [design for design in new if design not in self.scores]
 
     def record(self, design: Design, outcome: Score | str) -> None:
-        """A score, or why the solver gave none."""
+        """Records a design's score, or the message that says why the solver gave none."""
         if isinstance(outcome, str):
             self.fail(outcome)
         else:
@@ -65,17 +65,18 @@ class Archive:
         self.failures.append(why)
 
     def confirm(self, design: Design, score: Score) -> None:
-        """The score of an exact solve, in place of a rough one."""
+        """Replaces a rough score with that of an exact solve. If feasible, the design is then confirmed."""
         if design in self.scores and self.scores[design].violation < _OFF_TERMS:
             self.scores[design] = score
             self._confirmed += [design] * score.feasible
 
     def prefer(self, design: Design) -> None:
+        """Makes a confirmed design the only candidate, even if others cost less."""
         if design in self._confirmed:
             self._confirmed = [design]
 
     def ranked(self) -> list[Design]:
-        """The candidates for the result, best first."""
+        """Returns the candidates, best first: the confirmed designs if there are any, or else all scored."""
         scored = [design for design in self.order if design in self.scores]
         return sorted(self._confirmed or scored, key=self.scores.__getitem__)
 

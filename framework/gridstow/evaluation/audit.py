@@ -1,4 +1,4 @@
-"""Whether a dispatch obeys its plug-ins: their equations, their lines in the exact flow, and no waste."""
+"""Checks a dispatch against the model's equations, the lines' rules in the exact flow, and for waste."""
 
 from __future__ import annotations
 
@@ -17,12 +17,12 @@ from gridstow.operation.operator import Operator
 from gridstow.operation.solution import DispatchSolution
 from gridstow.solvers.problem import AT_MOST, EQUAL, Problem, Rows
 
-_ROOM = 1e-6  # in the solver's scale, which is about a site's power
-_WASTED_HOURS = 0.002  # of a site's power, in a day
+_ROOM = 1e-6  # slack on inequalities, in about a site's power: ten times the tolerance of the audit's solve
+_WASTED_HOURS = 0.002  # at a site's rated power, in a day; it keeps solver error from counting as waste
 
 
 def breach_of(operator: Operator, run: DispatchSolution, checks_sizes: bool) -> str | None:
-    """As a clause, where the dispatch must not be called feasible. Rules on sizes are for new cells."""
+    """Returns a clause on how the dispatch breaks the model, or None. `checks_sizes` is for new cells."""
     matrices, program = operator.matrices, operator.matrices.program
     if not run.is_complete:
         return None
@@ -42,17 +42,19 @@ def breach_of(operator: Operator, run: DispatchSolution, checks_sizes: bool) -> 
 
 
 class Waste(NamedTuple):
+    """Energy that a battery or a converter loses although its equations do not force it to."""
+
     clause: str
-    cone: str | None  # that may be a loss, and is not declared as an equality
+    cone: str | None  # the name of a cone that may model a loss, but is not declared as an equality
 
 
 def wastes(operator: Operator, x: np.ndarray) -> Iterator[Waste]:
-    """Where a battery or a converter could do the same with less energy, by its own equations."""
+    """Yields a `Waste` for each battery or converter class that could do the same with less energy."""
     matrices, time = operator.matrices, operator.study.timeline
     names = [site.name for site in matrices.sites]
-    for component in (own for own in matrices.devices.components if own.kind in ("battery", "pcs")):
+    for component in (each for each in matrices.devices.components if each.kind in ("battery", "pcs")):
         sites = [names.index(name) for name in component.part.names]
-        if (lost := _needlessly_lost(operator, component, sites, x)) is None:
+        if (lost := _avoidable_loss(operator, component, sites, x)) is None:
             continue
         daily = lost.sum(axis=2).max(axis=1) * time.step_hours
         allowed = np.maximum(_WASTED_HOURS * x[matrices.sizes["power_kw"][sites]], 100 * _ROOM)
@@ -65,24 +67,27 @@ def wastes(operator: Operator, x: np.ndarray) -> Iterator[Waste]:
             )
 
 
-def _needlessly_lost(
+def _avoidable_loss(
     operator: Operator, component: Component, sites: list[int], x: np.ndarray
 ) -> np.ndarray | None:
-    """(site, period, step). A battery's stored energy is held, and a converter's P and Q."""
+    """Returns the power lost beyond what the equations need, as (site, period, step) in the solver's scale.
+
+    A battery's stored energy is held fixed, and a converter's P and Q. None means that nothing was found.
+    """
     matrices, program = operator.matrices, operator.matrices.program
     prefix, model = f"{component.part.label}-", matrices.devices.model.linopy
     storage, fed = matrices.storage, matrices.injections.sites.of(list(component.part.names))
     charge, discharge, stored = storage.charge[sites], storage.discharge[sites], storage.stored[sites]
-    # What is handed on, has a cost, is whole or follows `loss_coefficients`, is there for a reason.
+    # A variable is no waste if other parts use it, or it is priced, integer or set by `loss_coefficients`.
     meant = [charge, discharge, stored, np.flatnonzero(program.integer), fed.q_kvar.matrix.indices]
     meant += [matrices.columns.lower(money).matrix.indices for money in component.part.booked]
     if component.part.loss_kw is not None:
         lost = (name for name in model.variables if name.startswith(f"{prefix}converter_"))
         meant += [matrices.columns.of(model[name]) for name in lost]
     is_meant = np.zeros(matrices.columns.count + 1, bool)
-    is_meant[np.concatenate([own.ravel() for own in meant])] = True
-    own = (matrices.columns.of(model[name]).ravel() for name in model.variables if name.startswith(prefix))
-    inner = np.concatenate([np.zeros(0, int), *(at[at >= 0] for at in own if not is_meant[at].any())])
+    is_meant[np.concatenate([at.ravel() for at in meant])] = True
+    cols = (matrices.columns.of(model[name]).ravel() for name in model.variables if name.startswith(prefix))
+    inner = np.concatenate([np.zeros(0, int), *(at[at >= 0] for at in cols if not is_meant[at].any())])
     if not inner.size:
         return None
     free = np.union1d(inner, [charge, discharge])
@@ -94,8 +99,8 @@ def _needlessly_lost(
         p = select_columns(fed.p_kw.matrix, free).tocoo() / matrices.scale_kw
         bands.append(Rows(EQUAL, p.row, p.col, p.data, p @ x[free]))
     taken, given = (
-        np.searchsorted(free, own.ravel())
-        for own in ((discharge, charge) if component.kind == "pcs" else (charge, discharge))
+        np.searchsorted(free, at.ravel())
+        for at in ((discharge, charge) if component.kind == "pcs" else (charge, discharge))
     )
     now, cost = x[free[taken]] - x[free[given]], np.zeros(len(free))
     cost[taken], cost[given] = 1, -1
@@ -110,14 +115,14 @@ def _needlessly_lost(
 
 
 def _with_room(band: Rows) -> Rows:
-    """So that the solver has an interior where the dispatch stands on a limit."""
+    """Loosens inequalities by `_ROOM`, so that the solver has an interior where x is at a limit."""
     if band.kind == EQUAL:
         return band
     return band._replace(rhs=band.rhs + _ROOM * (np.arange(len(band.rhs)) % band.kind == 0))
 
 
 def _loss_cone(matrices: MatrixModel, component: Component) -> str | None:
-    """The first of its plain cones whose bound the operation moves."""
+    """Returns the name of the component's first inequality cone whose bound moves with the dispatch."""
     model, prefix = matrices.devices.model, f"{component.part.label}-"
     for name, (bound, *_) in model.cones.items():
         if name.startswith(prefix) and name not in model.equalities:

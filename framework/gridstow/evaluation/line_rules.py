@@ -1,4 +1,4 @@
-"""The rules that a plug-in's lines add, such as a limit on P, judged on the exact power flow."""
+"""Checks the rules that a plug-in's lines add, such as a limit on P, against the exact power flow."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from gridstow.formulation.program import Columns, Program
 from gridstow.grid.powerflow import Flow
 from gridstow.solvers.problem import AT_MOST, EQUAL, Backend, Problem, Rows
 
-_BROKEN = 1e-4  # per unit
+_BROKEN = 1e-4  # per unit; the same allowance as in the check of a reported dispatch (`conformity.py`)
 
 
 def exact_state(
@@ -22,7 +22,7 @@ def exact_state(
     x: np.ndarray,
     uncontrolled: Sequence[np.ndarray] | None = None,
 ) -> np.ndarray:
-    """x with the voltages and flows of the exact power flow in the network's columns."""
+    """Returns x with the voltages and flows of the exact power flow in the network's columns."""
     states = []
     for feeder, known, (nodes, directions, matrix) in zip(
         matrices.study.topology.trees,
@@ -46,7 +46,7 @@ def exact_state(
 def broken_line_rule(
     matrices: MatrixModel, network: NetworkEquations, columns: Columns, program: Program, x: np.ndarray
 ) -> str | None:
-    """The limit of the lines on P, Q and voltage that the exact flow passes most, if it passes any."""
+    """Returns the name of the lines' limit on P, Q or voltage that the exact flow violates most, or None."""
     is_other = np.ones(columns.count, bool)
     for variable in (network.voltage, *network.flows[:2]):
         is_other[columns.of(variable)] = False
@@ -61,22 +61,22 @@ def broken_line_rule(
 def failing_idle(
     matrices: MatrixModel, backend: Backend, uncontrolled: Sequence[np.ndarray] | None = None
 ) -> list[int]:
-    """The periods in which doing nothing breaks a rule of the lines.
+    """Returns the periods in which doing nothing breaks a rule of the lines.
 
-    Their variables that cost money stay at zero. Their others may take any values that help.
+    The lines' variables that cost money stay at zero. Their other variables may take any values that help.
     """
     network, columns, program = matrices.network, matrices.columns, matrices.program
     if network is None:
         return []
     x = exact_state(matrices, network, columns, np.zeros(columns.count), uncontrolled)
     is_free = matrices.variables.of_kinds("line") & ~matrices.program.is_priced
-    is_free[np.concatenate([columns.of(own).ravel() for own in network.flows])] = False
+    is_free[np.concatenate([columns.of(flow).ravel() for flow in network.flows])] = False
     has_free = program.rows_with(is_free)
-    # An equation of the flows alone is the lines' idea of the physics, which the exact flow replaces.
+    # An equation of the flows alone is the lines' model of the physics, which the exact flow replaces.
     is_rule = program.rows_named(f"{network.line.part.label}-")
     is_rule &= has_free | ((program.kind != EQUAL) & ~program.is_equality)
     rows, periods = np.flatnonzero(is_rule & ~has_free), matrices.study.timeline.periods
-    worst = np.zeros(periods + 1)  # the last is that of the rows of no one period
+    worst = np.zeros(periods + 1)  # the last entry is for rows that belong to no single period
     np.maximum.at(worst, matrices.program.periods[rows], program.excess(x, rows))
     if (is_rule & has_free).any():
         worst += _least_excess(matrices, x, is_free, np.flatnonzero(is_rule & has_free), backend)
@@ -86,7 +86,7 @@ def failing_idle(
 def _least_excess(
     matrices: MatrixModel, x: np.ndarray, is_free: np.ndarray, rows: np.ndarray, backend: Backend
 ) -> np.ndarray:
-    """By how much each period, and then none, must break some rows whatever the free columns are."""
+    """Minimises the violation of `rows` over the free columns: one value a period, and one for no period."""
     free, held = np.flatnonzero(is_free), np.flatnonzero(~is_free)
     part, count = matrices.program.restricted(free, held, rows), matrices.study.timeline.periods + 1
     slacks, start = len(free) + matrices.program.periods[part.numbers] % count, 0

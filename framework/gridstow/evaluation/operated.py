@@ -19,7 +19,7 @@ from gridstow.study.design import Design
 class OperatedDays(NamedTuple):
     """A design on the days of one operator, with the exact flow `before` (doing nothing) and `after`.
 
-    Over a project, the dispatch and the flows are those of its first state, and `course` holds every state.
+    Over a project, the dispatch and the flows are those of its first state, and `course` has every state.
     """
 
     operator: Operator
@@ -48,7 +48,7 @@ class OperatedDays(NamedTuple):
 
     @property
     def failing_idle(self) -> list[str]:
-        """The same if nothing is done."""
+        """The days on which a limit is violated in any state if nothing is done, worst first."""
         return self._failing([state.before for state in self.states])
 
     def _failing(self, flows: Sequence[Replay]) -> list[str]:
@@ -62,18 +62,18 @@ class OperatedDays(NamedTuple):
         return run.is_complete and not (self.failing or run.obstacle or run.breach)
 
     def levelised(self, figure: Callable[[OperatedDays], Any], in_money: bool = True) -> Any:
-        """A figure of one state, or a dict of them, as the even yearly one of the same present value."""
+        """Returns `figure`, a number or a dict of them for one state, levelised over the project."""
         project = self.appraisal.project
         return (
-            _mixed([figure(state) for state in self.course], project.weights(in_money))
+            _weighted_sum([figure(state) for state in self.course], project.weights(in_money))
             if project
             else figure(self)
         )
 
 
-def _mixed(figures: Sequence[Any], weights: np.ndarray) -> Any:
+def _weighted_sum(figures: Sequence[Any], weights: np.ndarray) -> Any:
     if isinstance(first := figures[0], dict):
-        return {key: _mixed([figure[key] for figure in figures], weights) for key in first}
+        return {key: _weighted_sum([figure[key] for figure in figures], weights) for key in first}
     return first if first is None or isinstance(first, bool) else float(weights @ figures)
 
 
@@ -89,7 +89,7 @@ class OperatedDesign(NamedTuple):
 
     @property
     def widest(self) -> OperatedDays:
-        """On the most days that it was run on."""
+        """The design on the whole year if it was run on that, or else on the days that were searched."""
         return self.year or self.searched
 
     @property
@@ -102,7 +102,7 @@ class OperatedDesign(NamedTuple):
 def idle_flow(
     operator: Operator, tolerance: float, uncontrolled: Sequence[np.ndarray] | None = None
 ) -> Replay:
-    """The flow if nothing is done. A day also fails where it breaks a rule of a plug-in's lines."""
+    """Returns the flow if nothing is done. A day also fails where it breaks a rule of a plug-in's lines."""
     matrices = operator.matrices
     flow = replay(operator, matrices.dispatch(np.zeros(matrices.columns.count)), tolerance, uncontrolled)
     by_rules = failing_idle(matrices, operator.cone_backend, uncontrolled)
@@ -112,7 +112,7 @@ def idle_flow(
 def replayed(
     operator: Operator, appraisal: Appraisal, tolerance: float, before: Replay | None = None
 ) -> OperatedDays:
-    """An appraisal with the exact flow of each of its states. `before` is the idle flow, if that is known."""
+    """Adds the exact flow of each state to an appraisal, and audits its bill. `before` is the idle flow."""
     before = before or idle_flow(operator, tolerance)
     if appraisal.project:
         idle, course = {operator: before}, []
@@ -129,7 +129,7 @@ def replayed(
 
 
 def _dated(flow: Replay, state: State) -> Replay:
-    """With violations that name their state, unless that is the project's start."""
+    """Adds the state's year and wear to each violation, unless it is the first year with new cells."""
     if not (when := f" in year {state.year:g}" * (state.year > 1) + " with worn cells" * any(state.ages)):
         return flow
     marks = {"year": state.year, "worn": any(state.ages)}

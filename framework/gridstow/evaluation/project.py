@@ -1,4 +1,4 @@
-"""A design over the whole project: its dispatch in each state that the study's accounting picks."""
+"""Evaluates a design over the whole project, by dispatching it in each state that the accounting picks."""
 
 from __future__ import annotations
 
@@ -24,14 +24,14 @@ from gridstow.operation.solution import DispatchSolution
 from gridstow.study.design import Design
 from gridstow.study.space import Score
 
-# By how much of the capital a piece of the interpolation, or not branching, may move the net present value.
-# Every year solved then agrees within 0.8 % of the capital (tests/benchmarks/growth.py).
+# The share of the capital by which one interpolated span, or not branching, may move the net present value.
+# The result is then within 0.8 % of the capital of that with every year solved (tests/benchmarks/growth.py).
 _TOLERANCE = 0.002
-_CAPITAL_OF_INCOME = 0.25  # where nothing is bought, this share of the income stands in for the capital
+_CAPITAL_OF_INCOME = 0.25  # this share of income scales the tolerance where there is no capital to do so
 
 
 class _States:
-    """The `OperableDesign` that an accounting picks states for. `operator` is the first year's."""
+    """An `OperableDesign` that solves each state once, on demand. `operator` is the first year's."""
 
     def __init__(
         self,
@@ -76,7 +76,7 @@ class _States:
 def evaluate(
     operator: Operator, design: Design, accuracy: Accuracy, may_stop: bool = False, by_day: bool = False
 ) -> Appraisal:
-    """A design in the study's accounting. With `may_stop`, the money of an infeasible one is not true."""
+    """Appraises a design in the study's accounting. With `may_stop`, an infeasible one's money is wrong."""
     study, matrices = operator.study, operator.matrices
     if accuracy.directions == Directions.BRANCHED and study.economics.rules.follows_years:
         yearly = study.economics.capital_recovery * study.capital(design)
@@ -100,16 +100,17 @@ def evaluate(
 
 
 def _audited(operator: Operator, run: DispatchSolution, is_new: bool) -> DispatchSolution:
+    """Returns the dispatch, marked as infeasible if the audit finds that it breaks the model."""
     meter = operator.matrices.meter
     if not meter.is_checked:
-        # Its model is all that there is of this bill, so it must not be left slack.
+        # This bill is read from the model alone, so its variables must not be left slack.
         run = run._replace(x=meter.tightened(run.x, operator.cone_backend))
     breach = breach_of(operator, run, checks_sizes=is_new)
     return run._replace(violation=run.violation + 1, breach=breach) if breach else run
 
 
 def rough_score(operator: Operator, design: Design) -> Score:
-    """Good enough to rank a design. It starts with the states in which an infeasible one fails."""
+    """Scores a design just well enough to rank it. Worn states go first, as they are likeliest to fail."""
     rules = operator.study.economics.rules
     for state in rules.worn_states(
         [rules.calendar_life(site.battery.ageing) for site in operator.study.sites]

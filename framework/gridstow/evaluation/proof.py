@@ -1,4 +1,4 @@
-"""A design solved again in the plain cone model, whose optimum no true dispatch can beat."""
+"""Solves a design again in the cone relaxation, whose optimum is a lower bound for any true dispatch."""
 
 from __future__ import annotations
 
@@ -15,14 +15,16 @@ from gridstow.study.design import Design
 
 
 class Proof(NamedTuple):
-    """What the cone model says of a run."""
+    """What the cone relaxation proves about a dispatch: its optimality gap, or that none is feasible."""
 
-    excess_cost: float | None  # the run's objective over the bound; None where no dispatch can exist
+    excess_cost: float | None  # the objective less its lower bound; None if no dispatch is feasible
     cone_gap: float
 
 
 @frozen(eq=False)
 class ProofTask:
+    """Called with a block's number, compares that block's part of the dispatch x with its relaxation."""
+
     fixed: np.ndarray
     wear_prices: np.ndarray
     x: np.ndarray
@@ -40,21 +42,20 @@ class ProofTask:
             slack = float(scp.cones.slack(solution.x).max(initial=0))
             return Proof(point.cost - solution.bound * block.money, slack)
         if block.has_network:
-            return Proof(0.0, 0.0)  # it moves no flow
+            return Proof(0.0, 0.0)  # the block does not change the power flow
         relaxation = operator.cone.relaxation(block, operator.matrices.sizes.all)
         relaxed = relaxation.solve(relaxation.problem(self.fixed, wear), operator.cone_backend, EXACT.solver)
         return Proof(None, 0.0) if relaxed is None else Proof(point.cost - relaxed.bound, relaxed.cone_gap)
 
 
 def proof_of(operator: Operator, design: Design, run: DispatchSolution) -> Proof:
-    """Of all blocks together."""
+    """Returns the proof for the whole dispatch: the blocks' total excess cost and their largest cone gap."""
     matrices, found = operator.matrices, {}
     task = ProofTask(matrices.sizes.fixed(design), matrices.objective.wear_prices(design), run.x)
     for number, proof in operator.executor.each_block(operator, task, range(len(operator.blocks))):
         if proof.excess_cost is None:
             return proof
         found[number] = proof
-    excess = sum(
-        found[number].excess_cost or 0.0 for number in sorted(found)
-    )  # in one order, to the last bit
+    # A fixed order keeps the sum the same to the last bit, whichever worker finishes first.
+    excess = sum(found[number].excess_cost or 0.0 for number in sorted(found))
     return Proof(excess, max(proof.cone_gap for proof in found.values()))

@@ -1,4 +1,4 @@
-"""The exact power flow of a whole run, by the user's own buses and branches."""
+"""Runs a dispatch through the exact power flow, and reports it by the user's own buses and branches."""
 
 from __future__ import annotations
 
@@ -18,12 +18,14 @@ from gridstow.model.timeline import Timeline
 from gridstow.operation.operator import Operator
 
 KINDS = ("over_voltage", "under_voltage", "overload", "over_import", "over_export")
-_VALUES_AT_ONCE = 200_000
-_Violation = tuple[float, dict[str, Any], tuple[int, int]]  # with its excess and its place
+_VALUES_AT_ONCE = 200_000  # nodes times steps in one power flow, which bounds the memory that a year takes
+_Violation = tuple[float, dict[str, Any], tuple[int, int]]  # its excess, its record, its (feeder, row)
 
 
 class Replay(NamedTuple):
-    voltage: np.ndarray  # (bus, period, step), the buses in the order of the topology's `place`
+    """The exact power flow of a dispatch on all feeders, with the limits that it violates."""
+
+    voltage: np.ndarray  # (bus, period, step) in p.u., the buses in the order of the topology's `place`
     loading: np.ndarray  # (branch, period): the day's highest current over its limit
     losses_kw: np.ndarray  # (period, step)
     supplied_kw: np.ndarray  # (period, step), by all sources
@@ -31,16 +33,19 @@ class Replay(NamedTuple):
     violations: list[dict[str, Any]]  # the worst of each kind on each feeder, worst first
     cone_gap: float
     metered_kw: np.ndarray  # (period, step): all that is drawn at the buses, less all that is fed in
-    failing: list[int]  # the periods in which a limit is missed, worst first
+    failing: list[int]  # the periods in which a limit is violated, worst first
     positions: np.ndarray  # (control, period, step), of tap changers and switched capacitors, from 0
-    is_hunting: np.ndarray  # the same: where one finds no position that it is content with
-    places: list[tuple[int, int]]  # of each miss: its feeder, and its row in `Limits.excess`
+    is_hunting: np.ndarray  # (control, period, step): true where no position meets the control's settings
+    places: list[tuple[int, int]]  # of each violation: its feeder, and its row in `Limits.excess`
 
 
 def replay(
     operator: Operator, dispatch: Dispatch, tolerance: float, uncontrolled: Sequence[np.ndarray] | None = None
 ) -> Replay:
-    """Limits passed by more than `tolerance` count as missed. `uncontrolled` takes the operator's place."""
+    """Returns the exact power flow of a dispatch. A limit passed by over `tolerance` p.u. is violated.
+
+    `uncontrolled` replaces the operator's uncontrolled injections: (node, period, step) in p.u., by feeder.
+    """
     matrices, time, topology = operator.matrices, operator.study.timeline, operator.study.topology
     shape = (time.periods, time.steps)
     voltages, loadings, gap = [], [], 0.0
@@ -63,12 +68,12 @@ def replay(
             np.add.at(power, nodes, controls[:, span])
             metered[span] -= BASE_KVA * power.real.sum(axis=0)
             flow = controlled_flow(
-                feeder, *(own.reshape(len(own), math.prod(by_day)) for own in (known, power))
+                feeder, *(fed.reshape(len(fed), math.prod(by_day)) for fed in (known, power))
             )
             voltage[:, span] = flow.voltage.reshape(-1, *by_day)
             loading[:, span] = flow.branch_loading().reshape(-1, *by_day).max(axis=2)
             positions[:, span], is_hunting[:, span] = (
-                own.reshape(-1, *by_day) for own in (flow.positions, flow.is_hunting)
+                array.reshape(-1, *by_day) for array in (flow.positions, flow.is_hunting)
             )
             losses[span] += BASE_KVA * flow.losses.reshape(-1, time.steps)
             supplied[span] += BASE_KVA * flow.supplied.real.reshape(-1, time.steps)
@@ -76,17 +81,17 @@ def replay(
             excess = limits.excess(flow)
             daily = excess.reshape(len(excess), -1, *by_day).max(axis=(1, 3))
             worst[:, span] = np.maximum(worst[:, span], daily)
-            for kind, own in enumerate(excess):
-                node, step = divmod(int(np.argmax(own)), own.shape[1])
-                if own[node, step] > found.get(kind, (tolerance,))[0]:
+            for kind, of_kind in enumerate(excess):
+                node, step = divmod(int(np.argmax(of_kind)), of_kind.shape[1])
+                if of_kind[node, step] > found.get(kind, (tolerance,))[0]:
                     when = _when(time, *divmod(first * time.steps + step, time.steps))
                     violation = _violation(kind, feeder, flow, limits, node, step) | when
-                    found[kind] = own[node, step], violation, (number, node)
+                    found[kind] = of_kind[node, step], violation, (number, node)
         voltages.append(voltage)
         loadings.append(loading)
         violations += found.values()
     by_bus = np.array([voltages[number][node] for number, node in topology.place.values()])
-    violations.sort(key=lambda own: -own[0])
+    violations.sort(key=lambda entry: -entry[0])
     daily = worst.max(axis=0)
     failing = [day for day in np.argsort(-daily, kind="stable").tolist() if daily[day] > tolerance]
     return Replay(
@@ -112,14 +117,15 @@ def _when(time: Timeline, period: int, step: int) -> dict[str, Any]:
 def _violation(
     kind: int, feeder: Feeder | Mesh, flow: PowerFlow, limits: Limits, node: int, step: int
 ) -> dict[str, Any]:
+    """Returns the record of one violation, with its place, value and limit in p.u., A or kW."""
     if kind == OVERLOAD:
         ratings = limits.ratings
         _, which = ratings.at(np.array([node]))
         currents = np.abs(flow.rated_current(which, np.full(len(which), step)))
         fullest = np.argmax(currents / ratings.max_current[which])
-        own = which[fullest]
-        place, unit = {"branch": ratings.names[own]}, "A"
-        value, limit = np.array([currents[fullest], ratings.max_current[own]]) * ratings.amperes[own]
+        rated = which[fullest]
+        place, unit = {"branch": ratings.names[rated]}, "A"
+        value, limit = np.array([currents[fullest], ratings.max_current[rated]]) * ratings.amperes[rated]
     elif limits.connection and kind >= IMPORT:
         place, unit = {"bus": feeder.buses[node][0]}, "kW"
         value = BASE_KVA * flow.supplied.real[step] * (1 if kind == IMPORT else -1)
@@ -133,14 +139,14 @@ def _violation(
 
 
 def severity(violation: dict[str, Any]) -> float:
-    """In about p.u. of voltage."""
+    """Returns a violation's size in equivalent p.u. of voltage, so that different kinds can be ranked."""
     if violation["unit"] == "p.u.":
         return violation["by"]
     return OVERLOAD_WEIGHT * violation["by"] / violation["limit" if "branch" in violation else "value"]
 
 
 def describe(violation: dict[str, Any]) -> str:
-    """A miss as a clause: what, where, when and by how much."""
+    """Describes a violation in a clause: what, where, when and by how much."""
     by = np.format_float_positional(violation["by"], 2, fractional=False, trim="-")
     if "branch" in violation:
         state = f"{named('branch', violation['branch'])} carries {violation['value']:.1f} A"

@@ -37,13 +37,13 @@ class Schedule:
         return (time.stands_for or time) if self.carries else time
 
     def duty(self, energy_kwh: float, shift_kwh: float = 0.0) -> Duty:
-        """The schedule in a battery of `energy_kwh`, with `shift_kwh` more in it at all times."""
+        """Returns the duty of a battery of `energy_kwh` on this schedule, with `shift_kwh` more stored."""
         time, per_kwh = self._days, 1 / energy_kwh if energy_kwh > 0 else 0
         soc, weights = (self.stored_kwh + shift_kwh) * per_kwh, np.outer(self.shares, time.weights).ravel()
         return Duty(soc, self.p_kw * per_kwh, weights, time.step_hours, self.carries)
 
     def life(self, energy_kwh: float, shift_kwh: float = 0.0) -> Life:
-        """The life of such a battery, by its ageing model. That sees one state's year at a time."""
+        """Returns the life on that duty. Each state's year is aged alone, and wear averaged by `shares`."""
         ageing, rules, days = self.site.battery.ageing, self.study.economics.rules, self._days
         duty = self.duty(energy_kwh, shift_kwh)
         spans = (slice(start, start + days.periods) for start in range(0, len(duty.soc), days.periods))
@@ -56,7 +56,7 @@ class Schedule:
 
     @classmethod
     def over_a_life(cls, states: Iterable[tuple[Schedule, float, float]]) -> Schedule:
-        """From each state's schedule, with the age of its cells and its share of the time."""
+        """Joins the states' schedules, each given with its cells' age and its share of the time."""
         schedules, ages, shares = zip(*states, strict=True)
         first = schedules[0]
         pairs = [(schedule, first.site.health(age)) for schedule, age in zip(schedules, ages, strict=True)]
@@ -66,7 +66,7 @@ class Schedule:
 
 
 def schedules(matrices: MatrixModel, x: np.ndarray) -> list[Schedule]:
-    """Of each site in a solution x."""
+    """Returns the schedule of each site in the solution vector x."""
     dispatch, time, found = matrices.dispatch(x), matrices.study.timeline, []
     for i, (site, carries) in enumerate(zip(matrices.sites, matrices.storage.carries, strict=True)):
         p_kw = dispatch.sites.p_kw[i] + dispatch.sites.converter_loss_kw[i]

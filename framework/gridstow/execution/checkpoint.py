@@ -37,10 +37,12 @@ _FADE = attrs.fields(Ageing).end_of_life_fade.validator
 
 
 class Checkpoint:
+    """The scores and solved days kept in `folder`. To `resume`, they must be of the same study."""
+
     def __init__(self, folder: Path, study: Study, resume: bool) -> None:
         self.path = folder / NAME
         self._header = {"format_version": FORMAT_VERSION, "study": _fingerprints(study)}
-        self._scores: dict[str, dict[Design, tuple[Score, int]]] = defaultdict(dict)  # each with its rules
+        self._scores: dict[str, dict[Design, tuple[Score, int]]] = defaultdict(dict)  # with their `RULES`
         self._is_open = resume and self.path.exists()
         if self._is_open:
             self._read(study)
@@ -53,7 +55,7 @@ class Checkpoint:
             _log.info(f"Resuming with {' and '.join(has)}." if has else "There is nothing to resume.")
 
     def _read(self, study: Study) -> None:
-        # What follows the last newline was cut short by the kill.
+        # What follows the last newline was cut short when the run was killed.
         *lines, _ = self.path.read_bytes().split(b"\n")
         number = 0
         try:
@@ -87,19 +89,20 @@ class Checkpoint:
             )
 
     def scores(self, matrices: MatrixModel) -> dict[Design, Score]:
-        """What is known from a search on the days of this model."""
+        """Returns the stored scores for the days of this model, less those that a correction made stale."""
         known, least = self._scores[_days(matrices)], oldest_sound_rules(matrices)
         valid = {
             design: score
             for design, (score, rules) in known.items()
             if rules
-            >= max(least, 2 if any(own.power_kw and not own.energy_kwh for own in design.sites) else 1)
+            >= max(least, 2 if any(site.power_kw and not site.energy_kwh for site in design.sites) else 1)
         }
         if stale := len(known) - len(valid):
             _log.info(f"{stale:,} of them were scored before a correction, and are solved again.")
         return valid
 
     def _begin(self) -> None:
+        """Starts a new file before the first write, and keeps any old one as `checkpoint.previous.jsonl`."""
         if not self._is_open:
             self.days.discard()
             if self.path.exists():
@@ -122,25 +125,27 @@ class Checkpoint:
 
 @lru_cache(1)
 def _days(searched: MatrixModel) -> str:
-    """What tells searches apart: their days, any wear that was scaled, and the rows of a user's function."""
+    """Returns a digest that identifies a search: its days, any scaled wear, and the user's constraints."""
     study, program = searched.study, searched.program
     ageing = (site.battery.ageing for site in study.sites)
-    marks = [*study.timeline.labels, *(own.factor for own in ageing if isinstance(own, Hastened))]
+    marks = [*study.timeline.labels, *(model.factor for model in ageing if isinstance(model, Hastened))]
     if study.constraints:
         arrays = (program.matrix.data, program.matrix.indices, program.rhs, program.kind)
-        marks += [_plain(own, False) for own in arrays]
+        marks += [_plain(array, False) for array in arrays]
     return _digest(marks)
 
 
 def _fingerprints(study: Study) -> dict[str, str]:
+    """Returns a digest of each part of the study, so that a resumed run can name the part that changed."""
     fades = study.economics.rules.follows_years
     parts = {name: value for name, value in _material(study, fades).items() if name != "name"}
     return {name: _digest(_plain(value, fades)) for name, value in parts.items()}
 
 
 def _material(record: Any, fades: bool) -> dict[str, Any]:
+    """Returns the fields of an attrs record that can affect a score and are not at their defaults."""
     fields = [field for field in attrs.fields(type(record)) if field.eq and field.name not in _NOT_MATERIAL]
-    # Where capacity does not fade, the key counts only in an ageing model that declares it itself.
+    # Where capacity does not fade, `end_of_life_fade` counts only in an ageing model that redeclares it.
     values = (
         (field, getattr(record, field.name)) for field in fields if fades or field.validator is not _FADE
     )
@@ -151,17 +156,17 @@ def _material(record: Any, fades: bool) -> dict[str, Any]:
 
 
 def _plain(value: Any, fades: bool) -> Any:
-    """A value as JSON that is the same whenever the value means the same."""
+    """Returns a value in a canonical form for JSON, which is the same whenever the value means the same."""
     if isinstance(value, attrs.Factory):  # type: ignore[arg-type]
         return attrs.NOTHING if value.takes_self else _plain(value.factory(), fades)
     if attrs.has(type(value)):
         return [type(value).__qualname__, _plain(_material(value, fades), fades)]
     if isinstance(value, Mapping):
-        return {str(key): _plain(own, fades) for key, own in value.items()}
+        return {str(key): _plain(item, fades) for key, item in value.items()}
     if isinstance(value, np.ndarray):
         return hashlib.sha256(value.astype(float).tobytes()).hexdigest()
     if isinstance(value, list | tuple):
-        return [_plain(own, fades) for own in value]
+        return [_plain(item, fades) for item in value]
     return float(value) if isinstance(value, int | float) else str(value)
 
 

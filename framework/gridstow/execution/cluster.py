@@ -17,11 +17,11 @@ from gridstow.execution.tasks import forget_models
 from gridstow.execution.workers import Worker
 
 _log = logging.getLogger("gridstow")
-_PATIENCE_SECONDS = 10
-_ASKED_EVERY_SECONDS = 0.5
+_PATIENCE_SECONDS = 10  # to connect and to clean up, so that a dead cluster does not hang the job
+_POLL_SECONDS = 0.5  # between requests for the list of workers, as each is a round trip to the scheduler
 
 
-class _Remote:
+class _DaskWorker:
     def __init__(self, client: distributed.Client, address: str) -> None:
         self._executor = client.get_executor(workers=[address], pure=False)
 
@@ -31,7 +31,7 @@ class _Remote:
 
 
 class Cluster:
-    """Workers may join and leave at any time. Without any, the work goes on in this process."""
+    """A Dask cluster, whose workers may join and leave at any time. With none, this process does the work."""
 
     is_local = False
 
@@ -46,9 +46,10 @@ class Cluster:
         self._asked, self._warned = -float("inf"), False
 
     def present(self, beside_us: bool) -> list[Worker]:
-        if time.monotonic() > self._asked + _ASKED_EVERY_SECONDS:
+        if time.monotonic() > self._asked + _POLL_SECONDS:
             self._workers = {
-                own: self._workers.get(own) or _Remote(self._client, own) for own in self._addresses()
+                address: self._workers.get(address) or _DaskWorker(self._client, address)
+                for address in self._addresses()
             }
             self._asked = time.monotonic()
         if not (self._workers or self._warned):
@@ -63,10 +64,10 @@ class Cluster:
         return []
 
     def lost(self, worker: Worker) -> None:
-        self._workers = {address: own for address, own in self._workers.items() if own is not worker}
+        self._workers = {address: other for address, other in self._workers.items() if other is not worker}
 
     def close(self) -> None:
         with suppress(OSError, RuntimeError, CancelledError, distributed.client.ClosedClientError):
-            present = [self._workers[own] for own in self._addresses() if own in self._workers]
-            wait([own.submit(forget_models) for own in present], _PATIENCE_SECONDS)
+            present = [self._workers[address] for address in self._addresses() if address in self._workers]
+            wait([worker.submit(forget_models) for worker in present], _PATIENCE_SECONDS)
         self._client.close()

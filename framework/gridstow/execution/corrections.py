@@ -1,4 +1,4 @@
-"""Which stored answers still stand. Each has the number of its rules, which a correction raises."""
+"""Decides which stored answers are valid. `RULES` is a version that each fix which changes answers raises."""
 
 from __future__ import annotations
 
@@ -10,12 +10,12 @@ RULES = 4
 
 
 def oldest_sound_rules(matrices: MatrixModel) -> int:
-    """Those that already got this model right."""
+    """Returns the oldest version of the rules whose stored answers are correct for this model."""
     study, mesh = matrices.study, matrices.study.topology.mesh
     dates = (study.timeline.stands_for or study.timeline).dates
     may_have_been_overbilled = matrices.meter.peak_steps and dates is not None and dates.month.nunique() < 12
     has_charged_links = any(
-        own.is_link and (own.from_siemens or own.to_siemens) for own in study.network.branches
+        line.is_link and (line.from_siemens or line.to_siemens) for line in study.network.branches
     )
     if may_have_been_overbilled or (mesh and (mesh.wiring.was_misread or has_charged_links)):
         return 4
@@ -31,5 +31,5 @@ def oldest_sound_rules(matrices: MatrixModel) -> int:
         return 3
     is_off_meter = bool(matrices.injections.devices.names)
     has_yearly_peaks = len(matrices.meter.peak_steps) > 1
-    circulates = any(own.circulating for feeder in study.topology.trees for own in feeder.circuits)
+    circulates = any(circuit.circulating for feeder in study.topology.trees for circuit in feeder.circuits)
     return 2 if is_off_meter or has_yearly_peaks or circulates else 1

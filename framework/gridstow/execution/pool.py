@@ -1,4 +1,4 @@
-"""What a job may use: workers, a checkpoint and a progress bar. None of it changes the answer."""
+"""The worker pool, with a job's checkpoint and progress bar. None of these changes the answer."""
 
 from __future__ import annotations
 
@@ -17,14 +17,14 @@ from gridstow.execution.workers import Processes, Workers
 from gridstow.operation.executor import Answer, Executor, OperatorSpec
 from gridstow.operation.operator import Operator
 
-# From this many days on, workers build their model while this process builds its own.
+# This many days are worth sharing, so workers build their model while this process builds its own.
 _MANY_DAYS = 150
-# With fewer, they are called once this much work is seen to be left.
+# With fewer days, workers start only once this much work is left, as starting them takes seconds.
 _WORTH_SECONDS = 2.5
 
 
 class WorkerPool(Executor):
-    """`workers` processes solve at once, or with None one a core. A `scheduler` takes their place."""
+    """Solves on `workers` processes (None: one a core, up to 8), or on the Dask cluster at `scheduler`."""
 
     def __init__(
         self,
@@ -54,7 +54,7 @@ class WorkerPool(Executor):
     def answers(
         self, operator: Operator, job: Job, items: Sequence[Any], beside_us: bool = False
     ) -> Iterator[tuple[int, Any]]:
-        """`job(operator, item)` by the number of its item, in any order; or `WorkerDied`."""
+        """Yields each item's index with `job(operator, item)` or a `WorkerDied`, in any order."""
         seconds = self._seconds_each.get(type(job), 1.0)
         scheduler = Scheduler(self._preparation(operator.spec), operator, job, beside_us, seconds)
         scheduler.has_killed = self._has_killed
@@ -64,6 +64,7 @@ class WorkerPool(Executor):
     def each_block(
         self, operator: Operator, job: Callable[[Any, int], Answer], numbers: Sequence[int]
     ) -> Iterator[tuple[int, Answer]]:
+        """Yields each block's number and answer, from the checkpoint if it is there, or else solved."""
         if operator.study.timeline.periods == 1 or not numbers:
             yield from super().each_block(operator, job, numbers)
             return
@@ -85,6 +86,7 @@ class WorkerPool(Executor):
                 yield number, answer
 
     def _solved(self, operator: Operator, job: Job, numbers: Sequence[int]) -> Iterator[tuple[int, Any]]:
+        """Solves blocks in this process, and brings in workers once they are started or worth starting."""
         done, started = 0, time.perf_counter()
         while done < len(numbers) and operator.spec not in self._prepared:
             yield numbers[done], job(operator, numbers[done])
@@ -92,7 +94,7 @@ class WorkerPool(Executor):
             if (time.perf_counter() - started) / done * (len(numbers) - done - 1) > _WORTH_SECONDS:
                 break
         if left := numbers[done:]:
-            yield from ((left[i], own) for i, own in self.answers(operator, job, left, beside_us=True))
+            yield from ((left[i], answer) for i, answer in self.answers(operator, job, left, beside_us=True))
 
     def close(self) -> None:
         self._workers.close()

@@ -1,4 +1,4 @@
-"""Shares the items of a job among the workers that are ready for it, and outlives those that die."""
+"""Shares the items of a job among the workers that are ready, and carries on when a worker dies."""
 
 from __future__ import annotations
 
@@ -19,10 +19,10 @@ from gridstow.operation.executor import OperatorSpec
 from gridstow.operation.operator import Operator
 
 _log = logging.getLogger("gridstow")
-# The shortest task hides the cost of sending it, and the longest loses little when it is killed.
+# A task is long enough to hide the cost of sending it, and short enough that little is lost if it is killed.
 _TASK_SECONDS = (0.008, 0.2)
-_SHARE = 0.6  # of what is left, to be handed out in one round
-_LOOK_SECONDS = 0.5
+_SHARE = 0.6  # of the items left, handed out in one round; under 1, so that tasks shrink towards the end
+_POLL_SECONDS = 0.5  # the longest wait for an answer, so that workers which join or leave are noticed
 
 
 class WorkerDied(SolverError):
@@ -31,7 +31,7 @@ class WorkerDied(SolverError):
 
 
 class Preparation:
-    """Which workers have the model of one recipe."""
+    """Has each worker build the operator of one operator spec, and tracks which of them are ready."""
 
     def __init__(self, spec: OperatorSpec, workers: Workers) -> None:
         self._spec, self.workers, self.name = spec, workers, uuid.uuid4().hex
@@ -40,7 +40,7 @@ class Preparation:
         self.has_failed = self.has_lost_one = False
 
     def states(self, beside_us: bool) -> tuple[list[Worker], list[Future[Any]]]:
-        """The workers that are ready, and what the others are busy with. New ones are asked to prepare."""
+        """Returns the ready workers, and the futures of those still building. New ones are set to build."""
         ready, pending = [], []
         for worker in [] if self.has_failed else self.workers.present(beside_us):
             try:
@@ -78,7 +78,7 @@ class _Sent(NamedTuple):
 
 
 class Scheduler:
-    """One job on some items. This process works until a worker is ready, and on if `beside_us`."""
+    """Runs one job on many items. This process works until a worker is ready, or always if `beside_us`."""
 
     def __init__(
         self, preparation: Preparation, operator: Operator, job: Job, beside_us: bool, seconds_each: float
@@ -88,31 +88,31 @@ class Scheduler:
         self.seconds_each, self.has_killed = seconds_each, False
 
     def answers(self, items: Sequence[Any]) -> Iterator[tuple[int, Any]]:
-        """By the number of their item, in any order. One that kills a worker by itself has `WorkerDied`."""
+        """Yields (index, answer) in any order. An item that kills a worker twice gets `WorkerDied`."""
         self._items, self._left = items, deque(range(len(items)))
         self._running: dict[Future[Any], _Sent] = {}
         self._suspects: set[int] = set()
         while self._left or self._running:
             ready, pending = self._preparation.states(self._beside_us)
-            self._feed(ready)
+            self._hand_out(ready)
             # What has killed a worker might kill this process too.
             waits = self.has_killed or not self._preparation.workers.is_local
             works = self._left and (not (ready or pending) or (not waits and (self._beside_us or not ready)))
             if works:
-                yield self._here(self._left.popleft())
-            wait([*self._running, *pending], 0 if works else _LOOK_SECONDS, FIRST_COMPLETED)
+                yield self._run_here(self._left.popleft())
+            wait([*self._running, *pending], 0 if works else _POLL_SECONDS, FIRST_COMPLETED)
             for future, sent in list(self._running.items()):
                 if future in self._running and (future.done() or sent.worker not in ready):
                     yield from self._collected(future)
 
-    def _here(self, number: int) -> tuple[int, Any]:
+    def _run_here(self, number: int) -> tuple[int, Any]:
         started = time.perf_counter()
         answer = self._job(self._operator, self._items[number])
         self.seconds_each = (self.seconds_each + time.perf_counter() - started) / 2
         return number, answer
 
-    def _feed(self, ready: Sequence[Worker]) -> None:
-        """A second task waits at each worker. Tasks shrink, so that all finish together."""
+    def _hand_out(self, ready: Sequence[Worker]) -> None:
+        """Keeps up to two tasks at each ready worker. Tasks shrink, so that all workers finish together."""
         load, hands = Counter(sent.worker for sent in self._running.values()), len(ready) + self._beside_us
         least, most = (seconds / max(self.seconds_each, 1e-6) for seconds in _TASK_SECONDS)
         for depth in (1, 2):
@@ -133,6 +133,7 @@ class Scheduler:
         self._running[future] = _Sent(worker, numbers)
 
     def _collected(self, future: Future[Any]) -> Iterator[tuple[int, Any]]:
+        """Yields a task's answers. An item that raised an error is run again here, with those after it."""
         worker, numbers = self._running[future]
         if not future.done() or future.cancelled() or future.exception():
             yield from self._after_death_of(worker)
@@ -145,10 +146,10 @@ class Scheduler:
         self.seconds_each = (self.seconds_each + done.seconds / len(numbers)) / 2
         self._suspects -= set(numbers)
         yield from zip(numbers, done.answers, strict=False)
-        yield from map(self._here, numbers[len(done.answers) :])
+        yield from map(self._run_here, numbers[len(done.answers) :])
 
     def _after_death_of(self, worker: Worker) -> Iterator[tuple[int, Any]]:
-        """Its items are tried one at a time, so that only one which kills again is given up."""
+        """Requeues a dead worker's items to go singly, so that only one which kills again is given up."""
         futures = [future for future, sent in self._running.items() if sent.worker is worker]
         fatal, *waiting = (self._running.pop(future).numbers for future in futures)
         self._preparation.workers.lost(worker)

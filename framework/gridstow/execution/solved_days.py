@@ -1,6 +1,6 @@
 """The days that a plan has solved, one JSON line each, so that a resumed run need not solve them again.
 
-A line is found by a digest of the model, the sizes and the accuracy, so it can never stand for another.
+A line is found by a digest of the model, the sizes and the accuracy, so it never answers another problem.
 """
 
 from __future__ import annotations
@@ -27,7 +27,7 @@ _KINDS: dict[str, Any] = {"Run": DispatchSolution, "Proof": Proof}  # by their n
 
 
 class SolvedDays:
-    """`begin` is called before the first line is written."""
+    """The checkpoint's file of solved blocks. `begin` is called before each line is written."""
 
     def __init__(self, path: Path, resume: bool, begin: Callable[[], None]) -> None:
         self.path, self._begin = path, begin
@@ -43,7 +43,7 @@ class SolvedDays:
         with self.path.open("r+b") as file:
             line = b"\n"
             for line in file:
-                # One that is damaged or cut short is only solved again.
+                # A line that is damaged or cut short is skipped, and its block is solved again.
                 with suppress(ValueError, LookupError, TypeError, RecursionError):
                     entry = json.loads(line)
                     if entry["check"] == _digest(json.dumps(entry["answer"])):
@@ -52,10 +52,11 @@ class SolvedDays:
             file.write(b"\n" * (not line.endswith(b"\n")))
 
     def digest(self, operator: Operator, task: Any) -> str:
+        """Returns the key under which a task's answers on this operator's model are stored."""
         if operator not in self._models:
             matrices, program = operator.matrices, operator.matrices.program
             arrays = (program.matrix.data, program.matrix.indices, program.rhs, matrices.objective.cost)
-            # Days have been stored since the second rules.
+            # No stored day has rules below 2, so only a later correction has to change the key.
             corrected = [repr(rules)] if (rules := oldest_sound_rules(matrices)) > 2 else []
             marks = (
                 *arrays,
@@ -90,7 +91,7 @@ class SolvedDays:
 
 
 def task_marks(task: DispatchTask | ProofTask) -> list[str | np.ndarray]:
-    """What tells tasks apart. The words are part of the file's format, so they never change."""
+    """Returns the values that identify a task. The strings are part of the file format, so they are fixed."""
     if isinstance(task, ProofTask):
         return ["_Prove", task.fixed, task.wear_prices, task.x]
     purpose, solver, objective, violation, margin, directions, least_gain = task.accuracy

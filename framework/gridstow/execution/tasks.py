@@ -21,7 +21,7 @@ _lock = threading.Lock()
 
 
 class Done(NamedTuple):
-    """The answers to the leading items. Where there are fewer than items, the next one raised an error."""
+    """A task's answers, in the order of its items. If there are too few, the next item raised an error."""
 
     answers: list[Any]
     seconds: float
@@ -29,6 +29,8 @@ class Done(NamedTuple):
 
 @frozen(eq=False)
 class Prepare:
+    """Builds an operator on a worker from a pickled `OperatorSpec`, and keeps it under `name`."""
+
     name: str
     packed_spec: bytes
 
@@ -41,13 +43,15 @@ class Prepare:
 
 @frozen(eq=False)
 class Task:
+    """Runs a job on some items, with the worker's operator of that `name` in the given project year."""
+
     name: str
     year: float
     job: Job
     items: Sequence[Any]
 
     def __call__(self) -> Done | None:
-        """None where the model has had to make room for others."""
+        """Returns None if the worker has dropped the operator from its cache."""
         with _lock:
             if self.name not in _operators:
                 return None
@@ -56,12 +60,12 @@ class Task:
             for item in self.items:
                 try:
                     answers.append(self.job(operator, item))
-                except Exception:  # not every error can be sent, so the sender meets it for itself
+                except Exception:  # not every error can be sent, so the sender runs this item itself
                     break
             return Done(answers, time.perf_counter() - started)
 
 
 def forget_models() -> None:
-    """For a worker that outlives the plan. Another plan that is using it prepares again."""
+    """Frees the operators of a worker that outlives the plan. Another plan that uses one builds it again."""
     with _lock:
         _operators.clear()

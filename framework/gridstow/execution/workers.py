@@ -12,22 +12,24 @@ from contextlib import contextmanager
 from typing import Any, Protocol
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-# Or loky takes a large model for a leak, and starts the worker again without it.
+# Without this limit loky takes a large model for a memory leak, and restarts the worker without it.
 _ENVIRONMENT = _ONE_THREAD | {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"}
-_DEFAULT_MOST = 8
+_DEFAULT_MOST = 8  # each worker keeps its own model, and `operator.py` budgets memory for this many
 
 
 class Worker(Protocol):
-    """It does its tasks one after another."""
+    """A process, local or remote, that runs its tasks one after another."""
 
     def submit(self, task: Callable[[], Any]) -> Future[Any]: ...
 
 
 class Workers(Protocol):
+    """A set of workers: local processes or a cluster."""
+
     is_local: bool
 
     def present(self, beside_us: bool) -> list[Worker]:
-        """With `beside_us`, this process works too."""
+        """Returns the workers that can be used now. `beside_us` says that this process works too."""
 
     def lost(self, worker: Worker) -> None: ...
 
@@ -39,16 +41,16 @@ class _Process:
         import loky  # a short job starts no process
 
         self.executor = loky.ProcessPoolExecutor(
-            1, initializer=_serve, initargs=(os.getpid(),), env=_ENVIRONMENT
+            1, initializer=_start_worker, initargs=(os.getpid(),), env=_ENVIRONMENT
         )
 
     def submit(self, task: Callable[[], Any]) -> Future[Any]:
-        with _deaf_to_interrupts():
+        with _interrupts_blocked():
             return self.executor.submit(task)
 
 
 class Processes:
-    """`count` processes work at once, by default one a core. Each starts when it is first needed."""
+    """Up to `count` local processes, by default one a core up to 8. Each starts when it is first needed."""
 
     is_local = True
 
@@ -65,18 +67,18 @@ class Processes:
         return [*self._started[:wanted]]
 
     def lost(self, worker: Worker) -> None:
-        for own in [own for own in self._started if own is worker]:
-            self._started.remove(own)
-            own.executor.shutdown(wait=True, kill_workers=True)
+        for process in [each for each in self._started if each is worker]:
+            self._started.remove(process)
+            process.executor.shutdown(wait=True, kill_workers=True)
 
     def close(self) -> None:
-        for own in [*self._started]:
-            self.lost(own)
+        for process in [*self._started]:
+            self.lost(process)
 
 
 @contextmanager
-def _deaf_to_interrupts() -> Iterator[None]:
-    """Processes started in here inherit the mask, so Ctrl-C reaches only the one that writes the result."""
+def _interrupts_blocked() -> Iterator[None]:
+    """Blocks SIGINT. Workers started meanwhile inherit that, so Ctrl-C reaches only the main process."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
@@ -87,12 +89,13 @@ def _deaf_to_interrupts() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _serve(parent: int) -> None:
+def _start_worker(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
 
 
 def _exit_with(parent: int) -> None:
+    """Ends this worker when its parent dies, on POSIX systems."""
     while os.name != "posix" or os.getppid() == parent:
         time.sleep(0.5)
     os._exit(1)

@@ -19,13 +19,13 @@ from gridstow.study.study import Search, Study
 
 
 class Reference(NamedTuple):
-    """`operated` is None where there is nothing to control, so that the baseline is doing nothing."""
+    """The baseline's result. `operated` is None if it failed, or if there is nothing to control."""
 
     operated: OperatedDesign | None = None
-    failure: str | None = None  # why it is not known
+    failure: str | None = None  # why the baseline could not be solved
 
     def beats(self, plan: OperatedDesign) -> bool:
-        """Whether it holds the limits for less, or where the plan does not."""
+        """Whether the baseline is feasible, and the plan either costs more or is infeasible."""
         cost = plan.widest.appraisal.net_cost if plan.is_feasible else math.inf
         if self.operated:
             return self.operated.is_feasible and self.operated.widest.appraisal.net_cost < cost
@@ -33,13 +33,13 @@ class Reference(NamedTuple):
 
 
 def _strategy_for_settings() -> SizingStrategy:
-    """The built-in strategy that minimises money in the model. It is the same whatever the plan's own is."""
+    """Returns the built-in sizing strategy that minimises money, whichever strategy the plan uses."""
     kinds = plugins.built_in("strategies")
     return next(kind() for kind in kinds if issubclass(kind, SizingStrategy) and kind.operation == "money")
 
 
 class Baseline:
-    """Existing storage and controlled plant run by the same rule as in the plan, and on the same days."""
+    """Operates existing storage and controlled plant alone, by the plan's rule and on the plan's days."""
 
     def __init__(self, year: Year) -> None:
         self._year = year
@@ -58,18 +58,18 @@ class Baseline:
 
     @cached_property
     def searched(self) -> OperatedDesign:
-        """With the window and the charge at midnight that suit each existing site when nothing is added."""
+        """The baseline with the best SOC window and midnight charge for each existing site."""
         return best_design(self._year_for(self._study.search.strategy.operation))[0]
 
     def settings(self, operation: Operation) -> tuple[SiteDesign, ...]:
-        """Those of the search. Its wear prices go with the operation that it found them for."""
+        """Returns the sites of `searched`, without their wear prices if those were for another operation."""
         found = self.searched.design
         if operation == found.operation:
             return found.sites
-        return tuple(evolve(own, wear_price_per_kwh=0.0) for own in found.sites)
+        return tuple(evolve(site, wear_price_per_kwh=0.0) for site in found.sites)
 
     def of(self, plan: OperatedDesign) -> Reference:
-        """Where it cannot be solved the plan still stands, though its return does not."""
+        """Returns a plan's baseline. A failure is recorded, not raised: only the plan's returns need it."""
         try:
             return Reference(self._operated(plan))
         except (SolverError, KeyboardInterrupt) as error:
@@ -84,11 +84,11 @@ class Baseline:
         year, all_days = self._year_for(design.operation), plan.year is not None
         # The plan's own settings are tried too, so that new storage is never credited with finding them.
         given = {sizes.name: sizes for sizes in design.sites}
-        own = tuple(given[site.name] if site.existing else site.empty for site in self._study.sites)
-        runs = [year.operate(evolve(design, sites=own), all_days)]
+        planned = tuple(given[site.name] if site.existing else site.empty for site in self._study.sites)
+        runs = [year.operate(evolve(design, sites=planned), all_days)]
         if study.constraints and not runs[0].widest.appraisal.run.is_complete:
             raise SolverError("the study's constraints cannot be met without it.")
-        if any(site.existing for site in study.sites) and self.settings(design.operation) != own:
+        if any(site.existing for site in study.sites) and self.settings(design.operation) != planned:
             best = evolve(design, sites=self.settings(design.operation))
             if all_days and self.searched.year and self.searched.design.operation == design.operation:
                 # The search has run these settings on all days already.

@@ -1,4 +1,4 @@
-"""The designs that no other beats on both net cost and a second figure, each checked like the plan."""
+"""The Pareto front of net cost against a second figure, with each design checked like the plan."""
 
 from __future__ import annotations
 
@@ -20,26 +20,27 @@ from gridstow.study.design import Design
 from gridstow.study.space import Score
 
 _log = logging.getLogger("gridstow")
-_MOST_POINTS = 40
-_MOST_SOLVED = 3 * _MOST_POINTS
+_MOST_POINTS = 40  # each point costs an exact solve on all days
+_MOST_SOLVED = 3 * _MOST_POINTS  # leaves room to replace points that turn out infeasible
 
 
 def _undominated(scores: Mapping[Design, Score], figure: str) -> list[Design]:
-    """In the order of the figure."""
+    """Returns the designs that no other beats on both net cost and `figure`, by rising `figure`."""
     front: list[Design] = []
-    for design in sorted(scores, key=lambda own: (scores[own].figures[figure], scores[own].cost)):
+    for design in sorted(scores, key=lambda each: (scores[each].figures[figure], scores[each].cost)):
         if not front or scores[design].cost < scores[front[-1]].cost:
             front.append(design)
     return front
 
 
 def _spread(front: list[Design]) -> list[Design]:
+    """Returns up to `_MOST_POINTS` designs, evenly spaced by their rank on the front."""
     at = np.unique(np.linspace(0, len(front) - 1, min(len(front), _MOST_POINTS)).round().astype(int))
     return [front[i] for i in at.tolist()]
 
 
 def front_of(year: Year, plan: OperatedDesign, search: SearchRecord) -> dict[str, Any] | None:
-    """As result.json has it. A design that fails on any day gives way to the next best."""
+    """Returns any front for result.json. A design that fails on some day gives way to the next best."""
     figure = year.study.search.strategy.trades_off
     if figure is None or search.interrupted:
         return None
@@ -54,8 +55,8 @@ def front_of(year: Year, plan: OperatedDesign, search: SearchRecord) -> dict[str
     tried = {plan.design}
     with suppress(KeyboardInterrupt):
         while len(tried) < _MOST_SOLVED:
-            rough = {own: score for own, score in rough.items() if own in exact or own not in tried}
-            new = [own for own in _spread(_undominated(rough, figure)) if own not in tried]
+            rough = {each: score for each, score in rough.items() if each in exact or each not in tried}
+            new = [each for each in _spread(_undominated(rough, figure)) if each not in tried]
             for design in new:
                 tried.add(design)
                 with suppress(SolverError):
@@ -73,7 +74,7 @@ def front_of(year: Year, plan: OperatedDesign, search: SearchRecord) -> dict[str
 
 def _sites(design: Design) -> list[dict[str, Any]]:
     return [
-        {key: getattr(own, key) for key in ("name", "power_kw", "energy_kwh", "initial_soc")}
-        | {"own_sizes": dict(own.own_sizes)}
-        for own in design.sites
+        {key: getattr(site, key) for key in ("name", "power_kw", "energy_kwh", "initial_soc")}
+        | {"own_sizes": dict(site.own_sizes)}
+        for site in design.sites
     ]

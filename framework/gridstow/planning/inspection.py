@@ -1,4 +1,4 @@
-"""How a study, a network or a series was read."""
+"""Reports how a study, a network or a series was read."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ def inspect(
     base_mva: float | None = None,
     **options: Any,
 ) -> dict[str, Any]:
-    """What was understood, ready for JSON. `options` are those of a study's [series] table."""
+    """Returns what was read from `source`, ready for JSON. `options` are a study's [series] keys."""
     path, series = Path(source), SeriesOptions(**options)
     if path.suffix.casefold() == ".toml" or path.name.casefold().endswith(".toml.txt"):
         why = f"{path.name} is a study. Write it there, or give it with --set."
@@ -94,7 +94,7 @@ def _timeline(time: Timeline) -> dict[str, Any]:
         "days_per_year": float(time.weights.sum()),
         "steps": time.periods * time.steps,
         "step_minutes": 1440 / time.steps,
-        "profiles": {name: _profile(own, time.units.get(name)) for name, own in time.profiles.items()},
+        "profiles": {name: _profile(values, time.units.get(name)) for name, values in time.profiles.items()},
     }
 
 

@@ -39,7 +39,7 @@ def plan(
     resume: bool = False,
     progress: bool = False,
 ) -> Plan:
-    """Search for the design of least net cost. Where none is feasible, the plan says what is missed.
+    """Search for the design of least net cost. Where none is feasible, the plan names the violations.
 
     With `out` the search keeps a checkpoint there, and the plan is saved there. After Ctrl-C the best
     design so far is returned.
@@ -62,10 +62,10 @@ def plan(
         has_rival = record.tried_nothing_new and study.builds_new(operated.design)
         if has_rival and operated.year and reference.beats(operated):
             # Building nothing lost on the typical days, but wins on all.
-            kept = {own.name: own for own in reference.operated.design.sites} if reference.operated else {}
+            kept = {site.name: site for site in reference.operated.design.sites} if reference.operated else {}
             sites = [kept.get(site.name, site.empty) for site in study.sites]
             rival = year.operate(evolve(operated.design, sites=sites))
-            if rival.is_feasible:  # the limits do, but a rule of a plug-in or of the user may not
+            if rival.is_feasible:  # it meets the limits, but may break a rule of a plug-in or of the user
                 operated, reference = rival, baseline.of(rival)
         result = summarise(study, operated, reference, record, front_of(year, operated, record))
     _saved(result, out)
@@ -102,7 +102,7 @@ def dispatch(
 
 
 def linopy_model(study: Study | FilePath) -> linopy.Model:
-    """The linear equations of all components on the days that are searched, to look at.
+    """Return the linear equations of all components on the days that are searched, for inspection.
 
     Cones, costs and the network are kept apart from it. To add to it, give the study `constraints`.
     """

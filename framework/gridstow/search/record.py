@@ -22,12 +22,12 @@ from gridstow.study.designs import broken_term, design_at, space_of
 from gridstow.study.space import Score
 from gridstow.study.study import Study
 
-_MOST_REFUTED = 40  # designs that are solved exactly, in the hope that one is feasible
+_MOST_FINALISTS = 40  # caps the slow, exact solves that are spent on finding a feasible finalist
 
 
 @frozen
 class SearchRecord:
-    """What the searches of one plan cost. `costs`, `sizer` and `scores` are of the one that found it."""
+    """The effort of all searches of a plan. `costs`, `sizer` and `scores` are of the one that found it."""
 
     strategy: str
     evaluations: int = 0
@@ -41,14 +41,14 @@ class SearchRecord:
     tried_nothing_new: bool = False  # whether a design with no new storage was among the feasible ones
     scores: Mapping[Design, Score] = Factory(dict)
     is_for_all_days: bool = False  # whether the sizes were sought for all days, and not for typical ones
-    is_unsettled: bool = False  # whether the rounds for that ran out
+    is_unsettled: bool = False  # whether the rounds of sizing for all days ran out before the sizes settled
     doubts: tuple[str, ...] = ()  # what the last search could not make sure of
 
 
 def searched(
     operator: Operator, pool: WorkerPool, record: SearchRecord, round: Round | None = None
 ) -> tuple[Archive, SearchRecord]:
-    """One more search."""
+    """Runs one more search, and returns its archive and `record` with that search added."""
     started = time.perf_counter()
     archive, sizer, interrupted = search(operator, pool, round)
     return archive, SearchRecord(
@@ -61,21 +61,21 @@ def searched(
         interrupted,
         archive.costs(),
         sizer,
-        any(score.feasible and not operator.study.builds_new(own) for own, score in archive.scores.items()),
-        {own: archive.scores[own] for own in archive.order if own in archive.scores},
+        any(score.feasible and not operator.study.builds_new(each) for each, score in archive.scores.items()),
+        {design: archive.scores[design] for design in archive.order if design in archive.scores},
         doubts=tuple(sizer.doubts),
     )
 
 
 def within_terms(study: Study, appraisal: Appraisal) -> Appraisal:
-    """Infeasible if the design breaks the budget or an option's own terms."""
+    """Returns the appraisal, marked as infeasible if the design breaks the budget or an option's terms."""
     return evolve(appraisal, run=appraisal.run.ruled_out(broken_term(study, appraisal.design)))
 
 
 def winner(
     operator: Operator, archive: Archive, accuracy: Accuracy, record: SearchRecord
 ) -> tuple[Appraisal, SearchRecord]:
-    """The best design that is still feasible when solved exactly, and the record with any failed solves."""
+    """Solves the best designs exactly until one is feasible. Returns that or the nearest, and the record."""
     study, ranked = operator.study, archive.ranked()
     if not ranked and archive.failures:
         raise SolverError(f"all {len(archive.failures)} designs failed. The first: {archive.failures[0]}")
@@ -84,7 +84,7 @@ def winner(
         space = space_of(study)
         ranked = [design_at(study, space, space.snap([size.min for size in space.ranges]))]
     best, failed = None, []
-    for count, design in enumerate(ranked[:_MOST_REFUTED]):
+    for count, design in enumerate(ranked[:_MOST_FINALISTS]):
         rough = archive.scores.get(design)
         if best and (best.score.feasible or (rough and not rough.feasible)):
             break

@@ -1,4 +1,4 @@
-"""One search: a strategy, the workers that score its designs, and the ledger of what they found."""
+"""One search: a strategy, the workers that score its designs, and the archive of what they found."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ class Searched(NamedTuple):
 
 
 def planned_evaluations(study: Study) -> int | None:
-    """The most designs that the search will score, if known. A strategy may refuse the study here."""
+    """Returns the most designs that the search will score, if known. A strategy may refuse the study here."""
     strategy = study.search.strategy
     if not isinstance(strategy, SearchStrategy):
         return None
@@ -72,6 +72,7 @@ def search(operator: Operator, pool: WorkerPool, round: Round | None = None) -> 
 
 
 def _search_space(operator: Operator, strategy: SearchStrategy, archive: Archive, pool: WorkerPool) -> None:
+    """Runs a search strategy, scoring its points from the archive, the checkpoint or the worker pool."""
     study, checkpoint = operator.study, pool.checkpoint
     space = space_of(study)
     stored = checkpoint.scores(operator.matrices) if checkpoint else {}

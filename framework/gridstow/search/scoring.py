@@ -19,7 +19,7 @@ Outcome = Score | str  # a score, or why there is none
 def _scored(
     operator: Operator, item: tuple[Design, Mapping[Key, DispatchSolution]]
 ) -> tuple[Outcome, Mapping[Key, DispatchSolution]]:
-    """With the blocks that were not known."""
+    """Scores one design, given its known blocks. Returns the outcome and the newly solved blocks."""
     design, known = item
     operator.solved.update(known)
     try:
@@ -30,6 +30,7 @@ def _scored(
 
 
 def _known(operator: Operator, design: Design) -> dict[Key, DispatchSolution]:
+    """Returns the solutions that the operator has cached for this design's blocks."""
     return {
         key: operator.solved[key]
         for key in operator.keys(operator.task(design, SEARCH))
@@ -40,7 +41,7 @@ def _known(operator: Operator, design: Design) -> dict[Key, DispatchSolution]:
 def outcomes(
     operator: Operator, pool: WorkerPool, designs: Sequence[Design]
 ) -> Iterator[tuple[Design, Outcome]]:
-    """As they finish, in any order."""
+    """Scores designs on the worker pool, and yields each with its outcome as it finishes."""
     items = [(design, _known(operator, design)) for design in designs]
     for number, answer in pool.answers(operator, _scored, items):
         if isinstance(answer, WorkerDied):

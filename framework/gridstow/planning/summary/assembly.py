@@ -1,4 +1,4 @@
-"""An operated design summed up as a `Plan`. Its headline figures are from the most days that were run."""
+"""Assembles the `Plan` of an operated design. Its headline figures are of all days, if those were run."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ from gridstow.study.placeholders import still_made_up
 from gridstow.study.study import Study
 
 _LIBRARIES = ("gridstow", "linopy", "clarabel", "highspy", "deap", "numpy")
-_ROUNDING = 0.001  # of the life-cycle cost
+_ROUNDING = 0.001  # of the life-cycle cost; solver error may put a valid bound this far above the plan
 
 
 def summarise(
@@ -36,7 +36,7 @@ def summarise(
     search: SearchRecord | None = None,
     front: dict[str, Any] | None = None,
 ) -> Plan:
-    """`study` is the user's; the operators' may be on its typical days."""
+    """Returns the `Plan` of a design. `study` is the user's, whereas an operator's may have typical days."""
     searched, widest, notes = operated.searched, operated.widest, list(study.notes)
     without, is_measured = baseline.operated, baseline.failure is None
     if not is_measured:
@@ -54,9 +54,9 @@ def summarise(
         "name": study.name,
         "currency": study.currency,
         "status": status,
-        "message": " ".join([message, *(own.sentence for own in binds)]),
+        "message": " ".join([message, *(bind.sentence for bind in binds)]),
         "optimal_over": verdict.optimal_over(searched) if status == "optimal" else None,
-        "binds": list(dict.fromkeys(own.kind for own in binds)),
+        "binds": list(dict.fromkeys(bind.kind for bind in binds)),
         "made_up": still_made_up(study),
         **financials.figures(widest, against, is_measured),
         "bill": financials.bill(widest),
@@ -133,6 +133,7 @@ def _full_year(year: OperatedDays) -> dict[str, Any]:
 
 
 def _bounds(sizer: Sizer, plan: Appraisal, days: str, notes: list[str]) -> list[dict[str, Any]]:
+    """Solves the sizer's lower bounds on net cost, and returns those that are valid for this plan."""
     most = plan.net_cost + _ROUNDING * max(plan.life_cycle_cost, 10) if plan.score.feasible else math.inf
     # Free sizes tie all days into one cone problem, which takes far longer than its days apart.
     in_cones = sizer.study.size <= sizer.study.solver.proof_limit / 10
@@ -142,7 +143,7 @@ def _bounds(sizer: Sizer, plan: Appraisal, days: str, notes: list[str]) -> list[
         try:
             least = sizer.lower_bound(terms, in_windows, in_cones)
             # A bound is of the first year with new cells, which for a whole life can only rule designs out.
-            # One that the plan comes under rests on an assumption that does not hold.
+            # A bound above the plan's net cost rests on a false assumption, so it is dropped.
             if least is None or (not plan.project and least <= most):
                 bounds.append({"net_cost": least, "days": days, "assumes": f"{model}, {assumes}"})
         except SolverError as error:
@@ -154,6 +155,7 @@ def _bounds(sizer: Sizer, plan: Appraisal, days: str, notes: list[str]) -> list[
 
 
 def _search(study: Study, operated: OperatedDesign, record: SearchRecord, notes: list[str]) -> dict[str, Any]:
+    """Returns the `search` section of result.json, and adds the search's caveats to `notes`."""
     days = verdict.which_days(operated.searched)
     notes += filter(None, [study.search.strategy.caveat, *record.doubts])
     bounds = []

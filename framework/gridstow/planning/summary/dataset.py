@@ -1,4 +1,4 @@
-"""The arrays of a result, labelled: all that a report draws."""
+"""The labelled arrays of a result, from which a report draws everything."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ _POWERS = ("p_kw", "q_kvar", "converter_loss_kw")
 
 
 def dataset(operated: OperatedDesign, baseline: OperatedDays | None, costs: np.ndarray | None) -> xr.Dataset:
-    """Of a whole life, flows and dispatch are the first year's, and each day's extremes those of any year."""
+    """Returns the arrays. Over a project, flows and dispatch are year 1's, and daily extremes any year's."""
     first, year = operated.searched.states[0], operated.year
     operator, appraisal, before, after = first[:4]
     time = operator.study.timeline
@@ -38,7 +38,7 @@ def dataset(operated: OperatedDesign, baseline: OperatedDays | None, costs: np.n
         **_devices(first),
         **_positions(operator, before, after),
         **_for_export(operator.matrices, appraisal.run.x, first.dispatch),
-        "wear_per_year": ("name", [float(own.life.wear_per_year) for own in operated.widest.appraisal.sites]),
+        "wear_per_year": ("name", [float(s.life.wear_per_year) for s in operated.widest.appraisal.sites]),
         "year": np.arange(operator.study.economics.project_years + 1),
         "part": _text(COST_PARTS),
         "payments": (("part", "year"), payments(operated.widest, baseline)),
@@ -73,13 +73,14 @@ def dataset(operated: OperatedDesign, baseline: OperatedDays | None, costs: np.n
 
 
 def _by_day(days: OperatedDays, worst: Any, figure: Callable[[Replay], np.ndarray]) -> tuple[Any, np.ndarray]:
-    return ("case", "day"), worst([[figure(own.before), figure(own.after)] for own in days.states], axis=0)
+    """Returns a daily figure at its worst over all states, as (case, day)."""
+    return ("case", "day"), worst([[figure(s.before), figure(s.after)] for s in days.states], axis=0)
 
 
 def project_arrays(
     plan: OperatedDays, baseline: OperatedDays | None, margins: YearlyMargins
 ) -> dict[str, Any]:
-    """What an accounting adds if it follows the years."""
+    """Returns the arrays by project year that an accounting adds if it follows the years."""
     years = plan.operator.study.economics.project_years
     health = [site.schedule.site.health(mean_age(site.life.years, years)) for site in plan.appraisal.sites]
 
@@ -113,11 +114,11 @@ def _network(operator: Operator, before: Replay, after: Replay) -> dict[str, Any
     sunny = {plant.bus.lower().partition(".")[0] if wiring else plant.bus for plant in study.network.pv}
     limits = study.voltage_limits
     position = np.array([bus.position or (np.nan, np.nan) for bus in buses], float)
-    closed = [(own.from_bus, own.to_bus) for own in study.network.branches if not own.open_end]
+    closed = [(line.from_bus, line.to_bus) for line in study.network.branches if not line.open_end]
     # A transformer's star point is drawn at the bus that feeds it.
     feeding = {end: start for start, end in closed if records[end].is_internal}
     drawn = [(feeding.get(start, start), end) for start, end in closed if end not in feeding]
-    drawn = [own for own in drawn if own[0] in supplied]
+    drawn = [link for link in drawn if link[0] in supplied]
     return {
         "case": _text(["before", "after"]),
         "bus": _text(topology.place),
@@ -141,24 +142,24 @@ def _network(operator: Operator, before: Replay, after: Replay) -> dict[str, Any
 
 
 def _positions(operator: Operator, before: Replay, after: Replay) -> dict[str, Any]:
-    """Taps by the numbers of their file, and the steps of each switched capacitor that are on."""
+    """Returns the taps, numbered as in the network file, and how many steps of each capacitor are on."""
     controls, arrays = mesh.controls if (mesh := operator.study.topology.mesh) else (), dict[str, Any]()
     positions = np.stack([before.positions, after.positions])
     for kind, dim, name in (
         (Regulator, "regulator", "tap"),
         (CapacitorControl, "capacitor", "capacitor_steps"),
     ):
-        if own := {at: control for at, control in enumerate(controls) if isinstance(control, kind)}:
-            first = np.array([control.first for control in own.values()])
-            arrays[dim] = _text(control.name for control in own.values())
-            arrays[name] = ("case", dim, *_TIME), positions[:, list(own)] + first[:, None, None]
+        if of_kind := {at: control for at, control in enumerate(controls) if isinstance(control, kind)}:
+            first = np.array([control.first for control in of_kind.values()])
+            arrays[dim] = _text(control.name for control in of_kind.values())
+            arrays[name] = ("case", dim, *_TIME), positions[:, list(of_kind)] + first[:, None, None]
             if kind is CapacitorControl:
-                arrays["capacitor_size"] = dim, [control.positions - 1 for control in own.values()]
+                arrays["capacitor_size"] = dim, [control.positions - 1 for control in of_kind.values()]
     return arrays
 
 
 def _for_export(matrices: MatrixModel, x: np.ndarray, dispatch: Dispatch) -> dict[str, Any]:
-    """The power of each load and plant at rated voltage and of each four-leg phase, and sources' shapes."""
+    """Returns the power of each load and plant at rated voltage and of four-leg phases, and source shapes."""
     time, arrays = matrices.study.timeline, dict[str, Any]()
     shape = (-1, time.periods, time.steps)
     feeds = [feed for feed in matrices.devices.feeds if feed.kind != "storage"]
@@ -170,8 +171,8 @@ def _for_export(matrices: MatrixModel, x: np.ndarray, dispatch: Dispatch) -> dic
             fed = [matrices.columns.lower(feed.power[side])(x).reshape(shape) for feed in feeds]
             arrays[name] = ("unit", *_TIME), np.concatenate(fed)
     if sources := [source for source, _ in matrices.study.topology.source_ports()]:
-        arrays["source"] = _text(own.name for own in sources)
-        arrays["source_pu"] = ("source", *_TIME), [time.values(own.profile) for own in sources]
+        arrays["source"] = _text(source.name for source in sources)
+        arrays["source_pu"] = ("source", *_TIME), [time.values(source.profile) for source in sources]
     if dispatch.phases:
         arrays |= {"four_leg_site": _text(dispatch.phases), "phase": [1, 2, 3]}
         for name in ("p_kw", "q_kvar"):
@@ -181,32 +182,33 @@ def _for_export(matrices: MatrixModel, x: np.ndarray, dispatch: Dispatch) -> dic
 
 
 def _soc(days: OperatedDays) -> np.ndarray:
+    """Returns each site's state of charge as (site, period, step + 1), from midnight."""
     per_kwh = [1 / sizes.energy_kwh if sizes.energy_kwh > 0 else 0 for sizes in days.appraisal.design.sites]
     return days.dispatch.stored_kwh * np.reshape(per_kwh, (-1, 1, 1))
 
 
 def _variables(matrices: MatrixModel, x: np.ndarray, taken: Collection[Any]) -> dict[str, xr.DataArray]:
-    """Every variable of every component, under its name in the model."""
+    """Returns every variable of every component, by its name in the model. `taken` names are in use."""
     devices, found = matrices.devices, {}
     values = np.append(x * matrices.columns.scale, np.nan)
     others = list(matrices.injections.devices.names)
     for kind, part in devices.components:
         for name, variable in devices.model.linopy.variables.items():
             if name.startswith(f"{part.label}-"):
-                own = matrices.columns.labelled(variable, values).reset_coords(drop=True)
-                strange = (dim for dim in own.dims if dim not in ("name", *_TIME))
-                own = own.rename({dim: f"{part.label}-{dim}" for dim in strange if dim in taken})
-                if "name" in own.dims and kind == "line":
-                    own = own.rename(name="branch").drop_vars("branch")
-                elif "name" in own.dims and kind in ("load", "pv"):
-                    own = own.reindex(name=list(dict.fromkeys(others))).sel(name=others).rename(name="device")
-                elif "name" in own.dims:
-                    own = own.reindex(name=[site.name for site in matrices.sites])
+                arr = matrices.columns.labelled(variable, values).reset_coords(drop=True)
+                strange = (dim for dim in arr.dims if dim not in ("name", *_TIME))
+                arr = arr.rename({dim: f"{part.label}-{dim}" for dim in strange if dim in taken})
+                if "name" in arr.dims and kind == "line":
+                    arr = arr.rename(name="branch").drop_vars("branch")
+                elif "name" in arr.dims and kind in ("load", "pv"):
+                    arr = arr.reindex(name=list(dict.fromkeys(others))).sel(name=others).rename(name="device")
+                elif "name" in arr.dims:
+                    arr = arr.reindex(name=[site.name for site in matrices.sites])
                 words = {
-                    dim: _text(own[dim].values) for dim in own.coords if own[dim].dtype.kind not in "iufM"
+                    dim: _text(arr[dim].values) for dim in arr.coords if arr[dim].dtype.kind not in "iufM"
                 }
-                own = own.assign_coords(words).drop_vars(["name", "device", *_TIME], errors="ignore")
-                found[name.replace("/", "_")] = own
+                arr = arr.assign_coords(words).drop_vars(["name", "device", *_TIME], errors="ignore")
+                found[name.replace("/", "_")] = arr
     return found
 
 

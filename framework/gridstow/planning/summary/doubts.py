@@ -16,17 +16,19 @@ _NOTABLE = 0.01  # of the life-cycle cost; less would not change a planner's min
 
 
 def on_typical_days(operated: OperatedDesign) -> Iterator[str]:
+    """Yields a note if typical days understate what storage earns by carrying energy across days."""
     if operated.year and operated.is_feasible and any(operated.year.operator.matrices.storage.carries):
         whole, typical = operated.year.appraisal, operated.searched.appraisal
-        if (missed := typical.net_cost - whole.net_cost) > _NOTABLE * max(whole.life_cycle_cost, 100):
+        if (unseen := typical.net_cost - whole.net_cost) > _NOTABLE * max(whole.life_cycle_cost, 100):
             yield (
-                f"All days of a cluster carry the same energy on, so the typical days miss {missed:,.0f} "
+                f"All days of a cluster carry the same energy on, so the typical days miss {unseen:,.0f} "
                 f"{operated.year.operator.study.currency} a year of what this design earns. Other sizes may "
                 "be better: set time.typical_days = 0 to size on all days."
             )
 
 
 def on_the_bill(study: Study, plan: OperatedDays, baseline: OperatedDays | None) -> Iterator[str]:
+    """Yields notes if the bill is unchecked, or if pricing losses apart from it inflates the income."""
     if not plan.operator.matrices.meter.is_checked:
         yield (
             f"{type(study.tariff).__name__} has a `build` but no `yearly_bill` of its own, so its bill is "
@@ -42,7 +44,7 @@ def on_the_bill(study: Study, plan: OperatedDays, baseline: OperatedDays | None)
 
 
 def on_yearly_choices(plan: OperatedDays) -> Iterator[str]:
-    """Of plug-ins' variables that cost money and belong to no day, which may be meant as equipment."""
+    """Yields a note if a plug-in's priced variable of no one day, perhaps equipment, varies by state."""
     matrices = plan.operator.matrices
     yearly = matrices.variables.yearly_purchases("battery", "pcs", "load", "pv")
     varies = np.zeros(matrices.columns.count + 1, bool)
@@ -59,6 +61,7 @@ def on_yearly_choices(plan: OperatedDays) -> Iterator[str]:
 
 
 def past_stated_limits(study: Study, extremes: dict[str, Any]) -> Iterator[str]:
+    """Yields a note for each import or export limit that the network file states and the plan passes."""
     network = study.network
     for key, kw in network.stated_limits.items():
         peak = extremes[key.replace("max", "peak")]

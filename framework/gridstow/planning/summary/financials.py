@@ -22,10 +22,11 @@ from gridstow.model.economics import (
     rates_of_return,
 )
 
-FASTER_AGEING = 1.1
+FASTER_AGEING = 1.1  # fixed by the result key `net_cost_if_ageing_10_percent_faster`
 
 
 def figures(plan: OperatedDays, baseline: OperatedDays | None, is_measured: bool) -> dict[str, Any]:
+    """Returns the money sections of result.json. `is_measured` is false if the baseline was not solved."""
     measures = _investment(plan, baseline)
     if not is_measured:
         measures |= dict.fromkeys(("baseline", "npv", "irr", "payback_years", "levelised_cost_per_kwh"))
@@ -49,7 +50,7 @@ def annual(days: OperatedDays) -> dict[str, Any]:
 
 
 def running(appraisal: Appraisal) -> dict[str, Any]:
-    """The part of a year's money that the operation makes."""
+    """Returns the part of a year's money that comes from the dispatch."""
     return {
         "arbitrage": 0.0 - appraisal.accounts.get("arbitrage", 0.0),
         "loss_cost": appraisal.run.loss_cost,
@@ -61,7 +62,7 @@ def running(appraisal: Appraisal) -> dict[str, Any]:
 
 
 def bill(days: OperatedDays) -> dict[str, Any]:
-    """What the meter is charged, and how much of its change in energy stands in components' own accounts."""
+    """Returns the levelised bill before and after, with the part of its saving that components book."""
     return days.levelised(_bill)
 
 
@@ -79,14 +80,14 @@ def _bill(days: OperatedDays) -> dict[str, Any]:
 
 
 def _saving_with_losses(days: OperatedDays) -> float | None:
-    """On a meter that counted the network's losses too."""
+    """Returns the yearly saving on a meter that also counted the network's losses, or None if unknown."""
     meter = days.operator.matrices.meter
     before, after = (meter.bill(flow.metered_kw + flow.losses_kw) for flow in (days.before, days.after))
     return None if before is None or after is None else sum(before.values()) - sum(after.values())
 
 
 def owed_to_loss_prices(days: OperatedDays | None) -> float:
-    """The part of the income that would be gone if the losses were on the meter."""
+    """Returns the part of the yearly income that would be gone if the losses were on the meter."""
     if days is None or not days.operator.matrices.meter.is_checked:
         return 0.0
     billed = bill(days)
@@ -112,9 +113,10 @@ def doing_nothing(days: OperatedDays) -> dict[str, Any]:
 
 
 def storage(appraisal: Appraisal) -> list[dict[str, Any]]:
+    """Returns a row for each site, with its sizes, SOC window, life and life-cycle cost."""
     rows = []
-    for own in appraisal.sites:
-        site, sizes = own.schedule.site, own.sizes
+    for appraised in appraisal.sites:
+        site, sizes = appraised.schedule.site, appraised.sizes
         soc_min, soc_max = site.window(sizes)
         rows.append(
             {
@@ -133,29 +135,29 @@ def storage(appraisal: Appraisal) -> list[dict[str, Any]]:
                 "wear_price_per_kwh": float(sizes.wear_price_per_kwh),
                 "has_own_window": (sizes.soc_min, sizes.soc_max) != (None, None),
                 "reactive": site.pcs.reactive,
-                "life_years": own.life.years,
-                "life_years_unrounded": float(own.life.unrounded_years),
+                "life_years": appraised.life.years,
+                "life_years_unrounded": float(appraised.life.unrounded_years),
                 "end_of_life_fade": float(site.battery.ageing.end_of_life_fade),
-                "life_cycle_cost": own.cost.total,
-                **own.cost.parts,
+                "life_cycle_cost": appraised.cost.total,
+                **appraised.cost.parts,
             }
         )
     return rows
 
 
 def payments(plan: OperatedDays, baseline: OperatedDays | None) -> np.ndarray:
-    """What the sites pay beyond the baseline's, as (part, year)."""
+    """Returns what the sites pay beyond the baseline's, as (cost part, year from 0)."""
     economics = plan.operator.study.economics
     nothing = np.zeros((len(COST_PARTS), economics.project_years + 1))
-    paid = sum((own.installation.payments(economics) for own in plan.appraisal.sites), nothing)
+    paid = sum((site.installation.payments(economics) for site in plan.appraisal.sites), nothing)
     return paid - payments(baseline, None) if baseline else paid
 
 
 def residual_value(plan: OperatedDays, baseline: OperatedDays | None) -> np.ndarray:
-    """What the sites are worth beyond the baseline's, in each year from 0. It comes in the last."""
+    """Returns the sites' residual value beyond the baseline's, by year from 0. It all falls in the last."""
     economics = plan.operator.study.economics
     value = np.zeros(economics.project_years + 1)
-    value[-1] = sum(own.installation.residual_value(economics) for own in plan.appraisal.sites)
+    value[-1] = sum(site.installation.residual_value(economics) for site in plan.appraisal.sites)
     return value - residual_value(baseline, None) if baseline else value
 
 
@@ -170,7 +172,7 @@ def _investment(plan: OperatedDays, baseline: OperatedDays | None) -> dict[str, 
     cash, appraisal = cash_flow(plan, baseline), plan.appraisal
     discharged, levelised = plan.levelised(_discharged_kwh, in_money=False), None
     # Under a cycle a year, what was discharged is the solver's tolerance.
-    if discharged > sum(own.sizes.energy_kwh for own in _new_cells(plan)):
+    if discharged > sum(site.sizes.energy_kwh for site in _new_cells(plan)):
         cost = appraisal.life_cycle_cost - (baseline.appraisal.life_cycle_cost if baseline else 0)
         levelised = (cost + plan.levelised(partial(_charging_cost, baseline))) / discharged
     return {
@@ -186,7 +188,7 @@ def _investment(plan: OperatedDays, baseline: OperatedDays | None) -> dict[str, 
 
 
 def _new_cells(days: OperatedDays) -> list[SiteAppraisal]:
-    return [own for own in days.appraisal.sites if own.sizes.energy_kwh and not own.schedule.site.existing]
+    return [s for s in days.appraisal.sites if s.sizes.energy_kwh and not s.schedule.site.existing]
 
 
 def _discharged_kwh(days: OperatedDays) -> float:
@@ -194,16 +196,17 @@ def _discharged_kwh(days: OperatedDays) -> float:
 
 
 def _fed_by_new_cells(days: OperatedDays) -> np.ndarray:
-    """(site, period, step)."""
+    """Returns the kW that new sites with cells feed in, as (site, period, step)."""
     sites, new = days.dispatch.sites, [site.sizes.name for site in _new_cells(days)]
     return sites.p_kw[np.isin(sites.names, new)]
 
 
 def _charging_cost(baseline: OperatedDays | None, days: OperatedDays) -> float:
+    """Returns what charging the new cells adds to the yearly bill in one state."""
     charging = -_fed_by_new_cells(days).clip(max=0).sum(axis=0)
     if baseline:
-        # Solar power that would have been shed adds nothing to the bill.
-        like = min(baseline.states, key=lambda own: abs(own.operator.year - days.operator.year))
+        # Solar power that would have been curtailed adds nothing to the bill.
+        like = min(baseline.states, key=lambda state: abs(state.operator.year - days.operator.year))
         charging -= (like.dispatch.curtailed_kw - days.dispatch.curtailed_kw).clip(0, charging)
     return days.operator.matrices.meter.cost_of(charging, days.after.metered_kw)
 

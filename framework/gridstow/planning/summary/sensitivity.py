@@ -1,6 +1,6 @@
 """The net cost of a design if one assumption at a time is lower or higher: the tornado.
 
-The sizes stay as they are. So does the operation, but for the growth of load and PV, which is solved again.
+The sizes stay fixed. So does the dispatch, except that it is solved again for other growth of load and PV.
 """
 
 from __future__ import annotations
@@ -22,11 +22,12 @@ from gridstow.model.economics import Economics
 from gridstow.operation.accuracy import YEAR
 from gridstow.operation.operator import Operator
 
+# The steps that docs/money.md states: 20 % of a price or of ageing, 1 point of growth, 2 of discount rate.
 _SHARE, _GROWTH, _INTEREST = 0.2, 0.01, 0.02
 
 
 def sensitivity(operated: OperatedDesign, plan: Appraisal) -> list[dict[str, Any]]:
-    """`plan` is the design on the most days. `change` is added to a rate, and is a share of anything else."""
+    """Returns the tornado's rows, about `plan`. `change` is added to a rate, and is a share of all else."""
     economics = operated.widest.operator.study.economics
     spread = operated.widest.levelised(_owed_to_spread)
     costs: dict[str, tuple[float, Callable[[float], float]]] = {
@@ -45,9 +46,9 @@ def sensitivity(operated: OperatedDesign, plan: Appraisal) -> list[dict[str, Any
             {"of": name, "change": changes, "net_cost": list(map(cost, changes)), "holds": [True, True]}
         )
     if plan.life_cycle_cost or plan.income:
-        growth = _Regrowth(operated.searched)
+        growth = _GrowthSensitivity(operated.searched)
         added, is_feasible = zip(*map(growth.added_cost, (-_GROWTH, _GROWTH)), strict=True)
-        net_cost = [None if own is None else plan.net_cost + own for own in added]
+        net_cost = [None if extra is None else plan.net_cost + extra for extra in added]
         rows.append(
             {
                 "of": "feeder_growth",
@@ -60,6 +61,7 @@ def sensitivity(operated: OperatedDesign, plan: Appraisal) -> list[dict[str, Any
 
 
 def _within_range(name: str, rate: float, step: float) -> list[float]:
+    """Returns the steps down and up from a rate, shortened so that it stays in its valid range."""
     lowest = 0.0 if name == "discount_rate" else (rate - 1) / 2
     return [max(-step, lowest - rate), min(step, (1 - rate) / 2)]
 
@@ -76,7 +78,7 @@ def _at_cell_price(plan: Appraisal, economics: Economics, change: float) -> floa
 
 
 def _at_ageing(plan: Appraisal, change: float) -> float:
-    """By the calendar as well as by use."""
+    """Returns the net cost if the cells aged `1 + change` times as fast, by the calendar and by use."""
     lives = [site.life.aged_faster(1 + change) for site in plan.sites]
     return with_lives(
         plan, [evolve(life, calendar_years=life.calendar_years / (1 + change)) for life in lives]
@@ -87,11 +89,11 @@ def _at_rate(plan: Appraisal, economics: Economics, name: str, change: float) ->
     rates: dict[str, Any] = {name: getattr(economics, name) + change}
     other = evolve(economics, **rates)
     income = other.year_shares @ (plan.yearly_income * other.price_levels / economics.price_levels)
-    return float(sum(own.installation.life_cycle_cost(other).total for own in plan.sites) - income)
+    return float(sum(site.installation.life_cycle_cost(other).total for site in plan.sites) - income)
 
 
 def _owed_to_spread(days: OperatedDays) -> float:
-    """What the income would fall by if every price of energy were its day's mean."""
+    """Returns what the yearly income would fall by if every price of energy were its day's mean."""
     matrices, before, after = days.operator.matrices, days.before, days.after
 
     def at_mean(price: np.ndarray, power_kw: np.ndarray) -> float:
@@ -105,14 +107,14 @@ def _owed_to_spread(days: OperatedDays) -> float:
     return saving - flat
 
 
-class _Regrowth:
-    """The design on the days that are searched, in the project's middle year by value and in its last."""
+class _GrowthSensitivity:
+    """Solves the searched days at other growth rates, in the value-weighted middle year and in the last."""
 
     def __init__(self, days: OperatedDays) -> None:
         self._operator, self._design = days.operator, days.appraisal.design
         self._economics = economics = days.operator.study.economics
         oldest = np.array(
-            [greatest_age(own.life.years, economics.project_years) for own in days.appraisal.sites]
+            [greatest_age(site.life.years, economics.project_years) for site in days.appraisal.sites]
         )
         middle = round(economics.year_shares @ economics.years)
         self._ages = {middle: oldest / 2, economics.project_years: oldest}
@@ -124,7 +126,7 @@ class _Regrowth:
         return appraise(operator, design, operator.run(design, YEAR))
 
     def added_cost(self, change: float) -> tuple[float | None, bool]:
-        """None where the feeder cannot carry that growth at all; and whether the limits hold."""
+        """Returns the added yearly cost (None if the growth is impossible) and whether it is feasible."""
         economics, first = self._economics, self._operator
         try:
             other = evolve(

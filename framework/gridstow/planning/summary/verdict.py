@@ -1,4 +1,4 @@
-"""What may be claimed of a dispatch, by the exact flow and by the cone model."""
+"""Decides a plan's status, from the exact power flow and the cone relaxation."""
 
 from __future__ import annotations
 
@@ -17,9 +17,9 @@ from gridstow.operation.cone.model import MAX_CONE_GAP
 from gridstow.search.record import SearchRecord
 
 _log = logging.getLogger("gridstow")
-_OPTIMAL_GAP = 1e-4
-_WRONG_BOUND = 1e-3  # beyond what the solvers' tolerances explain
-_SAME_VOLTAGE = 1e-6
+_OPTIMAL_GAP = 1e-4  # relative; 100 times the objective tolerance of an exact solve, to allow for its error
+_WRONG_BOUND = 1e-3  # relative; more than the solvers' tolerances can explain
+_SAME_VOLTAGE = 1e-6  # p.u.; a smaller difference from the exact flow is taken as solver error
 
 
 class WrongBound(GridstowError):
@@ -27,12 +27,13 @@ class WrongBound(GridstowError):
 
 
 def prove(days: OperatedDays, notes: list[str]) -> Proof | None:
+    """Returns the cone relaxation's proof, or None where there is none. Caveats are added to `notes`."""
     study = days.operator.study
-    # Of a whole life, the dispatch that is reported, or else the state that fails worst.
-    state = max(days.states, key=lambda own: own.appraisal.run.violation)
+    # The state with the worst violation, or else the first, whose dispatch is the one reported.
+    state = max(days.states, key=lambda each: each.appraisal.run.violation)
     operator, run = state.operator, state.appraisal.run
     if run.is_complete:
-        notes += [f"{own.clause}. It is counted as real." for own in wastes(operator, run.x) if not own.cone]
+        notes += [f"{w.clause}. It is counted as real." for w in wastes(operator, run.x) if not w.cone]
     if difference := _difference_from_the_lines(state):
         notes.append(difference)
         return None
@@ -58,7 +59,7 @@ def prove(days: OperatedDays, notes: list[str]) -> Proof | None:
 
 
 def _difference_from_the_lines(days: OperatedDays) -> str | None:
-    """A note, where lines of a plug-in's own are not the exact flow, so that they prove nothing."""
+    """Returns a note if a plug-in's lines disagree with the exact flow, in which case nothing is proven."""
     matrices, run = days.operator.matrices, days.appraisal.run
     if not (matrices.network and run.is_complete):
         return None
@@ -67,7 +68,7 @@ def _difference_from_the_lines(days: OperatedDays) -> str | None:
     volts = float(np.abs(np.sqrt(exact[at]) - np.sqrt(run.x[at].clip(min=0))).max())
     current = matrices.columns.of(matrices.network.flows.squared_current)
     money = abs(matrices.objective.network_cost[current].ravel() @ (exact - run.x)[current].ravel())
-    if volts <= _SAME_VOLTAGE and money <= _OPTIMAL_GAP * _size(days):
+    if volts <= _SAME_VOLTAGE and money <= _OPTIMAL_GAP * _objective_scale(days):
         return None
     return (
         f"The dispatch is the answer of {type(matrices.study.line).__name__}, whose voltages are up to "
@@ -77,7 +78,7 @@ def _difference_from_the_lines(days: OperatedDays) -> str | None:
 
 
 def _check_bound(days: OperatedDays, proof: Proof) -> None:
-    """No dispatch that keeps to the cone model's equations can cost less than its optimum."""
+    """Raises `WrongBound` if the dispatch breaks a line rule or costs less than the relaxation's bound."""
     operator, name = days.operator, type(days.operator.study.line).__name__
     broken = None
     if not operator.matrices.network:
@@ -85,7 +86,7 @@ def _check_bound(days: OperatedDays, proof: Proof) -> None:
         broken = broken_line_rule(
             cone.matrices, cone.network, cone.all_columns, cone.program, days.appraisal.run.x
         )
-    if broken or (proof.excess_cost or 0) < -_WRONG_BOUND * _size(days):
+    if broken or (proof.excess_cost or 0) < -_WRONG_BOUND * _objective_scale(days):
         what = f"breaks {broken}" if broken else f"costs {-(proof.excess_cost or 0):,.0f} less than its bound"
         raise WrongBound(
             f"{operator.study.source}: the dispatch {what}, so the equations of {name} are not just the "
@@ -93,21 +94,22 @@ def _check_bound(days: OperatedDays, proof: Proof) -> None:
         )
 
 
-def _size(days: OperatedDays) -> float:
-    """Of the objective. Costs and incomes can cancel to nothing, which would make any gap look vast."""
+def _objective_scale(days: OperatedDays) -> float:
+    """Returns the scale for relative gaps. It has a floor, since costs and incomes can cancel to nothing."""
     gross = days.operator.matrices.objective.weights.losses * abs(days.states[0].appraisal.run.loss_cost)
     return max(abs(days.appraisal.operating_objective), gross, 1)
 
 
 def check(days: OperatedDays, proof: Proof | None) -> dict[str, Any]:
+    """Returns result.json's `check`: the gaps, the bound, and the extremes with and without the design."""
     appraisal, gap, bound = days.appraisal, None, None
     if proof and proof.excess_cost is not None and appraisal.score.feasible:
         bound = appraisal.operating_objective - max(proof.excess_cost, 0)
-        gap = max(proof.excess_cost, 0) / _size(days)
+        gap = max(proof.excess_cost, 0) / _objective_scale(days)
     tight = proof is not None and gap is not None and gap <= _OPTIMAL_GAP and proof.cone_gap <= MAX_CONE_GAP
     return {
         "days": which_days(days),
-        "cone_gap": proof.cone_gap if proof and tight else max(own.after.cone_gap for own in days.states),
+        "cone_gap": proof.cone_gap if proof and tight else max(each.after.cone_gap for each in days.states),
         "relaxation_cone_gap": proof.cone_gap if proof and proof.excess_cost is not None else None,
         "objective_bound": bound,
         "obstacle": appraisal.run.obstacle,
@@ -123,8 +125,8 @@ def which_days(days: OperatedDays) -> str:
 
 
 def extremes(days: OperatedDays, idle: bool = False) -> dict[str, Any]:
-    """Over every state of the project, with the design or if nothing is done."""
-    flows = [own.before if idle else own.after for own in days.states]
+    """Returns the extreme flows and worst violations over all states; with `idle`, if nothing is done."""
+    flows = [state.before if idle else state.after for state in days.states]
     violations = flows[0].violations
     if days.course:
         worst: dict[tuple[str, str], dict[str, Any]] = {}
@@ -146,7 +148,7 @@ def extremes(days: OperatedDays, idle: bool = False) -> dict[str, Any]:
 def verdict(
     operated: OperatedDesign, proof: Proof | None, gap: float | None, search: SearchRecord | None
 ) -> tuple[str, str]:
-    """The status and its message."""
+    """Returns the plan's status and its message."""
     searched, widest = operated.searched, operated.widest
     if not (searched.appraisal.score.feasible and searched.is_feasible):
         obstacle = searched.appraisal.run.obstacle
@@ -176,7 +178,7 @@ def verdict(
 
 
 def optimal_over(days: OperatedDays) -> str:
-    """All that the status "optimal" speaks of."""
+    """Returns a phrase that says which dispatch the status "optimal" covers, and under what conditions."""
     return f"{_dispatch(days)}, {_given(days)}"
 
 
@@ -191,6 +193,7 @@ def _given(days: OperatedDays) -> str:
 
 
 def _violation(*runs: OperatedDays) -> str:
+    """Returns a clause that says why a design is infeasible."""
     if not all(days.appraisal.run.is_complete for days in runs):
         return "on some day, no operation was found that keeps to the components' own equations"
     if breach := next(filter(None, (days.appraisal.run.breach for days in runs)), None):

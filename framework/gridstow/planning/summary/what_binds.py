@@ -21,10 +21,11 @@ from gridstow.study.design import Design
 from gridstow.study.site import Site
 from gridstow.study.study import Study
 
-# What is fed in at a site to see whether it reaches a limit: shares of the feeder's peak, all round.
+# Trial injections that test whether a site can relieve a limit: shares of the peak power, in 8 directions of
+# the PQ plane. Small ones are tried too, since a large one can overshoot or collapse the flow.
 _PROBES = np.outer([0.02, 0.1, 0.3, 1.0], np.exp(0.25j * np.pi * np.arange(8))).ravel()
-_FULL = 0.999
-_ALIKE = 1.25  # how many times as far any limit may be missed without the sites that cannot reach the worst
+_FULL = 0.999  # this share of a max or of the budget counts as all of it, as solvers stop just short
+_ALIKE = 1.25  # dropping useless sites may raise any violation by this factor, as they still help a little
 _Reach = tuple[dict[str, Any], set[str]]  # a violation, and the sites that could halve it
 
 
@@ -34,7 +35,7 @@ class Bind(NamedTuple):
 
 
 def what_binds(study: Study, operated: OperatedDesign, is_searched: bool) -> list[Bind]:
-    """Nothing where no limit is missed. A design that was given has no ranges to blame."""
+    """Returns what keeps a design from meeting its limits. Sizes are blamed only if `is_searched`."""
     return _binds(study, operated.design, _reach(operated), is_searched)
 
 
@@ -53,7 +54,7 @@ def _binds(study: Study, design: Design, reach: Iterable[_Reach], is_searched: b
             )
     if helpful and is_searched:
         sites = [site for site in study.sites if site.name in helpful and not site.existing]
-        found = [*_at_largest(sites, design), *_of_the_study(study, sites, design)]
+        found = [*_at_largest(sites, design), *_at_budget_or_max_sites(study, sites, design)]
         binds += found or [
             Bind(
                 "operation",
@@ -65,7 +66,10 @@ def _binds(study: Study, design: Design, reach: Iterable[_Reach], is_searched: b
 
 
 def without_useless_sites(year: Year, nearest: OperatedDesign) -> OperatedDesign:
-    """Cost does not count in the search for the nearest miss, so it buys storage for any trifle of relief."""
+    """Drops the sites of an infeasible design that reach no violated limit, unless a violation grows much.
+
+    The search for the least violation ignores cost, so it buys storage for any gain, however small.
+    """
     reach, design = list(_reach(nearest)), nearest.design
     helpful = {name for _, names in reach for name in names}
     sites = [
@@ -73,7 +77,7 @@ def without_useless_sites(year: Year, nearest: OperatedDesign) -> OperatedDesign
         for site, sizes in zip(year.study.sites, design.sites, strict=True)
     ]
     # Under a budget or max_sites, the sites that are built are what shows that those bind.
-    kinds = {own.kind for own in _binds(year.study, design, reach, is_searched=True)}
+    kinds = {bind.kind for bind in _binds(year.study, design, reach, is_searched=True)}
     if reach and tuple(sites) != design.sites and not kinds & {"budget", "max_sites"}:
         with suppress(SolverError):
             fewer = year.operate(evolve(design, sites=sites), nearest.year is not None)
@@ -85,12 +89,12 @@ def without_useless_sites(year: Year, nearest: OperatedDesign) -> OperatedDesign
 
 
 def _violations(operated: OperatedDesign) -> np.ndarray:
-    """For each bus, each branch and the connection, the most by which it passes a limit."""
-    flows = [own.after for own in operated.widest.states]
+    """Returns the worst violation at each bus, branch and connection limit, or 0 where there is none."""
+    flows = [state.after for state in operated.widest.states]
     low, high = np.nan_to_num(operated.widest.operator.study.voltage_limits, nan=1).T[..., None, None]
-    outside = [np.maximum(low - own.voltage, own.voltage - high).max(axis=(1, 2)) for own in flows]
-    overload = [own.loading.max(axis=1) - 1 for own in flows]
-    connection = [own.excess[IMPORT:].max(axis=1) for own in flows]
+    outside = [np.maximum(low - flow.voltage, flow.voltage - high).max(axis=(1, 2)) for flow in flows]
+    overload = [flow.loading.max(axis=1) - 1 for flow in flows]
+    connection = [flow.excess[IMPORT:].max(axis=1) for flow in flows]
     return np.hstack([outside, overload, connection]).max(axis=0).clip(min=0)
 
 
@@ -101,15 +105,16 @@ def _place(violation: dict[str, Any]) -> str:
 
 
 def _reach(operated: OperatedDesign) -> Iterator[_Reach]:
-    """Each limit that is missed worst, with the sites that could halve its miss."""
+    """Yields each of the worst violations, with the names of the sites that could halve it."""
     days = operated.widest if operated.widest.failing else operated.searched
     if days.appraisal.run.is_complete and not days.appraisal.run.breach:
         for violation in extremes(days)["misses"]:
-            state = next(own for own in days.states if violation in own.after.violations)
+            state = next(each for each in days.states if violation in each.after.violations)
             yield violation, _sites_reaching(state, violation)
 
 
 def _sites_reaching(days: OperatedDays, violation: dict[str, Any]) -> set[str]:
+    """Returns the sites at which some trial injection halves the violation in the exact flow."""
     operator, kind = days.operator, KINDS.index(violation["kind"])
     study, matrices = operator.study, operator.matrices
     number, row = days.after.places[days.after.violations.index(violation)]
@@ -130,10 +135,10 @@ def _sites_reaching(days: OperatedDays, violation: dict[str, Any]) -> set[str]:
 
     half, names = excess(0, 0) / 2, set()
     for site in study.sites:
-        own, port = study.topology.port("storage", site.name, site.bus)
+        site_feeder, port = study.topology.port("storage", site.name, site.bus)
         probes = _PROBES[slice(None, None, 1 if site.pcs.reactive else 4)]
         probes = probes * max(peak, site.power_kw.max / BASE_KVA)
-        if own == number and any(excess(port, added) < half for added in probes):
+        if site_feeder == number and any(excess(port, added) < half for added in probes):
             names.add(site.name)
     return names
 
@@ -154,7 +159,7 @@ def _at_largest(sites: list[Site], design: Design) -> Iterator[Bind]:
             )
 
 
-def _of_the_study(study: Study, sites: list[Site], design: Design) -> Iterator[Bind]:
+def _at_budget_or_max_sites(study: Study, sites: list[Site], design: Design) -> Iterator[Bind]:
     given = {sizes.name: sizes for sizes in design.sites}
     empty = [site for site in sites if not given[site.name].built]
     if (budget := study.economics.budget) is not None:
@@ -165,21 +170,21 @@ def _of_the_study(study: Study, sites: list[Site], design: Design) -> Iterator[B
             yield Bind("budget", f"The budget of {budget:,.0f} {study.currency} allows no more: raise it.")
     new, most = [site for site in study.sites if not site.existing], study.search.max_sites
     count = sum(given[site.name].built for site in new)
-    # Where two limits are missed alike, no one site lowers the worst, and none is built.
+    # Where two limits are violated equally, no one site lowers the worst, and none is built.
     if empty and most is not None and most < len(new) and (count == most or len(empty) == len(sites)):
         names = listed([site.name for site in empty])
         yield Bind("max_sites", f"max_sites = {most} keeps {names} empty, which could help: raise it.")
 
 
 def _next_step(site: Site, is_built: bool) -> float:
-    """What the least further purchase at a site costs."""
-    least = {name: own.min for name, own in site.ranges.items()}
+    """Returns the capital for a site's smallest design or, if it is built, for its dearest single step."""
+    least = {name: size.min for name, size in site.ranges.items()}
     least["power_kw"] = least["power_kw"] or site.power_kw.step or 1e-3
     if not is_built:
         return site.capital(**least)
     steps = (
-        site.capital(**least | {name: least[name] + own.step})
-        for name, own in site.ranges.items()
-        if own.step
+        site.capital(**least | {name: least[name] + size.step})
+        for name, size in site.ranges.items()
+        if size.step
     )
     return max(steps, default=site.capital(**least)) - site.capital(**least)

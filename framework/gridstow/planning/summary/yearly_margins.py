@@ -13,15 +13,15 @@ from gridstow.evaluation.replay import Replay
 
 
 class YearlyMargins(NamedTuple):
-    """Arrays are (case, year): if nothing is done, and with the design."""
+    """The margins of each year as (case, year). The cases are doing nothing, and the design."""
 
     voltage: np.ndarray  # the p.u. left to the nearest limit
-    loading: np.ndarray
+    loading: np.ndarray  # the highest current of any branch over its limit
     first_failing_year: int | None  # if nothing is done
 
 
 def yearly_margins(days: OperatedDays, project: Project) -> YearlyMargins:
-    """Doing nothing has an exact flow for every year. The design's margins lie between its states'."""
+    """Returns the margins: from exact flows for doing nothing, and between its states' for the design."""
     operator, economics = days.operator, days.operator.study.economics
     margins = partial(_margins, operator.study.voltage_limits)
     idle = [margins(days.before)] * economics.project_years
@@ -40,7 +40,7 @@ def yearly_margins(days: OperatedDays, project: Project) -> YearlyMargins:
             grown = [fed + (growth.load - 1) * load + (growth.pv - 1) * pv for fed, load, pv in parts]
             flow = idle_flow(operator, days.tolerance, grown)
             idle[i], failing[i] = margins(flow), bool(flow.failing)
-    states = np.array([margins(own.after) for own in days.course])
+    states = np.array([margins(state.after) for state in days.course])
     planned = (project.shares @ states).clip(states.min(axis=0), states.max(axis=0))
     voltage, loading = np.array([idle, planned]).transpose(2, 0, 1)
     return YearlyMargins(voltage, loading, failing.index(True) + 1 if any(failing) else None)
