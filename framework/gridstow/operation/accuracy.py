@@ -25,9 +25,9 @@ class Accuracy(NamedTuple):
     """The tolerances of one kind of solve."""
 
     purpose: Purpose
-    solver: float  # of each convex subproblem
-    objective: float  # relative
-    violation: float  # p.u. by which a limit, less the margin, may be passed
+    solver: float  # the tolerance given to the solver for each convex subproblem
+    objective: float  # the relative error in the objective at which the SCP stops
+    violation: float  # p.u. by which a limit, less the margin, may be violated
     margin: float = 0  # p.u. kept clear of every limit
     directions: Directions = Directions.ROUNDED
     least_gain: float = 0.0  # what branching must be able to save in a block, in money a year
@@ -37,13 +37,16 @@ class Accuracy(NamedTuple):
         return self.purpose in (Purpose.RANK, Purpose.DRAFT)
 
 
+# A search solves thousands of designs and needs only their order. A draft only finds the days that matter.
 SEARCH = Accuracy(Purpose.RANK, solver=2e-5, objective=2e-4, violation=2e-5)
 DRAFT = Accuracy(Purpose.DRAFT, solver=1e-5, objective=1e-3, violation=5e-5)
 # Free sizes end right on the limits. The margin leaves the same design room when it is run EXACT.
 SIZING = Accuracy(Purpose.DECIDE, solver=1e-7, objective=1e-5, violation=2e-7, margin=1e-6)
+# The margin equals the allowed violation, so that a reported dispatch is within the true limits.
 EXACT = Accuracy(Purpose.REPORT, 1e-9, 1e-6, violation=5e-8, margin=5e-8, directions=Directions.BRANCHED)
 # For figures that are not the plan's own, so that what branching could save is not worth its time.
 UNBRANCHED = EXACT._replace(directions=Directions.BRANCHED_IF_INFEASIBLE)
 # As strict on the limits as EXACT, so that a design which passes a trial is not refuted later.
 TRIAL = UNBRANCHED._replace(purpose=Purpose.DECIDE, solver=1e-8, objective=1e-5)
+# For runs on every day of a year: looser than EXACT, because there are hundreds of blocks to solve.
 YEAR = UNBRANCHED._replace(solver=1e-7, objective=1e-5, violation=2e-6, margin=0)

@@ -17,11 +17,15 @@ from gridstow.solvers.problem import AT_MOST, Rows, Squares
 
 Cell = tuple[int, int]  # feeder and period
 
-_IDLE_VALUES = 1_000_000  # nodes times steps
+_IDLE_VALUES = 1_000_000  # nodes times steps in an idle block of a mesh: 16 MB for each complex array
 
 
 class Block:
-    """Some columns, the rows that tie them, and the feeders and periods that they move."""
+    """One independent problem: some columns of the matrix model, their rows, and the `cells` they act on.
+
+    `fixed` lists the columns that a design sets. `money` is the objective's scale: the solver's costs are
+    divided by it, so that the largest is about 1.
+    """
 
     def __init__(
         self,
@@ -43,17 +47,17 @@ class Block:
                 np.isin(columns, matrices.columns.of(matrices.network.restoration))
             )
         self.wear = select_columns(matrices.objective.wear, columns)
-        self.wearing = np.flatnonzero(np.diff(self.wear.indptr))  # the sites whose wear it moves
+        self.wearing = np.flatnonzero(np.diff(self.wear.indptr))  # the sites whose cells wear in this block
         self.integers = np.flatnonzero(matrices.program.integer[columns])
         self.is_size = np.isin(columns, matrices.sizes.all)
         self.built = np.flatnonzero(np.isin(columns, matrices.sizes["built"]))
         periods = defaultdict(list)
         for number, period in cells:
             periods[number].append(period)
-        self.feeders, self.periods = set(periods), np.array(sorted({own for _, own in cells}), int)
+        self.feeders, self.periods = set(periods), np.array(sorted({day for _, day in cells}), int)
         self.reduced_feeders = [
-            ReducedFeeder(matrices, number, limits[number], np.array(own), columns, fixed)
-            for number, own in periods.items()
+            ReducedFeeder(matrices, number, limits[number], np.array(days), columns, fixed)
+            for number, days in periods.items()
         ]
         self.pair_numbers = pairs
         self.pairs = self.place(matrices.pairs.columns[:, pairs])
@@ -68,56 +72,56 @@ class Block:
         self.depends_on = np.unique(np.concatenate([matrix.indices for matrix in used]))
         network = (np.abs(reduced.loss_weight) + reduced.penalty_weight for reduced in self.reduced_feeders)
         typical = max(
-            (own.max() * reduced.unit for own, reduced in zip(network, self.reduced_feeders, strict=True)),
+            (cost.max() * reduced.unit for cost, reduced in zip(network, self.reduced_feeders, strict=True)),
             default=0,
         )
-        self.money = max(float(np.abs(self.cost).max(initial=0)), typical) or 1.0  # the objective's scale
+        self.money = max(float(np.abs(self.cost).max(initial=0)), typical) or 1.0
         self._models: dict[tuple[bool, float], tuple[list[np.ndarray], Squares]] = {}
 
     @property
     def parts(self) -> Sequence[tuple[Block, slice]]:
-        """The blocks that this one is made of, each with its place among the columns."""
+        """The blocks that this one is made of, each with its slice of the columns."""
         return [(self, slice(len(self.columns)))]
 
     @cached_property
     def days(self) -> np.ndarray | None:
-        """A number for the day of each column, or -1. None where all are of one day."""
+        """Each column's day number, or -1 if it belongs to no one day. None unless there are several days."""
         days = np.full(len(self.columns), -1)
         for part, place in self.parts:
-            own = part.matrices.columns.periods[part.columns]
-            days[place] = np.where(own < 0, -1, own + days.max(initial=-1) + 1)
+            periods = part.matrices.columns.periods[part.columns]
+            days[place] = np.where(periods < 0, -1, periods + days.max(initial=-1) + 1)
         return days if len(np.unique(days[days >= 0])) > 1 else None
 
     def place(self, columns: np.ndarray) -> np.ndarray:
-        """Where some of the model's columns stand among the block's, which must have them all."""
+        """The positions in this block of some columns of the matrix model. It must have them all."""
         at = np.searchsorted(self.columns, columns)
         assert np.array_equal(self.columns[at], columns)
         return at
 
     def at_least(self, columns: np.ndarray, values: np.ndarray) -> Rows:
-        """Rows that bound some of the model's columns from below, as far as the block has them."""
-        is_own = np.isin(columns, self.columns)
-        count = np.arange(is_own.sum())
-        return Rows(AT_MOST, count, self.place(columns[is_own]), -np.ones(len(count)), -values[is_own])
+        """Rows that set lower bounds on those of the matrix model's `columns` that are in this block."""
+        inside = np.isin(columns, self.columns)
+        count = np.arange(inside.sum())
+        return Rows(AT_MOST, count, self.place(columns[inside]), -np.ones(len(count)), -values[inside])
 
     def wear_cost(self, prices: np.ndarray) -> np.ndarray | float:
-        """What a wear price for each site adds to the cost of each column."""
+        """The cost that wear adds to each column, given a wear price for each site."""
         return prices @ self.wear if prices.any() else 0.0
 
     def pair_limit(self, fixed: np.ndarray) -> np.ndarray:
-        """The most that either column of each pair can be, with any free sizes at their largest."""
+        """The big M of each either-or pair: the upper bound of its columns, with free sizes at their most."""
         matrix, constant, scale = self._pair_limit
         return (matrix @ fixed + constant) / scale[self.pairs[0]]
 
     def curvature(self, restoration: bool, damping: float) -> tuple[list[np.ndarray], Squares]:
-        """Each reduced feeder's scaled second derivatives as (step, control, control), and the same in x."""
+        """The scaled Hessian of each reduced feeder (step, control, control), and their sum in terms of x."""
         if (restoration, damping) not in self._models:
             curvatures = []
             for reduced in self.reduced_feeders:
-                # About the curvature of a voltage, in the unit that relief counts violation in.
-                own = np.diag(reduced.reach**2) / reduced.unit * (damping + restoration)
+                # About the curvature of a voltage, in the unit in which restoration counts violation.
+                proximal = np.diag(reduced.reach**2) / reduced.unit * (damping + restoration)
                 losses = reduced.loss_curvature * (0 if restoration else 1 / self.money)
-                curvatures.append(losses + own)
+                curvatures.append(losses + proximal)
             factors = [self._factor(*pair) for pair in zip(self.reduced_feeders, curvatures, strict=True)]
             nothing = sparse.csr_array((0, len(self.columns)))
             self._models[restoration, damping] = (
@@ -127,13 +131,14 @@ class Block:
         return self._models[restoration, damping]
 
     def _factor(self, reduced: ReducedFeeder, curvature: np.ndarray) -> sparse.csr_array:
+        """A sparse F for which |F x|² is the quadratic form of `curvature` in the controls."""
         roots = np.zeros_like(curvature)
         # P and Q do not interact; factoring them apart keeps the solver's matrix sparse.
         for direction in np.unique(reduced.directions):
-            own = np.flatnonzero(reduced.directions == direction)
-            values, vectors = np.linalg.eigh(curvature[:, own[:, None], own])
+            same = np.flatnonzero(reduced.directions == direction)
+            values, vectors = np.linalg.eigh(curvature[:, same[:, None], same])
             values[values < 1e-12 * values.max(axis=1, keepdims=True)] = 0
-            roots[:, own[:, None], own] = np.sqrt(values)[:, :, None] * vectors.transpose(0, 2, 1)
+            roots[:, same[:, None], same] = np.sqrt(values)[:, :, None] * vectors.transpose(0, 2, 1)
         rates = roots @ reduced.rates
         step, control, term = np.nonzero(rates)
         _, row = np.unique(step * len(reduced.nodes) + control, return_inverse=True)
@@ -142,7 +147,7 @@ class Block:
 
 
 def cell_links(matrices: MatrixModel) -> sparse.csr_array:
-    """For each cell, in the order feeder, period: the columns that move its flow."""
+    """A sparse (cell, column) matrix that marks the columns acting on each cell, ordered feeder, period."""
     periods, links = matrices.study.timeline.periods, []
     for controls in matrices.injections.controls:
         entries = controls.matrix.tocoo()
@@ -155,7 +160,7 @@ def cell_links(matrices: MatrixModel) -> sparse.csr_array:
 
 
 def _site_links(matrices: MatrixModel) -> sparse.csr_array:
-    """For each site its sizes, which belong together even if its battery leaves some out of its rows."""
+    """A (site, column) matrix that keeps each site's sizes in one block, even where no row ties them."""
     columns = matrices.sizes.table
     sites = np.broadcast_to(np.arange(columns.shape[1]), columns.shape)
     shape = (columns.shape[1], matrices.columns.count)
@@ -163,16 +168,16 @@ def _site_links(matrices: MatrixModel) -> sparse.csr_array:
 
 
 def members(labels: np.ndarray, among: np.ndarray) -> dict[int, np.ndarray]:
-    """The items of `among`, in order, by their label."""
+    """Group the indices `among` by their entry in `labels`, keeping their order."""
     ordered = among[np.argsort(labels[among], kind="stable")]
     names, starts = np.unique(labels[ordered], return_index=True)
     return dict(zip(names.tolist(), np.split(ordered, starts[1:]), strict=False))
 
 
 def split(matrices: MatrixModel, limits: Sequence[Limits], fixed: np.ndarray) -> list[Block]:
-    """The blocks that remain when the `fixed` columns are given.
+    """Split the matrix model into the blocks that are independent once the `fixed` columns are given.
 
-    What nothing moves is one block, or on a large mesh one for every few days.
+    The cells on which no column acts form one idle block, or on a large mesh one for every few days.
     """
     free = np.ones(matrices.columns.count, bool)
     free[fixed] = False

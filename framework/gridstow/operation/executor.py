@@ -1,4 +1,4 @@
-"""Who solves an operator's blocks. `execution/pool.py` has the executor that shares them among workers."""
+"""The interface for solving an operator's blocks. `execution/pool.py` implements it with workers."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ Answer = TypeVar("Answer", bound=tuple[Any, ...])
 
 @frozen(eq=False)
 class OperatorSpec:
-    """The arguments from which another process makes the same first year's `Operator`."""
+    """The arguments from which another process builds the same `Operator` for the first year."""
 
     study: Study
     operation: Operation
@@ -24,7 +24,7 @@ class OperatorSpec:
 
 
 class Executor:
-    """This one solves each block in turn, in this process."""
+    """The default executor, which solves the blocks one after another in this process."""
 
     def expect(self, spec: OperatorSpec) -> None:
         """Called as an operator starts to be built, so that workers can build theirs meanwhile."""
@@ -32,5 +32,5 @@ class Executor:
     def each_block(
         self, operator: Any, job: Callable[[Any, int], Answer], numbers: Sequence[int]
     ) -> Iterator[tuple[int, Answer]]:
-        """Each block's number with `job(operator, number)`, in any order. The job is an attrs class."""
+        """Yield `(number, job(operator, number))` for each block, in any order. `job` is an attrs object."""
         return ((number, job(operator, number)) for number in numbers)

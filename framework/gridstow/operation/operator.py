@@ -1,4 +1,4 @@
-"""Dispatches designs: fixes their sizes, solves each block, and remembers the blocks that recur."""
+"""Dispatches a design: fixes its sizes, solves each block, and caches the solutions of the blocks."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ from gridstow.study.design import Design, Operation
 from gridstow.study.study import Study
 
 _KEPT_BYTES = 600_000_000  # for flows, solvers and solutions between designs, so that 8 workers fit a laptop
-_NO_OPERATION = 1e3  # a violation that ranks behind any violated limit
+_NO_OPERATION = 1e3  # the violation of a block with no dispatch: large, so that such a design ranks last
 _RULED_OUT = "the components' equations have no solution, as when storage cannot make up its own losses"
 
 Key = tuple[int, bytes, Accuracy, bool]  # a block's number, and all of a `DispatchTask` that it depends on
@@ -40,13 +40,13 @@ Key = tuple[int, bytes, Accuracy, bool]  # a block's number, and all of a `Dispa
 
 @frozen(eq=False)
 class DispatchTask:
-    """One design as the solvers take it. Called with the number of a block, it solves that block."""
+    """One design in the solver's terms. Called with an operator and a block number, it solves that block."""
 
     fixed: np.ndarray  # the values of the size columns
     wear_prices: np.ndarray
     accuracy: Accuracy
     by_day: bool = False  # whether to add `day_figures`
-    equipment: np.ndarray | None = None  # the least that a plug-in's lines have of theirs
+    equipment: np.ndarray | None = None  # lower bounds on the equipment variables of a plug-in's lines
 
     def __call__(self, operator: Operator, number: int) -> DispatchSolution:
         return operator.solve(operator.blocks[number], self)
@@ -82,7 +82,9 @@ class Operator:
         self.limits = limits_of(study)
         self.blocks = split(self.matrices, self.limits, self.matrices.sizes.all)
         feeders = (reduced for block in self.blocks for reduced in block.reduced_feeders)
-        sensitivities = sum(len(each.feeder) * (len(each.nodes) + 3) * len(each.hours) for each in feeders)
+        sensitivities = sum(
+            len(reduced.feeder) * (len(reduced.nodes) + 3) * len(reduced.hours) for reduced in feeders
+        )
         # Measured bytes that stay with a block between designs: its idle flow, and a solver set up for it.
         self._is_large = 32 * sensitivities + 4000 * self.matrices.columns.count > _KEPT_BYTES
         self.idle_loss_cost, stress = 0.0, {}
@@ -106,7 +108,7 @@ class Operator:
         return ConeModel(self.matrices.with_own_devices())
 
     def in_year(self, year: float) -> Operator:
-        """From the first year's operator, that of any year."""
+        """The operator of any year of the project. Call this on the operator of the first year."""
         if year == 1 or not self.study.economics.grows:
             return self
         if year not in self._other_years:
@@ -115,14 +117,14 @@ class Operator:
         return self._other_years[year]
 
     def in_state(self, state: State, design: Design) -> tuple[Operator, Design]:
-        """The operator of a state's year, and the capacities that are left of a design by then."""
+        """The operator of a state's year, and the design with its capacities faded to the state's ages."""
         if state.ages:
             sites = zip(self.study.sites, design.sites, map(float, state.ages), strict=True)
             design = evolve(design, sites=[site.faded(sizes, age) for site, sizes, age in sites])
         return self.in_year(state.year), design
 
     def regrown(self, study: Study, year: float) -> Operator:
-        """The operator of some year, for a study that differs from this one in its growth at most."""
+        """A new operator for `year`, of a study that differs from this one in its growth rates at most."""
         matrices = self.matrices.in_year(study, year)
         return Operator(study, matrices.operation, self.spec.remember, matrices=matrices)
 
@@ -136,11 +138,11 @@ class Operator:
         )
 
     def keys(self, task: DispatchTask) -> list[Key]:
-        """Under which each block's solution is in `solved`. They are the same in every process."""
+        """The key of each block's solution in the cache `solved`. Keys are the same in every process."""
         equipment = b"" if task.equipment is None else task.equipment.tobytes()
         inputs = (
-            task.fixed[each.depends_on].tobytes() + task.wear_prices[each.wearing].tobytes()
-            for each in self.blocks
+            task.fixed[block.depends_on].tobytes() + task.wear_prices[block.wearing].tobytes()
+            for block in self.blocks
         )
         return [
             (number, sizes + equipment, task.accuracy, task.by_day) for number, sizes in enumerate(inputs)
@@ -156,10 +158,10 @@ class Operator:
         by_day: bool = False,
         equipment: np.ndarray | None = None,
     ) -> DispatchSolution:
-        """The best dispatch of a design.
+        """The best dispatch found for a design.
 
-        With `may_stop`, a feeder on which it has violated a limit is left idle on the other days. With
-        `periods`, so are the blocks that have none of those days.
+        With `may_stop`, once a feeder violates a limit its remaining days are left idle. With `periods`,
+        only blocks that contain one of those days are solved; the others are idle unless they are cached.
         """
         task = evolve(self.task(design, accuracy), by_day=by_day, equipment=equipment)
         keys = self.keys(task)
@@ -198,6 +200,7 @@ class Operator:
         return self.solved[key]
 
     def solve(self, block: Block, task: DispatchTask) -> DispatchSolution:
+        """Solve one block, without the cache. If no dispatch is found, return it idle and incomplete."""
         accuracy, hours = task.accuracy, self.study.timeline.step_hours
         in_cones = (
             self.study.solver.formulation == "cone" and len(block.columns) > 0 and not block.has_network
@@ -232,7 +235,7 @@ class Operator:
         return run
 
     def _first_iteration(self, block: Block, accuracy: Accuracy) -> WarmStart | None:
-        """A warm start about the optimum of a middling design. No earlier design can leak into it."""
+        """A warm start at the optimum of the mid-range design, so that it depends on no earlier design."""
         if not len(block.columns) or any(reduced.by_fixed.nnz for reduced in block.reduced_feeders):
             return None
         sites = [

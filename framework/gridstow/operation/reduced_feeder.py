@@ -7,7 +7,7 @@ The controls u(t) are the P or Q that the variables x feed into a node, per unit
     f(u) = w_loss losses(V) + w_band penalty(V)   the network's share of the objective
 
 where Z[i, j] is the impedance that nodes i and j share on their way to the source. An `OperatingPoint`
-holds V, f, the excess g over each limit, and their derivatives by u. Losses are nearly quadratic in u,
+holds V, f, the excess g over each limit, and their sensitivities to u. Losses are nearly quadratic in u,
 with the second derivative 2 Re Z[i, j] / (|V_i| |V_j|) between two P or two Q, and none between P and Q.
 """
 
@@ -32,26 +32,27 @@ from gridstow.operation.accuracy import EXACT, Accuracy
 
 @frozen(eq=False, slots=False)
 class OperatingPoint:
-    """The exact flow of a reduced feeder under the controls `u` (control, step)."""
+    """The exact power flow of a reduced feeder under the controls `u` (control, step), in p.u."""
 
     reduced: ReducedFeeder
     u: np.ndarray
     flow: PowerFlow
-    tolerance: float
+    tolerance: float  # of the sensitivities
 
     @recomputed
     def excess(self) -> np.ndarray:
+        """g as (kind, node, step), less the allowance, in about p.u. of voltage. Positive is a violation."""
         excess = self.reduced.limits.excess(self.flow)
         excess -= self.reduced.allowance
         return excess
 
     @cached_property
     def violation(self) -> np.ndarray:
-        """The worst excess at each step, or zero."""
+        """The largest excess at each step, or zero where no limit is violated."""
         return self.excess.reshape(-1, self.excess.shape[2]).max(axis=0, initial=0)
 
     def nearest(self, within: float) -> np.ndarray:
-        """Marks the worst limit of each kind on each stretch at each step, if it is `within` of binding."""
+        """Mark the tightest limit of each kind, stretch and step, if it is `within` p.u. of binding."""
         order, starts, stretch = self.reduced.stretches
         # An unloaded node has its parent's voltage; the nudge marks only one of the two.
         excess = self.excess - 1e-14 * np.arange(len(order))[:, None]
@@ -59,7 +60,7 @@ class OperatingPoint:
         return excess >= np.maximum(worst, -within)[:, stretch]
 
     def tolerated(self) -> OperatingPoint:
-        """The same flow on a feeder whose limits give way just as far as this one passes them."""
+        """The same flow on a copy of the feeder whose limits are relaxed by this flow's violations."""
         loose = copy.copy(self.reduced)
         # A little further, so that the solver has an interior to work in.
         loose.allowance = 1.001 * self.excess.max(axis=1, keepdims=True).clip(min=0)
@@ -67,6 +68,7 @@ class OperatingPoint:
 
     @cached_property
     def sides(self) -> np.ndarray:
+        """For each (node, step), 1 above the voltage band, -1 below it and 0 inside."""
         return self.reduced.limits.sides(self.flow.squared_voltage)
 
     @cached_property
@@ -77,7 +79,7 @@ class OperatingPoint:
 
     @property
     def loss_cost(self) -> float:
-        """Eq. 14."""
+        """The cost of the losses in money a year (eq. 14)."""
         return float(self.reduced.loss_price @ self.flow.losses)
 
     @cached_property
@@ -91,19 +93,23 @@ class OperatingPoint:
 
     @cached_property
     def gradient(self) -> np.ndarray:
-        """Of `cost` by the controls."""
+        """The gradient of `cost` in the controls, as (control, step)."""
         gradient = self.reduced.loss_weight * self.slopes.losses
         if self.reduced.is_penalised:
             gradient += self.reduced.penalty_weight * self.penalty_slope(self.sides, slice(None))
         return gradient
 
     def penalty_slope(self, sides: np.ndarray, steps: np.ndarray | slice) -> np.ndarray:
+        """The (control, step) gradient of the band's penalty, with the nodes on the given `sides` of it."""
         weights = self.reduced.limits.band_weight * sides
         return self.slopes.of_weighted(weights, steps)
 
 
 class ReducedFeeder:
-    """Steps run through the periods one after another. `columns` are the block's free columns."""
+    """One feeder over some periods, as a function of its controls. Steps run through the periods in turn.
+
+    The argument `columns` lists the block's free columns. The attribute indexes them, as (step, term).
+    """
 
     def __init__(
         self,
@@ -124,22 +130,24 @@ class ReducedFeeder:
         self.loss_weight = matrices.objective.weights.losses * self.loss_price
         self.penalty_weight = matrices.objective.weights.voltage * self.hours
         self.is_penalised = limits.has_band and matrices.objective.weights.voltage > 0
-        self.allowance = np.zeros((limits.kinds, 1, len(self.hours)))  # the excess that is put up with
+        self.allowance = np.zeros((limits.kinds, 1, len(self.hours)))  # the excess that is tolerated
         self.scale_pu = matrices.scale_kw / BASE_KVA
 
         per_period = matrices.study.timeline.steps * len(self.nodes)
-        own = matrix[(periods[:, None] * per_period + np.arange(per_period)).ravel()]
-        self.by_fixed = select_columns(own, fixed)
-        self.columns, self.rates = _by_step(select_columns(own, columns), len(self.hours), len(self.nodes))
+        rows = matrix[(periods[:, None] * per_period + np.arange(per_period)).ravel()]
+        self.by_fixed = select_columns(rows, fixed)
+        self.columns, self.rates = _by_step(select_columns(rows, columns), len(self.hours), len(self.nodes))
 
     def offset(self, fixed: np.ndarray) -> np.ndarray | float:
-        """The part of the controls that the design sets by itself."""
+        """The part of the controls that the fixed sizes set, as (control, step), or 0.0 if there is none."""
         return (self.by_fixed @ fixed).reshape(len(self.hours), -1).T if self.by_fixed.nnz else 0.0
 
     def controls(self, x: np.ndarray) -> np.ndarray:
+        """The part of the controls that the block's variables x set, as (control, step) in p.u."""
         return np.einsum("tkm,tm->kt", self.rates, x[self.columns])
 
     def state(self, u: np.ndarray, accuracy: Accuracy, near: OperatingPoint | None = None) -> OperatingPoint:
+        """Run the exact power flow under the controls `u`, starting from the flow `near` if it is given."""
         power = self._uncontrolled[:, self.periods].reshape(self.feeder.ports, len(self.hours))
         np.add.at(power, self.nodes, self.directions[:, None] * u)
         if near is None:
@@ -149,7 +157,7 @@ class ReducedFeeder:
         return OperatingPoint(self, u, flow, accuracy.objective**0.5)
 
     def towards(self, u: np.ndarray, accuracy: Accuracy, near: OperatingPoint) -> tuple[OperatingPoint, bool]:
-        """The state at `u` and True; or, if the feeder cannot carry that, one on the way and False."""
+        """The flow at `u` and True; or, if the voltage collapses, one part way from `near` and False."""
         for halvings in range(30):
             try:
                 return self.state(near.u + (u - near.u) / 2**halvings, accuracy, near), halvings == 0
@@ -159,7 +167,7 @@ class ReducedFeeder:
 
     @cached_property
     def idle(self) -> OperatingPoint:
-        """With every control at zero. Each design starts here, so none depends on those before it."""
+        """The flow with every control at zero: a starting point that depends on no earlier design."""
         return self.state(np.zeros((len(self.nodes), len(self.hours))), EXACT)
 
     @property
@@ -167,7 +175,7 @@ class ReducedFeeder:
         return float(self._idle_loss_price @ self.idle.flow.losses)
 
     def forget(self) -> None:
-        """Free the largest arrays; they are made again when needed."""
+        """Free the cached idle flow, which is computed again when needed."""
         vars(self).pop("idle", None)
 
     @cached_property
@@ -176,29 +184,29 @@ class ReducedFeeder:
 
     @cached_property
     def reach(self) -> np.ndarray:
-        """About how far a unit of each control moves the voltage."""
+        """The approximate voltage sensitivity of each control, in p.u. of voltage per p.u. of power."""
         return np.maximum(self._influence.reach, 1e-4)
 
     @property
     def has_taps(self) -> bool:
-        """Whether a tap changer or a switched capacitor may answer to the controls."""
+        """Whether a tap changer or a switched capacitor may respond to the controls."""
         return isinstance(self.feeder, Mesh) and bool(self.feeder.controls) and len(self.nodes) > 0
 
     @cached_property
     def row_reach(self) -> np.ndarray:
-        """(row, 1), of a mesh: about how far a unit of the best control for it moves each voltage."""
+        """The approximate sensitivity of each voltage of a mesh to its strongest control, as (row, 1)."""
         assert isinstance(self.feeder, Mesh)
         reach = np.abs(self.feeder.rise(self.nodes)[0]).max(axis=1, keepdims=True)
         return np.maximum(reach, 1e-2 * self.reach.max())
 
     @cached_property
     def unit(self) -> float:
-        """About how far a unit of x moves the voltage."""
+        """The approximate change in voltage, in p.u., from a unit of x at the most effective control."""
         return float(self.reach.max(initial=1e-4)) * self.scale_pu
 
     @cached_property
     def loss_curvature(self) -> np.ndarray:
-        """(step, control, control). Where the price is negative losses are concave, and left linear."""
+        """The loss cost's Hessian (step, control, control), zero at negative prices to stay convex."""
         shared = self._influence.resistance * (self.directions[:, None] == self.directions)
         inverse = 1 / self.idle.flow.port_voltage(self.nodes).T
         return (
@@ -211,7 +219,10 @@ class ReducedFeeder:
 
     @cached_property
     def stretches(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Nodes that the controls move alike: their order, where each stretch starts, and each node's."""
+        """The stretches, which are groups of nodes that the controls move alike.
+
+        Returns the nodes sorted by stretch, where each stretch starts in that order, and each node's stretch.
+        """
         numbered = self._influence.stretch
         order = np.argsort(numbered, kind="stable")
         return order, np.searchsorted(numbered[order], np.arange(numbered.max() + 1)), numbered

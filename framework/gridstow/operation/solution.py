@@ -20,7 +20,7 @@ class DispatchSolution(NamedTuple):
     """
 
     x: np.ndarray
-    violation: float  # p.u. hours in the days solved
+    violation: float  # p.u. hours, summed over the days solved
     loss_cost: float  # money a year
     penalty: float  # eq. 35 over the year
     obstacle: str | None = None  # why no dispatch can exist, where the components' own constraints prove it
@@ -31,17 +31,18 @@ class DispatchSolution(NamedTuple):
 
     @classmethod
     def at(cls, point: Iterate, step_hours: float) -> DispatchSolution:
+        """The solution that an iterate stands for, with the losses and penalty of its exact power flows."""
         loss_cost = sum(flow.loss_cost for flow in point.states)
         penalty = sum(float(flow.reduced.hours @ flow.penalty) for flow in point.states)
         return cls(point.x, point.violation * step_hours, loss_cost, penalty)
 
     def ruled_out(self, broken: tuple[float, str] | None) -> DispatchSolution:
-        """Made infeasible by a broken rule, given as how far and why. With None it stays as it is."""
+        """This solution, marked infeasible if `broken` gives the (violation, reason) of a constraint."""
         return self._replace(violation=self.violation + broken[0], obstacle=broken[1]) if broken else self
 
 
 def joined(blocks: Sequence[Block], runs: Sequence[DispatchSolution], x: np.ndarray) -> DispatchSolution:
-    """The solutions of some blocks as one, written into x."""
+    """Combine the solutions of some blocks into one, writing their columns into `x`."""
     by_day, missed = None, set()
     for block, run in zip(blocks, runs, strict=True):
         x[block.columns] = run.x
@@ -57,12 +58,12 @@ def joined(blocks: Sequence[Block], runs: Sequence[DispatchSolution], x: np.ndar
 
 
 def day_figures(block: Block, point: Iterate, cost: np.ndarray, allowed: float) -> np.ndarray:
-    """(period, figure) for a block with fixed sizes, in money a year but for the first:
+    """A (period, figure) table for a block with fixed sizes. All but the first are in money a year.
 
-    VIOLATION  the p.u. by which the day's steps pass a limit, where that is more than is `allowed`
-    COST       what the day costs more than doing nothing
-    TIE        the duals of the rows that tie it to a variable of several days, such as a charged peak
-    GRADIENT   from here on, the derivatives of its cost by the columns `sizes.all`, from the duals
+    VIOLATION  the violation in p.u., summed over the day's steps at which it is more than `allowed`
+    COST       the day's cost, less its cost with every device idle
+    TIE        the summed |duals| of rows that tie it to a variable of several days, such as a charged peak
+    GRADIENT   from here on, the gradient of its cost in `sizes.all`, from the duals
     """
     matrices, program = block.matrices, block.program
     figures = np.zeros((len(block.periods), GRADIENT + program.by_fixed.shape[1]))

@@ -12,9 +12,10 @@ from gridstow.operation.blocks import Block
 
 
 class TiedBlock(Block):
-    """Blocks with nothing fixed, side by side, each with a weight on its cost. It takes them over.
+    """Blocks with no fixed columns, joined into one problem with a weight on the cost of each.
 
-    The first says which sites are built. The rows that tie them, and `spare` columns, are the caller's.
+    It alters their reduced feeders, so they cannot be solved alone afterwards. `built` is the first block's.
+    The caller adds the rows that tie them, and may use the `spare` columns at the end.
     """
 
     def __init__(self, blocks: Sequence[Block], weights: Sequence[float], spare: int) -> None:
@@ -42,7 +43,7 @@ class TiedBlock(Block):
         self.network_cost = np.concatenate([*network_costs, np.zeros(spare)])
         self.is_size = np.concatenate([*(block.is_size for block in blocks), np.zeros(spare, bool)])
         self.integers, self.restoration = np.concatenate(integers), np.concatenate(restoration)
-        equalities = tuple(own for block in blocks for own in block.program.equalities)
+        equalities = tuple(rows for block in blocks for rows in block.program.equalities)
         nothing_fixed = sparse.csr_array((sum(len(band.rhs) for band in bands), 0))
         self.program = Subprogram(self.columns, tuple(bands), nothing_fixed, equalities)
 

@@ -1,6 +1,6 @@
 """Free sizes whose cost is not linear, as with a discount for quantity or a price by the container.
 
-In a box of its sizes, a site's cost is a blend of sampled points, with the weights w >= 0:
+In a box of its sizes, a site's cost is a convex combination of sampled points, with the weights w >= 0:
 
     sizes = Σ w point,    cost = Σ w cost(point),    Σ w = built
 
@@ -23,14 +23,16 @@ from gridstow.study.size_costs import TINY, SizeCost, capital, is_linear, yearly
 from gridstow.study.sizing import Terms
 from gridstow.study.study import Study
 
+# The points aimed at in a box, and the most along one size. Each adds a column, so they are kept few.
 _SAMPLES, _MOST_ALONG = 150, 17
-# The half-width of each round's boxes as a share of the ranges, and the most solves in it.
-_ROUNDS = ((1.0, 24), (1 / 8, 5), (1 / 64, 3), (1 / 512, 2))
-_GAP = 2e-4  # of the cost of the sizes
+# For each pass, the boxes' half-width as a share of the ranges, and the most nodes solved. The first pass
+# searches globally and gets the most; the others only refine the best sizes, eightfold each time.
+_PASSES = ((1.0, 24), (1 / 8, 5), (1 / 64, 3), (1 / 512, 2))
+_GAP = 2e-4  # of the cost of the sizes: a box whose hull errs by less is not worth two more solves
 
 
 class Hull:
-    """One site's cost and capital in a box, which is (end, size)."""
+    """Samples of one option's cost and capital in a `box` of its sizes, given as (low or high, size)."""
 
     def __init__(self, option: Option, cost: SizeCost, box: np.ndarray) -> None:
         self.option, self._cost, self.box = option, cost, box
@@ -50,10 +52,11 @@ class Hull:
 
     @classmethod
     def whole(cls, option: Option, cost: SizeCost) -> Hull:
-        return cls(option, cost, np.array([[own.min, own.snap(own.max)] for own in option.ranges.values()]).T)
+        """The hull over the full ranges of the option's sizes."""
+        return cls(option, cost, np.array([[r.min, r.snap(r.max)] for r in option.ranges.values()]).T)
 
     def money(self, sizes: np.ndarray) -> np.ndarray:
-        """Cost and capital, of a site that is built."""
+        """The true yearly cost and capital at `sizes`, with the option taken as built even at zero size."""
         sizes = np.array([max(sizes[0], TINY), *sizes[1:]])
         return np.array([self._cost(sizes), capital(self.option)(sizes)])
 
@@ -64,7 +67,7 @@ class Hull:
         return not np.allclose(money, money[0] + shares * (money[-1] - money[0]), rtol=1e-7)
 
     def around(self, sizes: np.ndarray, share: float) -> Hull:
-        """In a box about some sizes, whose half-width is a `share` of the ranges."""
+        """A new hull in a box about `sizes`, whose half-width is a `share` of the ranges."""
         ends = []
         for allowed, size in zip(self.option.ranges.values(), sizes.tolist(), strict=True):
             reach = share * (allowed.max - allowed.min)
@@ -72,7 +75,7 @@ class Hull:
         return Hull(self.option, self._cost, np.transpose(ends))
 
     def halves(self, weights: np.ndarray, of: int) -> list[Hull]:
-        """Split along the size whose blending hides most of the cost (`of` 0) or of the capital (1)."""
+        """Split the box along the size in which the hull most understates cost (`of` 0) or capital (1)."""
         sizes, used = weights @ self.points / weights.sum(), np.flatnonzero(weights > 1e-4)
         hidden = [
             weights[used] @ [self.money(np.where(is_axis, sizes, point))[of] for point in self.points[used]]
@@ -87,7 +90,7 @@ class Hull:
 
 
 class Blend(NamedTuple):
-    """The optimum over some hulls, with the weights of each, by the number of its site."""
+    """The optimum over some hulls. `weights` has the weights w of each hull's points, by option number."""
 
     appraisal: Appraisal
     objective: float
@@ -95,12 +98,12 @@ class Blend(NamedTuple):
 
 
 Hulls = Mapping[int, Hull]
-Solve = Callable[[Hulls, float], Blend | None]  # with a part of the budget held back
+Solve = Callable[[Hulls, float], Blend | None]  # the float is the capital to take off the budget
 
 
 def hulls_of(study: Study, terms: Sequence[Terms]) -> Hulls:
-    """For the options whose yearly cost or capital is not linear in their sizes."""
-    costs = [yearly_cost(option, each.cost) for option, each in zip(study.options, terms, strict=True)]
+    """The full-range hull of each option whose yearly cost or capital is not linear, by option number."""
+    costs = [yearly_cost(option, term.cost) for option, term in zip(study.options, terms, strict=True)]
     return {
         i: Hull.whole(option, cost)
         for i, (option, cost) in enumerate(zip(study.options, costs, strict=True))
@@ -113,11 +116,11 @@ def _bought(study: Study, appraisal: Appraisal, option: int) -> np.ndarray:
 
 
 def cheapest(solve: Solve, hulls: Hulls, study: Study) -> Appraisal | None:
-    """The best found in a limited number of solves. Without hulls, that of the one solve."""
+    """The best design found by a limited spatial branch and bound, or by one solve if there are no hulls."""
     if not hulls:
         return (blend := solve(hulls, 0.0)) and blend.appraisal
     search = _BranchAndBound(solve, study)
-    for share, solves in _ROUNDS:
+    for share, solves in _PASSES:
         if best := search.best:
             search.run({i: hull.around(_bought(study, best, i), share) for i, hull in hulls.items()}, solves)
         elif share == 1:
@@ -130,7 +133,7 @@ class _BranchAndBound:
         self._solve, self._study = solve, study
         self._budget = np.inf if study.economics.budget is None else study.economics.budget
         self.best: Appraisal | None = None
-        self._rank = (np.inf, np.inf, np.inf)  # what it spends too much, its violation, its true objective
+        self._rank = (np.inf, np.inf, np.inf)  # the best's overspend, violation and true objective
 
     def run(self, hulls: Hulls, solves: int) -> None:
         order = itertools.count()
@@ -141,25 +144,25 @@ class _BranchAndBound:
             bound, _, hulls = heapq.heappop(queue)
             if (0, 0, bound) >= self._rank or (blend := self._solve(hulls, 0.0)) is None:
                 continue
-            gaps, overspent = self._entered(blend, hulls)
+            gaps, overspent = self._record(blend, hulls)
             if overspent and (thrifty := self._solve(hulls, 1.5 * overspent)):
-                self._entered(thrifty, hulls)
+                self._record(thrifty, hulls)
             of = int(overspent > 0)
             site = max(gaps, key=lambda i: gaps[i][of])
-            matters = _GAP * sum(float(blend.weights[i] @ own.costs) for i, own in hulls.items())
+            matters = _GAP * sum(float(blend.weights[i] @ hull.costs) for i, hull in hulls.items())
             if blend.appraisal.score.feasible and gaps[site][of] > (0 if overspent else matters):
                 for half in hulls[site].halves(blend.weights[site], of):
                     heapq.heappush(queue, (blend.objective + matters, next(order), {**hulls, site: half}))
 
-    def _entered(self, blend: Blend, hulls: Hulls) -> tuple[dict[int, np.ndarray], float]:
-        """Returns what the hulls hide of each site's cost and capital, and how far that passes the budget."""
+    def _record(self, blend: Blend, hulls: Hulls) -> tuple[dict[int, np.ndarray], float]:
+        """Keep `blend` if it is the best. Return each hull's (cost, capital) error, and the overspend."""
         appraisal, gaps = blend.appraisal, {}
         for i, hull in hulls.items():
             sizes, weights = _bought(self._study, appraisal, i), blend.weights[i]
             blended = np.array([weights @ hull.costs, weights @ hull.capitals])
             gaps[i] = (hull.money(sizes) - blended) * sizes.any()
         overspent = max(appraisal.capital - self._budget * (1 + 1e-9), 0.0)
-        rank = (overspent, appraisal.run.violation, blend.objective + sum(own[0] for own in gaps.values()))
+        rank = (overspent, appraisal.run.violation, blend.objective + sum(gap[0] for gap in gaps.values()))
         if rank < self._rank:
             self.best, self._rank = appraisal, rank
         return gaps, overspent

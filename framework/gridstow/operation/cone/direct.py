@@ -11,7 +11,7 @@ from gridstow.operation.scp.iteration import SCP
 
 
 def solve_in_cones(relaxation: Relaxation, scp: SCP, needs_duals: bool) -> Iterate | None:
-    """The relaxation's optimum, if the exact flow bears it out. Otherwise the SCP starts from there."""
+    """The relaxation's optimum if the exact power flow confirms it, or else the SCP's, started from there."""
     problem = relaxation.problem(scp.fixed, scp.cost - scp.block.cost)
     relaxed = relaxation.solve(problem, scp.backend, scp.accuracy.solver / 10, cut=True)
     if relaxed is None:

@@ -15,8 +15,8 @@ from gridstow.model.equations import strict_labels
 from gridstow.operation.blocks import Block, cell_links, members
 from gridstow.solvers.problem import AT_MOST, Backend, Problem, Rows
 
-MAX_CONE_GAP = 1e-4
-_MAX_CUTS = 4
+MAX_CONE_GAP = 1e-4  # p.u. of squared current; that misstates a loss by only 0.1 kW per p.u. of resistance
+_MAX_CUTS = 4  # few, because each cut costs a solve and the SCP repairs any gap that is left
 
 
 class Relaxed(NamedTuple):
@@ -28,7 +28,7 @@ class Relaxed(NamedTuple):
 
 
 class ConeModel:
-    """The devices' model with the network added. The devices keep their columns."""
+    """The devices' equations with the network's cone relaxation added. The devices keep their columns."""
 
     def __init__(self, matrices: MatrixModel) -> None:
         self.matrices = matrices
@@ -102,7 +102,7 @@ class Relaxation:
     ) -> Relaxed | None:
         """The optimum, or None if not even the relaxation is feasible.
 
-        With `cut`, a loose optimum is followed by the cuts of eq. 45. They can cut off every feasible
+        With `cut`, a cone gap over `MAX_CONE_GAP` brings the cuts of eq. 45. They can cut off every feasible
         point, so they move x and the gap but never the bound.
         """
         solution = backend.solve(problem, tolerance)
@@ -131,5 +131,5 @@ class Relaxation:
         return (p**2 + q**2) / v
 
     def _gap(self, x: np.ndarray) -> float:
-        """Eq. 44."""
+        """The cone gap of eq. 44: the largest error in a branch's squared current, in p.u."""
         return float(np.abs(x[self._state[2]] - self._true_current(x)).max(initial=0))

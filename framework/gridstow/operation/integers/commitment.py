@@ -1,9 +1,9 @@
 """Integers of the operation, such as a pump's on and off, chosen together with the directions of eq. 2.
 
 Chosen apart, they would count on charging and discharging at once. HiGHS branches on the model about the
-latest flow, and the descent then solves what is left with those choices held.
+latest flow, and the SCP then solves the continuous problem with those choices fixed.
 
-A block of many days is too large for that. Its days take turns, each with the others held where they are.
+A block of many days is too large for that. Its days are solved in turn, each with the others fixed.
 """
 
 from __future__ import annotations
@@ -21,12 +21,12 @@ from gridstow.solvers.highs import Highs
 from gridstow.solvers.problem import NoWholeSolution, Problem, Rows
 from gridstow.solvers.restriction import restricted
 
-_ROUNDS = 5
-_GAP = 1e-3  # of the objective, within which branching on all days at once has done enough
+_MAX_ITERATIONS = 5  # few, because each one costs a branch and bound and an SCP
+_GAP = 1e-3  # within this relative MIP gap on all days at once, going day by day has too little to gain
 
 
 def solve_commitment(scp: SCP) -> Iterate | None:
-    """The best point found that is whole where it must be, and keeps every pair one way."""
+    """The best point found that is integer-feasible and uses only one side of each either-or pair."""
     relaxed, block = scp.solve(), scp.block
     if relaxed is None or (is_integral(scp, relaxed.x) and not overlap(scp, relaxed.x).any()):
         return relaxed
@@ -44,15 +44,15 @@ def solve_commitment(scp: SCP) -> Iterate | None:
 
 
 def _improved(scp: SCP, start: Iterate, choose: Callable[[np.ndarray], np.ndarray | None]) -> Iterate | None:
-    """The model holds only near its flow, so choose again about each new point while that gains."""
+    """Choose the integers again about each new point while that gains, since the model is only local."""
     best: Iterate | None = None
     point, tried = start, set()
-    for _ in range(_ROUNDS):
+    for _ in range(_MAX_ITERATIONS):
         scp.start_at(point)
         if (x := choose(point.x)) is None or (key := tuple(np.round(x[scp.block.integers]))) in tried:
             break
         tried.add(key)
-        if (found := _held(scp, point, x)) is None:
+        if (found := _fixed_at(scp, point, x)) is None:
             break
         before, point, best = best, found, better(best, found)
         if before and not (before.violation or found.violation or scp.gains(found, before)):
@@ -60,14 +60,14 @@ def _improved(scp: SCP, start: Iterate, choose: Callable[[np.ndarray], np.ndarra
     return best
 
 
-def _held(scp: SCP, start: Iterate, x: np.ndarray) -> Iterate | None:
-    """The best point with the integers and directions of x."""
+def _fixed_at(scp: SCP, start: Iterate, x: np.ndarray) -> Iterate | None:
+    """The best point found with the integers and directions fixed at those of x."""
     integers = scp.block.integers
     return dive(scp, start, [Rows.holding(integers, np.round(x[integers]))], *directions(scp, x))
 
 
 class _Branching:
-    """Each way to choose gives the x that it would move to, or None if it finds no whole one."""
+    """Chooses the integers by branch and bound. Each method returns the new x, or None if it finds none."""
 
     def __init__(self, scp: SCP) -> None:
         self._scp, self._highs = scp, Highs(scp.backend.time_limit, is_thorough=True)
@@ -84,7 +84,7 @@ class _Branching:
         for day in np.unique(days[days >= 0]):
             found = self._chosen(held, x, days == day, days < 0)
             if found is None:
-                # The energy that it hands on may have to change, and with it all the other days.
+                # The day's final stored energy may have to change, and with it all the other days.
                 done = block.integers[(days[block.integers] >= 0) & (days[block.integers] < day)]
                 found = self._chosen([*held, Rows.holding(done, x[done])], x, days == day, days != day)
             if found is None:
@@ -93,17 +93,17 @@ class _Branching:
         return x
 
     def _chosen(
-        self, held: Sequence[Rows], x: np.ndarray, own: np.ndarray, shared: np.ndarray
+        self, held: Sequence[Rows], x: np.ndarray, free: np.ndarray, shared: np.ndarray
     ) -> np.ndarray | None:
-        """With the `own` columns whole and one way, the `shared` ones free, and the others held."""
+        """Branch on the `free` columns, with the `shared` ones continuous and all others fixed at x."""
         scp, block = self._scp, self._scp.block
-        is_paired = own[block.pairs[0]]
+        is_paired = free[block.pairs[0]]
         for restoration in (False, True):
             while True:
                 subproblem = scp.subproblem(held, restoration)
                 switches = add_switches(scp, subproblem, is_paired & self._needs_switches)
-                problem = subproblem.problem(np.concatenate([block.integers[own[block.integers]], switches]))
-                found = self._solved(problem, x, own, shared)
+                problem = subproblem.problem(np.concatenate([block.integers[free[block.integers]], switches]))
+                found = self._solved(problem, x, free, shared)
                 if found is None or self._needs_switches or not overlap(scp, found)[is_paired].any():
                     break
                 self._needs_switches = True
@@ -112,12 +112,12 @@ class _Branching:
         return None
 
     def _solved(
-        self, problem: Problem, x: np.ndarray, own: np.ndarray, shared: np.ndarray
+        self, problem: Problem, x: np.ndarray, free: np.ndarray, shared: np.ndarray
     ) -> np.ndarray | None:
         added = (0, len(problem.cost) - len(x))
         moved = np.pad(x, added)
         part, kept = restricted(
-            problem, moved, np.pad(own, added), np.pad(shared, added, constant_values=True)
+            problem, moved, np.pad(free, added), np.pad(shared, added, constant_values=True)
         )
         try:
             solution = self._highs.solve(part, 1e-6)
@@ -125,7 +125,7 @@ class _Branching:
             return None
         if solution is None:
             return None
-        if own.all():
+        if free.all():
             self.gap = (solution.objective - solution.bound) / max(abs(solution.objective), 1e-2)
         moved[kept] = solution.x
         return moved[: len(x)]

@@ -26,7 +26,7 @@ _MAX_BINARIES = 120  # past this many in one block, branching takes minutes and 
 
 
 def solve_with_integers(scp: SCP) -> Iterate | None:
-    """The best point found that is integral where it must be, and never charges while it discharges."""
+    """The best integer-feasible point found. It meets eq. 2, unless it is a draft or violates a limit."""
     block, purpose = scp.block, scp.accuracy.purpose
     if not block.is_size[block.integers].all():
         return solve_commitment(scp)
@@ -43,7 +43,7 @@ def solve_with_integers(scp: SCP) -> Iterate | None:
 
 
 def cheapest_infeasible(scp: SCP, nearest: Iterate) -> Iterate:
-    """The cheapest point that violates the limits no more than `nearest`, for which cost did not count."""
+    """The cheapest point found that violates the limits no more than `nearest`, which ignored the cost."""
     if scp.block.has_network:
         return nearest
     loose = scp.tolerating(nearest)
@@ -60,6 +60,7 @@ def cheapest_infeasible(scp: SCP, nearest: Iterate) -> Iterate:
 
 
 def _one_direction(scp: SCP, relaxed: Iterate, held: Sequence[Rows]) -> Iterate | None:
+    """Enforce eq. 2 by rounding, then as needed by the price plan, least throughput and branching."""
     accuracy = scp.accuracy
     best = dive(scp, relaxed, held, *directions(scp, relaxed.x))
     if _as_good(scp, best, relaxed):
@@ -81,9 +82,9 @@ def _one_direction(scp: SCP, relaxed: Iterate, held: Sequence[Rows]) -> Iterate 
 
 
 def _from_least_throughput(scp: SCP, relaxed: Iterate, held: Sequence[Rows]) -> Iterate | None:
-    """Where burning energy is cheap, the relaxation's directions may leave no time to discharge.
+    """Fix the directions at those of a dispatch that moves as little energy as the limits allow.
 
-    This takes the directions of a dispatch that moves as little energy as the limits allow.
+    Where burning energy is cheap, the relaxation's own directions may leave no time to discharge.
     """
     frugal = copy.copy(scp)
     throughput = np.bincount(scp.block.pairs.ravel(), minlength=len(scp.cost))

@@ -1,7 +1,7 @@
-"""When to charge and when to discharge on a day that pays for drawing power.
+"""When to charge and when to discharge on a day with negative prices.
 
 There a battery earns by cycling, as its losses are energy bought. The relaxation charges and discharges at
-once instead, and rounding it wastes part of that income. For one battery at given prices the best turns
+once instead, and rounding it wastes part of that income. For one battery at given prices the best directions
 follow from a dynamic program over the stored energy e,
 
     value(t, e) = min over the e' in reach of  price(t) drawn(e' - e) + value(t + 1, e')
@@ -16,13 +16,13 @@ import numpy as np
 from gridstow.model.converter_loss import has_losses
 from gridstow.operation.blocks import Block
 
-_LEVELS = 2001
-# What it costs to end the day away from where it should, in multiples of the dearest price.
+_LEVELS = 2001  # of stored energy: 0.05 % of the window apart, so that rounding barely changes a move
+# The penalty for ending the day at the wrong level, in multiples of the largest |price|: no trade repays it.
 _OFF_CYCLE = 100
 
 
 def planned_directions(block: Block, fixed: np.ndarray, x: np.ndarray) -> np.ndarray | None:
-    """For each pair of the block 1 to keep its first side, -1 its second, and 0 to leave it open."""
+    """For each pair, 1 to keep its first side, -1 its second, or 0 to leave it open. None if all are 0."""
     directions = np.concatenate([_planned(part, fixed, x[place]) for part, place in block.parts])
     return directions if directions.any() else None
 
@@ -58,22 +58,25 @@ def _planned(block: Block, fixed: np.ndarray, x: np.ndarray) -> np.ndarray:
 
 
 def _turns(price: np.ndarray, start: float, end: float, reach: float, into: float, out: float) -> np.ndarray:
-    """The sign of each step's change in stored energy. Levels and `reach` are shares of the window."""
+    """The sign of each step's change in stored energy on the cheapest path from `start` to `end`.
+
+    Those and `reach`, a step at full power, are shares of the window. `into` and `out` are efficiencies.
+    """
     from scipy.ndimage import minimum_filter1d  # slow to import, and only negative prices need it
 
     level = np.arange(_LEVELS)
-    up, down = (min(round(own * (_LEVELS - 1)), _LEVELS - 1) for own in (reach * into, reach / out))
-    now, last = (round(min(max(own, 0), 1) * (_LEVELS - 1)) for own in (start, end))
+    up, down = (min(round(share * (_LEVELS - 1)), _LEVELS - 1) for share in (reach * into, reach / out))
+    now, last = (round(min(max(share, 0), 1) * (_LEVELS - 1)) for share in (start, end))
     values = [_OFF_CYCLE * np.abs(price).max() * np.abs(level - last)]
-    for own in price[:0:-1]:
-        bought, sold = own / into * level, own * out * level
+    for rate in price[:0:-1]:
+        bought, sold = rate / into * level, rate * out * level
         charging = minimum_filter1d(values[-1] + bought, up + 1, mode="nearest", origin=-((up + 1) // 2))
         discharging = minimum_filter1d(values[-1] + sold, down + 1, mode="nearest", origin=down // 2)
         values.append(np.minimum(charging - bought, discharging - sold))
     turns = []
-    for own, value in zip(price, reversed(values), strict=True):
+    for rate, value in zip(price, reversed(values), strict=True):
         move = np.arange(-min(down, now), min(up, _LEVELS - 1 - now) + 1)
-        best = int(move[np.argmin(own * np.where(move > 0, move / into, move * out) + value[now + move])])
+        best = int(move[np.argmin(rate * np.where(move > 0, move / into, move * out) + value[now + move])])
         turns.append(np.sign(best))
         now += best
     return np.array(turns)

@@ -1,4 +1,4 @@
-"""The either-or pairs of a block, such as charging and discharging (eq. 2): tested, shut or switched."""
+"""Finds and removes the overlap in either-or pairs of columns, such as charging and discharging (eq. 2)."""
 
 from __future__ import annotations
 
@@ -13,17 +13,17 @@ from gridstow.solvers.problem import AT_MOST, Rows
 
 
 def _noise(scp: SCP) -> float:
-    """What the solver's tolerance leaves in a zero."""
+    """The largest value that counts as zero, given the solver's tolerance."""
     return 200 * scp.accuracy.solver
 
 
 def overlap(scp: SCP, x: np.ndarray) -> np.ndarray:
-    """Marks the pairs with both sides above zero."""
+    """Mark the pairs with both sides above zero."""
     return x[scp.block.pairs].min(axis=0) > _noise(scp)
 
 
 def directions(scp: SCP, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Which pairs have a side above zero, and at which the first is the larger."""
+    """Two masks over the pairs: those with a side above zero, and those whose first side is the larger."""
     first, second = x[scp.block.pairs]
     return np.maximum(first, second) > _noise(scp), first >= second
 
@@ -31,7 +31,7 @@ def directions(scp: SCP, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def dive(
     scp: SCP, start: Iterate, held: Sequence[Rows], decided: np.ndarray, keeps_first: np.ndarray
 ) -> Iterate | None:
-    """Shut one side of the `decided` pairs, then of any others that come to overlap."""
+    """Solve with one side of each `decided` pair fixed at zero, and repeat for any others that overlap."""
     pairs = scp.block.pairs
     scp.start_at(start)
     while True:
@@ -43,7 +43,7 @@ def dive(
 
 
 def add_switches(scp: SCP, subproblem: Subproblem, binary: np.ndarray) -> np.ndarray:
-    """A column for each marked pair. At 1 it shuts the second side, and at 0 the first."""
+    """Add and return a column for each `binary` pair. At 1 it zeroes the second side, and at 0 the first."""
     pairs, limit = scp.block.pairs, scp.block.pair_limit(scp.fixed)[binary]
     switches, ones = subproblem.add_columns(np.zeros(len(limit))), np.ones(len(limit))
     for side, rate, rhs in ((0, -limit, 0 * limit), (1, limit, limit)):

@@ -11,14 +11,14 @@ from gridstow.solvers.problem import Rows
 
 # Past this many columns HiGHS takes minutes to hours, and the integers are rounded instead.
 _MAX_BRANCHED_COLUMNS = 1200
-_BRANCH_ROUNDS = 5
-# To choose among so few, solving each branch as it is beats HiGHS, which has to close in on every cone.
+_MAX_ITERATIONS = 5  # few, because each one costs a branch and bound and an SCP
+# For so few sites, an SCP for each branch is faster than HiGHS, which approximates every cone by cuts.
 _FEW_SITES = 4
-_WHOLE = 1e-4
+_INTEGRAL = 1e-4  # rounding ignores this much noise; `is_integral` allows 1e-6, inside the audit's 1e-5
 
 
 def with_integer_sizes(scp: SCP, relaxed: Iterate) -> tuple[Iterate | None, list[Rows]]:
-    """The best point found with whole numbers, and the rows that hold them."""
+    """The best integer-feasible point found, and the rows that fix its integers."""
     integers = scp.block.integers
     point: Iterate | None = relaxed
     if is_integral(scp, relaxed.x):
@@ -34,11 +34,11 @@ def with_integer_sizes(scp: SCP, relaxed: Iterate) -> tuple[Iterate | None, list
 
 def is_integral(scp: SCP, x: np.ndarray) -> bool:
     values = x[scp.block.integers]
-    return bool(np.abs(values - np.round(values)).max(initial=0) <= _WHOLE / 100)
+    return bool(np.abs(values - np.round(values)).max(initial=0) <= _INTEGRAL / 100)
 
 
 def is_small(scp: SCP) -> bool:
-    """Whether HiGHS can branch on all of it."""
+    """Whether the problem is small enough for HiGHS to branch on all of it."""
     return len(scp.cost) <= _MAX_BRANCHED_COLUMNS
 
 
@@ -61,7 +61,7 @@ def _branched(scp: SCP) -> Iterate | None:
     """Branch on the model about the latest flow until it makes the same choice twice."""
     integers, best, tried = scp.block.integers, None, set()
     highs = Highs(scp.backend.time_limit)
-    for _ in range(_BRANCH_ROUNDS):
+    for _ in range(_MAX_ITERATIONS):
         solution = highs.solve(scp.subproblem([]).problem(integers), 1e-6)
         solution = solution or highs.solve(scp.subproblem([], restoration=True).problem(integers), 1e-6)
         if solution is None or (chosen := tuple(np.round(solution.x[integers]))) in tried:
@@ -72,7 +72,7 @@ def _branched(scp: SCP) -> Iterate | None:
 
 
 def rounded(scp: SCP, relaxed: Iterate, integers: np.ndarray) -> Iterate | None:
-    """Drop sites from the least used up while that pays, then round each size the better way in turn."""
+    """Drop the least used sites where that pays, then round each other integer the better way in turn."""
     built = scp.block.built
     point = _without_spare_sites(scp, relaxed)
     steps = np.setdiff1d(integers, built)
@@ -80,7 +80,7 @@ def rounded(scp: SCP, relaxed: Iterate, integers: np.ndarray) -> Iterate | None:
         return None
     held = [Rows.holding(built, np.round(point.x[built]))]
     for column in steps:
-        near = {np.ceil(point.x[column] - _WHOLE), np.floor(point.x[column] + _WHOLE)}
+        near = {np.ceil(point.x[column] - _INTEGRAL), np.floor(point.x[column] + _INTEGRAL)}
         point = better(*(scp.solve([*held, Rows.holding(column[None], value)]) for value in near))
         if point is None:
             return None
@@ -90,11 +90,11 @@ def rounded(scp: SCP, relaxed: Iterate, integers: np.ndarray) -> Iterate | None:
 
 def _without_spare_sites(scp: SCP, relaxed: Iterate) -> Iterate | None:
     built = scp.block.built
-    on = relaxed.x[built] > _WHOLE
+    on = relaxed.x[built] > _INTEGRAL
     best = scp.solve([Rows.holding(built, on)])
     for site in np.argsort(relaxed.x[built]):
         fewer = on & (np.arange(len(on)) != site)
-        if not on[site] or relaxed.x[built[site]] > 1 - _WHOLE:
+        if not on[site] or relaxed.x[built[site]] > 1 - _INTEGRAL:
             continue
         point = scp.solve([Rows.holding(built, fewer)])
         if point is None and best is None:

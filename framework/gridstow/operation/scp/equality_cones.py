@@ -1,4 +1,4 @@
-"""Cones that stand for an equality, |t| = b, and the pull that closes them where the optimum leaves slack.
+"""Cones that stand for an equality, |t| = b, and the penalty that closes them where they are slack.
 
 About a point whose terms have the direction d, b - d t is at least the slack, and equals it there. It is
 linear, so it joins the cost with a weight, which grows for as long as its cone stays slack. This is the
@@ -13,13 +13,15 @@ import numpy as np
 
 from gridstow.solvers.problem import Rows
 
-# In the solver's scale, where the dearest column costs about 1.
+# The dearest column costs about 1, so the penalty starts too small to distort the cost and ends far above it.
 _FIRST_WEIGHT, _GROWTH, _LAST_WEIGHT = 0.03, 4.0, 500.0
 
 
 class EqualityCones:
+    """The equality cones of one problem. `penalty` is the cost that they add to each column."""
+
     def __init__(self, bands: Sequence[Rows], marked: Sequence[np.ndarray], width: int, noise: float) -> None:
-        """`marked` has the rows of such cones in each band. Slack under `noise` is the solver's tolerance."""
+        """`marked` lists the rows of such cones in each band. A slack under `noise` counts as zero."""
         self._bands = [
             (band.kind, band.matrix(width)[rows], band.rhs[rows])
             for band, rows in zip(bands, marked, strict=False)
@@ -33,8 +35,8 @@ class EqualityCones:
         return [(rhs - matrix @ x).reshape(-1, size) for size, matrix, rhs in self._bands]
 
     def slack(self, x: np.ndarray) -> np.ndarray:
-        """Of each cone, and zero where it is closed."""
-        slacks = (own[:, 0] - np.linalg.norm(own[:, 1:], axis=1) for own in self._sides(x))
+        """The slack b - |t| of each cone at x, or zero where it is within the noise."""
+        slacks = (sides[:, 0] - np.linalg.norm(sides[:, 1:], axis=1) for sides in self._sides(x))
         slack = np.concatenate([np.zeros(0), *slacks])
         return slack * (slack > self._noise)
 
@@ -43,14 +45,15 @@ class EqualityCones:
         return bool(self._weights.any())
 
     def is_stuck(self, x: np.ndarray) -> bool:
-        """Whether a cone is slack under the strongest pull."""
+        """Whether some cone is still slack at x although its penalty has the largest weight."""
         return bool((self._weights[self.slack(x) > 0] >= _LAST_WEIGHT).any())
 
     def ease(self) -> None:
-        """For another objective, which may need less of a pull."""
+        """Cap the weights at 1 before a switch to restoration, whose objective may need a smaller penalty."""
         self._weights = self._weights.clip(max=1)
 
     def penalise_about(self, x: np.ndarray) -> None:
+        """Raise the weights of the cones that are slack at x, and linearise the penalty there."""
         stronger = np.clip(_GROWTH * self._weights, _FIRST_WEIGHT, _LAST_WEIGHT)
         self._weights = np.where(self.slack(x) > 0, stronger, self._weights)
         self.penalty, start = np.zeros(len(x)), 0

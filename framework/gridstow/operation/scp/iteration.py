@@ -6,11 +6,12 @@ f is the network's cost and g the excess over its limits, both known only by run
 
 1. Replace f and g by their model about the latest flow (`projection`), and solve that convex problem.
 2. Run the exact flow at its answer.
-3. Stop if the limits hold there, and |f - model| + Σ dual |g - model| is within the tolerance.
+3. Stop if that flow is feasible, and |f - model| + Σ dual |g - model| is within the tolerance.
 
-Where rounds stall, a growing multiple of |u - u0|² damps them. Where the model is infeasible, relief
-minimises Σ max(g, 0) over the steps in the same way. Where that fails on a feeder with taps or switched
-capacitors, other positions of those are tried (`tap_search`). The method is local, so failing proves nothing.
+Where the iterations stall, a growing multiple of |u - u0|² damps them. Where the model is infeasible,
+feasibility restoration minimises Σ max(g, 0) over the steps in the same way. Where that fails on a feeder
+with taps or switched capacitors, other positions of those are tried (`tap_search`). The method is local, so
+failing proves nothing.
 """
 
 from __future__ import annotations
@@ -31,22 +32,22 @@ from gridstow.operation.scp.projection import Projection, Subproblem
 from gridstow.operation.scp.tap_search import with_other_taps
 from gridstow.solvers.problem import Backend, OutOfTime, Problem, Rows
 
-_MAX_ITERATIONS = 60
-_MAX_PENALTY_STEPS = 30
-_ITERATIONS_OF_A_TAP_TRIAL = 6
+_MAX_ITERATIONS = 60  # ends an SCP that cycles; its best point so far is then returned
+_MAX_PENALTY_STEPS = 30  # a cone's weight takes 9 steps to reach its cap; the rest is for restoration
+_ITERATIONS_OF_A_TAP_TRIAL = 6  # few, because a tap search runs a restoration for each of its trials
 
 
 class WarmStart(NamedTuple):
-    """A first round that every design can share: only the right-hand side is its own."""
+    """A first iteration that all designs share. Their subproblems differ only in the right-hand side."""
 
     projections: Sequence[Projection]
     problem: Problem
 
 
 class SCP:
-    """The continuous problem of one block for one design. `extra_cost` and `extra_rows` add to it.
+    """The continuous problem of one block, with `fixed` as the values of its fixed columns.
 
-    They may reach past the block's columns, for columns of the caller's own.
+    `extra_cost` and `extra_rows` add to it, and may use further columns after those of the block.
     """
 
     def __init__(
@@ -62,7 +63,7 @@ class SCP:
         self.block, self.fixed, self.backend, self.accuracy = block, fixed, backend, accuracy
         spare = np.size(extra_cost) - len(block.cost) if np.ndim(extra_cost) else 0
         self.cost = (np.pad(block.cost, (0, spare)) if spare else block.cost) + extra_cost
-        self.restoration_cost: np.ndarray = np.zeros(len(self.cost))  # decides between points that miss alike
+        self.restoration_cost: np.ndarray = np.zeros(len(self.cost))  # breaks ties between equal violations
         self.rows = [*block.program.rows(fixed), *extra_rows]
         self.cones = EqualityCones(
             self.rows, block.program.equalities, len(self.cost), max(200 * accuracy.solver, 1e-6)
@@ -73,31 +74,31 @@ class SCP:
                 Projection(reduced.idle, reduced.offset(fixed), accuracy) for reduced in block.reduced_feeders
             ]
         else:
-            self.projections = [own.copy() for own in warm_start.projections]
+            self.projections = [projection.copy() for projection in warm_start.projections]
 
     def go_on_from(self, other: SCP) -> None:
-        """Start where a descent of the same block ended, watching the same limits."""
+        """Start where another SCP of the same block ended, with the same limits watched."""
         self.projections = other.projections
 
     def start_under(self, controls: Sequence[np.ndarray]) -> None:
-        """Start about the flow of some controls: as `Dispatch.controls` has them."""
-        for own in self.projections:
-            u = controls[own.reduced.number][:, own.reduced.periods].reshape(-1, len(own.reduced.hours))
-            if u.shape == own.state.u.shape:
-                own.move_to(own.reduced.towards(u, self.accuracy, own.state)[0], None)
+        """Start at the power flow under some controls, given in the form of `Dispatch.controls`."""
+        for model in self.projections:
+            u = controls[model.reduced.number][:, model.reduced.periods].reshape(-1, len(model.reduced.hours))
+            if u.shape == model.state.u.shape:
+                model.move_to(model.reduced.towards(u, self.accuracy, model.state)[0], None)
 
     def tolerating(self, point: Iterate) -> SCP:
-        """The same problem, but that limits may be missed where and as far as `point` misses them."""
+        """A copy of this problem with the limits relaxed, at each step, by the violations of `point`."""
         loose = copy.copy(self)
         # Branching is too slow for a dispatch that fails anyway.
         loose.accuracy = self.accuracy._replace(directions=Directions.ROUNDED)
         loose.projections = [
-            Projection(state.tolerated(), own.offset, self.accuracy)
-            for own, state in zip(self.projections, point.states, strict=True)
+            Projection(state.tolerated(), projection.offset, self.accuracy)
+            for projection, state in zip(self.projections, point.states, strict=True)
         ]
-        for own, strict in zip(loose.projections, self.projections, strict=True):
+        for projection, strict in zip(loose.projections, self.projections, strict=True):
             if strict.steering:
-                own.steer(strict.steering.eased_to(own.state), own.state)
+                projection.steer(strict.steering.eased_to(projection.state), projection.state)
         return loose
 
     def is_ruled_out(self) -> bool:
@@ -106,26 +107,26 @@ class SCP:
         return self.backend.solve(problem, self.accuracy.solver) is None
 
     def warm_start(self) -> WarmStart:
-        """A first round about this descent's latest point."""
-        for own in self.projections:
-            own.planes = []
+        """A first iteration for other designs, linearised at this SCP's latest point."""
+        for projection in self.projections:
+            projection.planes = []
         self.cones.penalty = 0.0
         return WarmStart(self.projections, self.subproblem([]).problem())
 
     def solve(self, held: Sequence[Rows] = ()) -> Iterate | None:
-        """The best point under the `held` rows, or else the one that misses the limits least.
+        """The best point found subject to the extra rows `held`, or else the point of least violation.
 
-        None means that the devices' own constraints cannot be met.
+        None means that those rows and the devices' own constraints cannot be met.
         """
         if not len(self.cost):
             return self.replay(np.zeros(0))
         point = self._within_limits(held)
         if point is None or not (self.cones.is_penalised or self.cones.slack(point.x).any()):
             return point
-        return self._closed(point, held)
+        return self._close_cones(point, held)
 
-    def _closed(self, point: Iterate, held: Sequence[Rows]) -> Iterate:
-        """With no slack in the cones that stand for an equality. Slack that must stay counts as a miss."""
+    def _close_cones(self, point: Iterate, held: Sequence[Rows]) -> Iterate:
+        """Penalise the slack of the equality cones until it is gone. Any that stays counts as violation."""
         best, step, restores = None, self._within_limits, False
         for _ in range(_MAX_PENALTY_STEPS):
             if not self.cones.slack(point.x).any():
@@ -136,7 +137,7 @@ class SCP:
             elif self.cones.is_stuck(point.x):
                 if restores:
                     break
-                # Only slack holds the limits, so the question is how nearly they hold without it.
+                # The limits are met only through the slack, so seek the least violation without it.
                 step, restores = self._restore, True
                 self.cones.ease()
             self.cones.penalise_about(point.x)
@@ -146,19 +147,20 @@ class SCP:
         return best or point._replace(violation=point.violation + float(self.cones.slack(point.x).sum()))
 
     def gains(self, point: Iterate, before: Iterate) -> bool:
-        """Whether `point` is better by more than the tolerances."""
+        """Whether `point` improves on `before` by more than the tolerances."""
         if before.violation:
             return point.violation < 0.99 * before.violation
         return not point.violation and point.cost < before.cost - 10 * self.tolerance(before)
 
     def _within_limits(self, held: Sequence[Rows]) -> Iterate | None:
+        """Minimise the cost. If that finds no feasible point, try restoration, and then other taps."""
         try:
             if best := self._minimise(held):
                 return best
         except OutOfTime:
             raise
         except SolverError:
-            # Solvers often stumble on a problem that is barely infeasible. Relief tells whether it is.
+            # Solvers often stumble on a problem that is barely infeasible. Restoration tells whether it is.
             pass
         # A limit's linearisation can be infeasible where the limit itself is not.
         nearest = self._restore(held)
@@ -166,19 +168,19 @@ class SCP:
             return None
         if not nearest.violation and (best := self._minimise(held)):
             return best
-        if self.block.has_network or not any(own.reduced.has_taps for own in self.projections):
+        if self.block.has_network or not any(model.reduced.has_taps for model in self.projections):
             return nearest
         restore = partial(self._restore, held, _ITERATIONS_OF_A_TAP_TRIAL)
         nearest = with_other_taps(self.projections, nearest, restore, self.accuracy)
         return nearest if nearest.violation else better(self._minimise(held), nearest)
 
     def replay(self, x: np.ndarray) -> Iterate:
-        """The exact flow at x. Where there is none, the states are those part of the way there."""
+        """Evaluate x by the exact power flow. On collapse, the flows stop short and the violation is inf."""
         states, reached, violation = [], True, 0.0
         allowed = max(self.accuracy.violation - self.accuracy.margin, 0)
-        for own in self.projections:
-            state, arrived = own.reduced.towards(
-                own.reduced.controls(x) + own.offset, self.accuracy, own.state
+        for projection in self.projections:
+            state, arrived = projection.reduced.towards(
+                projection.reduced.controls(x) + projection.offset, self.accuracy, projection.state
             )
             states.append(state)
             reached &= arrived
@@ -188,24 +190,25 @@ class SCP:
         return Iterate(violation if reached else np.inf, cost, x, states)
 
     def start_at(self, point: Iterate) -> None:
-        for own, state in zip(self.projections, point.states, strict=True):
-            own.move_to(state, None)
+        """Linearise about the power flows of `point` from now on."""
+        for projection, state in zip(self.projections, point.states, strict=True):
+            projection.move_to(state, None)
 
     def tolerance(self, point: Iterate) -> float:
-        """How near to the optimum is near enough. Costs and incomes can cancel, so their size counts too."""
+        """The absolute tolerance on the cost. Costs and incomes can cancel, so their gross size counts."""
         gross = sum(float(np.abs(state.cost).sum()) for state in point.states) + abs(
             float(self.cost @ point.x)
         )
         return self.accuracy.objective * max(abs(point.cost), gross / 10, self.block.money / 100)
 
     def subproblem(self, held: Sequence[Rows], restoration: bool = False, damping: float = 0.0) -> Subproblem:
-        """The convex problem about the latest states."""
+        """The convex subproblem about the latest power flows. With `restoration` it minimises violation."""
         money = None if restoration else self.block.money
         curvatures, squares = self.block.curvature(restoration, damping)
         cost = self.cost / money if money else self.restoration_cost
         subproblem = Subproblem(cost + self.cones.penalty, [*self.rows, *held], squares, self.block.days)
-        for own, curvature in zip(self.projections, curvatures, strict=True):
-            own.add_to(subproblem, curvature, money)
+        for projection, curvature in zip(self.projections, curvatures, strict=True):
+            projection.add_to(subproblem, curvature, money)
         return subproblem
 
     def _problem(self, held: Sequence[Rows], damping: float) -> Problem:
@@ -216,6 +219,7 @@ class SCP:
         return Problem(like.cost, [*self.rows, *like.rows[len(self.rows) :]], like.squares, like=like)
 
     def _minimise(self, held: Sequence[Rows]) -> Iterate | None:
+        """Iterate on the cost, and return the point that converged, else the best feasible one, or None."""
         best, last, damping = None, None, 0.0
         for count in range(_MAX_ITERATIONS):
             solution = self.backend.solve(self._problem(held, damping), self.accuracy.solver)
@@ -226,39 +230,42 @@ class SCP:
             tolerance = self.tolerance(point)
             if not point.violation:
                 if (
-                    sum(own.error(state, solution.duals, self.block.money) for own, state in pairs)
+                    sum(model.error(state, solution.duals, self.block.money) for model, state in pairs)
                     <= tolerance
                 ):
                     self.start_at(point)
                     return point
                 best = point if best is None or point.cost < best.cost else best
-            for own, state in pairs:
-                own.move_to(state, tolerance / 4)
+            for model, state in pairs:
+                model.move_to(state, tolerance / 4)
             if last is not None and count >= 3 and _stalled(point, last):
-                # Without curvature the steps jump between corners; a pull to the last point stops that.
+                # Without curvature the steps jump between corners; a proximal penalty stops that.
                 damping = 4 * damping or 0.25
             last = point
         return best
 
-    def _restore(self, held: Sequence[Rows], rounds: int = _MAX_ITERATIONS) -> Iterate | None:
+    def _restore(self, held: Sequence[Rows], iterations: int = _MAX_ITERATIONS) -> Iterate | None:
+        """Iterate on the violation, and return the first feasible point, or else the least infeasible."""
         best, damping = None, 0.0
-        for _ in range(rounds):
+        for _ in range(iterations):
             subproblem = self.subproblem(held, restoration=True, damping=damping)
             try:
                 solution = self.backend.solve(subproblem.problem(), self.accuracy.solver)
             except SolverError as error:
                 if best is None or isinstance(error, OutOfTime):
                     raise
-                break  # the solver stalls on the last trifle, and the point before it stands
+                break  # the solver can stall on a tiny remaining violation; keep the best point so far
             if solution is None:
                 return None
             point = self.replay(solution.x[: len(self.cost)])
-            gain = sum(own.drift(state) for own, state in zip(self.projections, point.states, strict=True))
+            gain = sum(
+                model.drift(state) for model, state in zip(self.projections, point.states, strict=True)
+            )
             self.start_at(point)
             if not point.violation:
                 return point
             last, best = best, point if best is None or point.violation < best.violation else best
-            # What is left is a miss once it is far more than a round can still gain.
+            # The violation is final once it is far more than another iteration can remove.
             if gain <= self.accuracy.objective**0.25 * point.violation < np.inf:
                 break
             if last is best:

@@ -1,6 +1,6 @@
-"""Solving a block whose lines are not projectable, so that its rows hold the whole network.
+"""Solving a block whose lines are not projectable, so that its rows contain the whole network.
 
-The answer is that of the lines' own equations. The exact flow then judges it, and is all that is reported.
+The optimum comes from the plug-in's line equations. The exact flow then checks it, and only that is reported.
 """
 
 from __future__ import annotations
@@ -17,6 +17,8 @@ from gridstow.solvers.problem import AT_MOST, Rows, Solution, Squares
 
 
 class OwnLinesSCP(SCP):
+    """An SCP that solves the lines' own convex equations in place of a linearised power flow."""
+
     def subproblem(self, held: Sequence[Rows], restoration: bool = False, damping: float = 0.0) -> Subproblem:
         block, accuracy, cost = self.block, self.accuracy, self.restoration_cost * restoration
         inside = -2 * (accuracy.margin + accuracy.violation * (not accuracy.is_rough))
@@ -31,17 +33,18 @@ class OwnLinesSCP(SCP):
         return Subproblem(cost + self.cones.penalty, [*self.rows, *held, limits], nothing)
 
     def relaxed(self, held: Sequence[Rows] = (), restoration: bool = False) -> Solution | None:
+        """Solve the convex problem once, without running the exact power flow."""
         return self.backend.solve(
             self.subproblem(held, restoration).problem(), min(self.accuracy.solver, 1e-8)
         )
 
     def _minimise(self, held: Sequence[Rows]) -> Iterate | None:
-        return self._judged(self.relaxed(held))
+        return self._replayed(self.relaxed(held))
 
-    def _restore(self, held: Sequence[Rows], rounds: int = 1) -> Iterate | None:
-        return self._judged(self.relaxed(held, restoration=True))
+    def _restore(self, held: Sequence[Rows], iterations: int = 1) -> Iterate | None:
+        return self._replayed(self.relaxed(held, restoration=True))
 
-    def _judged(self, solution: Solution | None) -> Iterate | None:
+    def _replayed(self, solution: Solution | None) -> Iterate | None:
         return None if solution is None else self.replay(solution.x)._replace(duals=solution.duals)
 
 

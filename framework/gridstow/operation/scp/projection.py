@@ -8,8 +8,8 @@ About an operating point u0, with d = u - u0 and H the curvature of the losses, 
     a control      its reading stays on the side of its setting that `TapSteering` has chosen
     the band       k >= 0, and k >= each earlier plane of the penalty, less the one at u0
 
-Only limits that have come near to binding get a row. For relief, each step's rows share a slack, and the
-sum of the slacks takes the place of the cost.
+Only limits that have come near to binding get a row. In feasibility restoration, each step's rows share a
+slack, and the sum of the slacks takes the place of the cost.
 """
 
 from __future__ import annotations
@@ -24,14 +24,14 @@ from gridstow.operation.reduced_feeder import OperatingPoint
 from gridstow.operation.scp.tap_steering import SteeringRows, TapSteering
 from gridstow.solvers.problem import AT_MOST, Problem, Rows, Squares
 
-# A limit gets a row once the flow is this near to it (p.u.): a spare row is cheaper than another round.
+# A limit gets a row once the flow is this near to it (p.u.): a spare row is cheaper than another iteration.
 _WATCH = 0.006
-# A tap that nearly moves gives no relief at all, so moving it comes before the limits.
+# A tap that nearly moves does not help at all, so in restoration its slack outweighs a limit's, which is 1.
 _STEERING_WEIGHT = 10.0
 
 
 class Subproblem:
-    """A problem under construction."""
+    """The convex problem of one iteration, while its rows and columns are being added."""
 
     def __init__(
         self, cost: np.ndarray, rows: list[Rows], squares: Squares, days: np.ndarray | None = None
@@ -45,7 +45,7 @@ class Subproblem:
         return slice(self.height - len(rows.rhs), self.height)
 
     def add_columns(self, cost: np.ndarray) -> np.ndarray:
-        """New non-negative columns."""
+        """Append non-negative columns with the given costs, and return their indices."""
         count = np.arange(len(cost))
         columns = self.width + count
         self.costs.append(cost)
@@ -58,7 +58,10 @@ class Subproblem:
 
 
 class Projection:
-    """The model of one reduced feeder about its latest state, with what earlier states have taught."""
+    """The convex model of one reduced feeder about `state`: an exact power flow, not a project state.
+
+    From earlier iterations it keeps the `watched` limits, which get rows, and planes under the penalty.
+    """
 
     def __init__(self, state: OperatingPoint, offset: np.ndarray | float, accuracy: Accuracy) -> None:
         self.reduced, self.offset, self.accuracy = state.reduced, offset, accuracy
@@ -75,13 +78,13 @@ class Projection:
         return twin
 
     def add_to(self, subproblem: Subproblem, curvature: np.ndarray, money: float | None) -> None:
-        """Add the cost over `money` and hard limits; or, with no `money`, the violation as the cost."""
+        """Add the cost, divided by the scale `money`, and hard limits. With None, minimise the violation."""
         reduced, state = self.reduced, self.state
         self._centre = state.u - self.offset
-        slope = -np.einsum("tjk,kt->jt", curvature, self._centre)
+        gradient = -np.einsum("tjk,kt->jt", curvature, self._centre)
         if money:
-            slope += state.gradient / money
-        by_term = np.einsum("kt,tkm->tm", slope, reduced.rates)
+            gradient += state.gradient / money
+        by_term = np.einsum("kt,tkm->tm", gradient, reduced.rates)
         subproblem.costs[0] += np.bincount(reduced.columns.ravel(), by_term.ravel(), len(subproblem.costs[0]))
         self._add_limits(subproblem, elastic=not money)
         self._steering_rows = self.steering.rows(state) if self.steering else None
@@ -95,21 +98,21 @@ class Projection:
         self,
         kind: int,
         steps: np.ndarray,
-        slopes: np.ndarray,
+        gradients: np.ndarray,
         rhs: np.ndarray,
         extra: tuple[np.ndarray, np.ndarray] | None,
     ) -> Rows:
-        """`slopes @ (u - centre)` at `steps`, plus an `extra` column times its value, against `rhs`."""
+        """Rows of `gradients @ (u - u0)` at `steps` against `rhs`, each with an `extra` (column, value)."""
         columns = self.reduced.columns[steps]
-        values = np.einsum("rk,rkm->rm", slopes, self.reduced.rates[steps])
+        values = np.einsum("rk,rkm->rm", gradients, self.reduced.rates[steps])
         if extra is not None:
             columns, values = np.column_stack([columns, extra[0]]), np.column_stack([values, extra[1]])
-        return Rows.dense(kind, columns, values, rhs + (slopes * self._centre.T[steps]).sum(axis=1))
+        return Rows.dense(kind, columns, values, rhs + (gradients * self._centre.T[steps]).sum(axis=1))
 
     def _add_limits(self, subproblem: Subproblem, elastic: bool) -> None:
         reduced, state = self.reduced, self.state
         self.watched |= state.nearest(_WATCH)
-        # Relief aims a little further in, so that the hard rows have room at the point where it ends.
+        # Restoration aims a little further in, so that the hard rows have room at the point where it ends.
         margin = self.accuracy.margin + (2 * self.accuracy.violation if elastic else 0)
         kind, node, step = np.nonzero(self.watched)
         slack = None
@@ -120,15 +123,15 @@ class Projection:
         self._linear = at = kind[~is_current], node[~is_current], step[~is_current]
         self._currents = node[is_current], step[is_current]
 
-        self._slopes = reduced.limits.gradient(state.slopes, *at)
-        # Each row is in the unit of what a unit of x does to it.
+        self._gradients = reduced.limits.gradient(state.slopes, *at)
+        # Each row is scaled by the effect of one unit of x on it, so that its coefficients are near 1.
         self._units = units = np.full(len(at[0]), reduced.unit)
         if connection := reduced.limits.connection:
             units[at[0] > OVERLOAD] = connection.weight * reduced.scale_pu
         extra = None if slack is None else (slack[~is_current], -reduced.unit / units)
         room = -margin - state.excess[at]
         self._duals = subproblem.add_rows(
-            self._rows(AT_MOST, at[2], self._slopes / units[:, None], room / units, extra)
+            self._rows(AT_MOST, at[2], self._gradients / units[:, None], room / units, extra)
         )
         if is_current.any():
             subproblem.add_rows(self._current_cones(margin, None if slack is None else slack[is_current]))
@@ -141,7 +144,7 @@ class Projection:
         subproblem.add_rows(self._rows(AT_MOST, rows.step, rows.slopes / unit, room / unit, extra))
 
     def _current_cones(self, margin: float, slack: np.ndarray | None) -> Rows:
-        """The current is nearly linear in the controls, so its limit is kept as the circle that it is."""
+        """The current limits as cones: the phasor is nearly linear in the controls, unlike its magnitude."""
         reduced, ratings = self.reduced, self.reduced.limits.ratings
         place, which = ratings.at(self._currents[0])
         step, limit = self._currents[1][place], ratings.max_current[which]
@@ -149,48 +152,48 @@ class Projection:
         change = self.state.slopes.of_rated_current(which, step)
         self._circles = step, current, change, limit
         room = 1 + (reduced.allowance[OVERLOAD, 0, step] - margin) / OVERLOAD_WEIGHT
-        slopes = np.stack([np.zeros(change.shape), -change.real, -change.imag], axis=1) / reduced.scale_pu
+        gradients = np.stack([np.zeros(change.shape), -change.real, -change.imag], axis=1) / reduced.scale_pu
         rhs = np.column_stack([limit * room, current.real, current.imag]) / reduced.scale_pu
         extra = None
         if slack is not None:
             stretch = np.outer(-limit * reduced.unit / OVERLOAD_WEIGHT / reduced.scale_pu, [1, 0, 0])
             extra = np.repeat(slack[place], 3), stretch.ravel()
-        return self._rows(3, np.repeat(step, 3), slopes.reshape(3 * len(which), -1), rhs.ravel(), extra)
+        return self._rows(3, np.repeat(step, 3), gradients.reshape(3 * len(which), -1), rhs.ravel(), extra)
 
     def _add_planes(self, subproblem: Subproblem, money: float) -> None:
-        """A column for each step with a kink: how far the older planes rise above the newest."""
+        """Add a column for each step with a kink: how far the penalty's older planes exceed the newest."""
         reduced, state = self.reduced, self.state
         step = np.concatenate([steps for steps, _ in self.planes])
         sides = np.concatenate([sides for _, sides in self.planes], axis=1)
         unit = reduced.unit * len(reduced.feeder) ** 0.5
-        slopes = state.penalty_slope(sides - state.sides[:, step], step).T
+        tilt = state.penalty_slope(sides - state.sides[:, step], step).T
         below = state.penalty[step] - reduced.limits.penalty(state.flow.squared_voltage[:, step], sides)
         steps, which = np.unique(step, return_inverse=True)
         columns = subproblem.add_columns(reduced.penalty_weight[steps] * unit / money)
         subproblem.add_rows(
-            self._rows(AT_MOST, step, slopes / unit, below / unit, (columns[which], np.full(len(step), -1.0)))
+            self._rows(AT_MOST, step, tilt / unit, below / unit, (columns[which], np.full(len(step), -1.0)))
         )
-        self._kinks = step, slopes, below
+        self._kinks = step, tilt, below
 
     def error(self, new: OperatingPoint, duals: np.ndarray, money: float) -> float:
-        """About how much cheaper than `new` the optimum can be, judged by where the model was wrong."""
+        """An estimate, in money, of how far `new` is from optimal, from the model's error at that point."""
         reduced, state = self.reduced, self.state
         move = new.u - state.u
         bend = np.einsum("tjk,jt,kt->t", reduced.loss_curvature, move, move) / 2
         modelled = state.cost + (move * state.gradient).sum(axis=0) + bend
         if self._kinks is not None:
-            step, slopes, below = self._kinks
+            step, tilt, below = self._kinks
             rise = np.zeros(len(modelled))
-            np.maximum.at(rise, step, (slopes * move.T[step]).sum(axis=1) - below)
+            np.maximum.at(rise, step, (tilt * move.T[step]).sum(axis=1) - below)
             modelled += reduced.penalty_weight * rise
         limits = (
             money
             * (duals[self._duals] / self._units)
             @ np.abs(new.excess[self._linear] - self._expected(new))
         )
-        # What a tap's move does to the cost is no error of the model, nor anything to seek.
+        # Steps at which a tap moved are left out: that jump in the cost is not an error of the model.
         wrong = np.abs(new.cost - modelled) * (new.flow.positions == state.flow.positions).all(axis=0)
-        # A current near its limit is priced as if it bound.
+        # A current near its limit is priced as if the limit were binding.
         currents = (
             np.abs(move[:, self._currents[1]]).max(initial=0) ** 2
             * reduced.unit
@@ -200,12 +203,12 @@ class Projection:
         return float(wrong.sum() + limits + currents)
 
     def _expected(self, new: OperatingPoint) -> np.ndarray:
-        """The excess of the watched limits that have linear rows at `new`, by the model."""
+        """The excess that the model predicts at `new`, for the watched limits that have linear rows."""
         at = self._linear
-        return self.state.excess[at] + (self._slopes * (new.u - self.state.u).T[at[2]]).sum(axis=1)
+        return self.state.excess[at] + (self._gradients * (new.u - self.state.u).T[at[2]]).sum(axis=1)
 
     def drift(self, new: OperatingPoint) -> float:
-        """How far the violation at `new` is from what the model expected, summed over the steps."""
+        """The difference between the violation at `new` and the model's prediction, summed over the steps."""
         expected, unsteered = np.zeros(len(new.violation)), 0.0
         if self.steering and self._steering_rows:
             surprised = self.steering.is_passed(new) & self._steering_rows.are_met(new.u - self.state.u)
@@ -219,12 +222,12 @@ class Projection:
         return float(np.abs(new.violation - expected).sum()) + unsteered
 
     def steer(self, steering: TapSteering | None, start: OperatingPoint) -> None:
-        """Start anew from `start`, with the taps steered or left to themselves."""
+        """Restart from the flow `start`, with the taps steered by `steering`, or free if that is None."""
         self.steering = steering
         self.state = steering.modelled(start) if steering else start
 
     def move_to(self, new: OperatingPoint, tolerance: float | None) -> None:
-        """Model about `new` from now on. Keep the old plane at steps whose cost was `tolerance` off."""
+        """Linearise about `new`, keeping the old plane at steps that err by over `tolerance` / steps."""
         if self.steering:
             self.steering = self.steering.taught_by(new)
             new = self.steering.modelled(new)

@@ -1,8 +1,8 @@
-"""A local search for the positions of taps and capacitors at which a dispatch can hold the limits.
+"""A local search for the positions of taps and capacitors at which a feasible dispatch exists.
 
-Every failing step tries the moves that would relieve it, and all steps share one solve. A step keeps its
-moves if they did relieve it. If not, they are barred, and it tries instead to keep those taps from going the
-other way, while the storage does the work itself.
+Every infeasible step tries the tap moves that would reduce its violation, and all steps share one solve. A
+step keeps its moves if they did reduce it. If not, they are barred, and the next trial only keeps those taps
+from moving the other way, while the storage corrects the violation.
 """
 
 from __future__ import annotations
@@ -18,8 +18,8 @@ from gridstow.operation.scp.iterate import Iterate
 from gridstow.operation.scp.projection import Projection
 from gridstow.operation.scp.tap_steering import DOWN, HIGHEST, LOWEST, UP, TapSteering
 
-_MAX_TRIALS = 8
-_GAINS = 0.98  # of a step's violation before a trial
+_MAX_TRIALS = 8  # from each start; few, because each trial costs a restoration
+_IMPROVED = 0.98  # a trial must cut a step's violation to this share, so that noise counts as no gain
 
 
 def with_other_taps(
@@ -28,9 +28,9 @@ def with_other_taps(
     restore: Callable[[], Iterate | None],
     accuracy: Accuracy,
 ) -> Iterate:
-    """The least violation found by steering the taps: from `nearest`, and then from the flow without control.
+    """The point of least violation found by steering the taps, from `nearest` and then from the idle flow.
 
-    `restore` minimises the violation on the `projections`, which are left steered as the answer has them.
+    `restore` minimises the violation on the `projections`, which are left with the steering of the result.
     """
     starts = [nearest.states, [projection.reduced.idle for projection in projections]]
     steerings = [TapSearch(flow, accuracy).steering for flow in nearest.states]
@@ -53,7 +53,7 @@ def with_other_taps(
 
 
 class TapSearch:
-    """For one feeder. `steering` and `state` are what to try next, and where to start."""
+    """The search on one feeder. The next trial uses `steering`, and starts at the power flow `state`."""
 
     def __init__(self, state: OperatingPoint, accuracy: Accuracy) -> None:
         self.state, self._accuracy = state, accuracy
@@ -78,10 +78,10 @@ class TapSearch:
         return not np.array_equal(self.steering.stops, self._tried.stops)
 
     def learn(self, found: OperatingPoint, steering: TapSteering | None) -> None:
-        """From the result of a trial, and the stops that it ended with."""
+        """Keep the moves that helped and bar the rest, given a trial's power flow and its final steering."""
         if self._best is None or steering is None:
             return
-        failed = self._is_on_trial & (found.violation > _GAINS * self.state.violation)
+        failed = self._is_on_trial & (found.violation > _IMPROVED * self.state.violation)
         positions = found.flow.positions
         fell_short = np.array([positions > steering.stops[HIGHEST], positions < steering.stops[LOWEST]])
         self._barred |= self._moves & (failed | fell_short)

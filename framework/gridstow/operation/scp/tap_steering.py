@@ -1,6 +1,6 @@
-"""Taps and switched capacitors that the dispatch keeps between chosen positions, through what they measure.
+"""Keeps taps and switched capacitors between chosen positions, by constraining what their controls measure.
 
-Derivatives with the taps held can point the wrong way. Absorbing reactive power lowers a regulator's own bus
+Sensitivities at fixed taps can point the wrong way. Absorbing reactive power lowers a regulator's own bus
 a little, but its line-drop compensation answers with a higher tap. So a step may get stops: a lowest and a
 highest position for each control. Its limits are then modelled on the flow in which no control passes them,
 and each stop adds a row that makes the control's own rule respect it. For a highest position h:
@@ -30,14 +30,14 @@ LOWEST, HIGHEST = range(2)
 
 # How far a reading keeps from its setting, in about p.u. of voltage, so that another tool decides alike.
 _CLEARANCE = 2e-5
-# A violation that this share of a typical site's power would cure is left to the limit's own row.
+# A violation that this share of a typical site's power would cure needs no tap move: the limit's row will do.
 _SLIGHT = 0.02
-_HELPS = 0.98  # of the effort before a move
-_MOST_MOVES = 40
+_HELPS = 0.98  # a move must cut `_effort` to this share, so that taps with hardly any effect stay put
+_MOST_MOVES = 40  # at each step: enough to cross the 32 steps of a standard regulator
 
 
 class SteeringRows(NamedTuple):
-    """Each is `slopes @ (u - u0) <= room - margin` at its step, in about p.u. of voltage."""
+    """The constraints `slopes @ (u - u0) <= room - margin`, each at its `step`, in about p.u. of voltage."""
 
     step: np.ndarray
     slopes: np.ndarray
@@ -45,18 +45,18 @@ class SteeringRows(NamedTuple):
     margin: float
 
     def are_met(self, move: np.ndarray) -> np.ndarray:
-        """At each step, after the controls have changed by `move` (control, step)."""
+        """Mark the steps whose rows are met, margin aside, once u changes by `move` (control, step)."""
         is_broken = (self.slopes * move.T[self.step]).sum(axis=1) > self.room
         return ~np.isin(np.arange(move.shape[1]), self.step[is_broken])
 
 
 @frozen(eq=False)
 class TapSteering:
-    """`stops` are (lowest or highest, control, step). `safe` are the last positions at which a step held."""
+    """The positions between which each local control of a feeder is to be kept at each step."""
 
-    stops: np.ndarray
+    stops: np.ndarray  # (lowest or highest, control, step)
     ends: np.ndarray  # the controls' own end stops, in the same shape
-    safe: np.ndarray
+    safe: np.ndarray  # (control, step): the start's positions, or the latest that were nearly feasible
     accuracy: Accuracy
 
     @classmethod
@@ -67,11 +67,11 @@ class TapSteering:
         return cls(ends, ends, flow.positions, accuracy)
 
     def is_passed(self, state: OperatingPoint) -> np.ndarray:
-        """Marks the steps at which some control stands beyond a stop."""
+        """Mark the steps at which some local control stands beyond a stop."""
         return (state.flow.positions != state.flow.positions.clip(*self.stops)).any(axis=0)
 
     def modelled(self, state: OperatingPoint) -> OperatingPoint:
-        """The flow under the same controls, if no tap could pass its stops."""
+        """The power flow under the same injections as `state`, if no tap could pass its stops."""
         if not self.is_passed(state).any():
             return state
         try:
@@ -81,7 +81,7 @@ class TapSteering:
         return OperatingPoint(state.reduced, state.u, flow, state.tolerance)
 
     def eased_to(self, state: OperatingPoint) -> TapSteering:
-        """With the stops moved out to where `state` has the taps, so that it can be reached."""
+        """A copy with the stops widened to include the tap positions of `state`, which become `safe`."""
         positions = state.flow.positions
         stops = np.array(
             [np.minimum(self.stops[LOWEST], positions), np.maximum(self.stops[HIGHEST], positions)]
@@ -89,7 +89,7 @@ class TapSteering:
         return evolve(self, stops=stops, safe=positions)
 
     def taught_by(self, state: OperatingPoint) -> TapSteering:
-        """Where a step fails because a tap has left its safe position, with a stop that brings it back."""
+        """A copy with stops that move taps back towards `safe`, at the steps where `state` is infeasible."""
         reduced, positions = state.reduced, state.flow.positions
         is_clear = (state.excess[:OVERLOAD] < _SLIGHT * reduced.scale_pu * reduced.row_reach).all(axis=(0, 1))
         is_clear &= state.excess[OVERLOAD:].max(axis=(0, 1)) < _SLIGHT * reduced.unit
@@ -99,14 +99,15 @@ class TapSteering:
         return taught.moved(state, room)[0]
 
     def moved(self, state: OperatingPoint, room: np.ndarray) -> tuple[TapSteering, np.ndarray]:
-        """With stops that move the taps, one position at a time, for as long as that relieves `state`.
+        """A copy with stops that move the taps, one position at a time, while that reduces the violation.
 
-        `room` (down or up, control, step) is the most positions that each may go. Also returns which went.
+        `room` (down or up, control, step) is the most positions that each may go. Also returns a mask, in
+        that shape, of the moves made.
         """
         stops, positions, room = self.stops.copy(), state.flow.positions.copy(), room.copy()
         went = np.zeros(room.shape, bool)
         effort = _effort(state, state.excess) if (room > 0).any() else np.zeros(0)
-        kind = np.array([not isinstance(own, Regulator) for own in mesh_flow(state).feeder.controls], int)
+        kind = np.array([not isinstance(unit, Regulator) for unit in mesh_flow(state).feeder.controls], int)
         for _ in range(_MOST_MOVES):
             way, control, step = np.nonzero((room > 0) & (np.array([positions, positions]) != self.ends))
             if not len(step):
@@ -136,7 +137,7 @@ class TapSteering:
         return evolve(self, stops=stops), went
 
     def rows(self, state: OperatingPoint) -> SteeringRows | None:
-        """About a state that `modelled` gave."""
+        """The rows that enforce the stops, about a flow from `modelled`. None if there are none."""
         side, control, step = np.nonzero(self.stops != self.ends)
         if not len(step):
             return None
@@ -149,15 +150,15 @@ class TapSteering:
             flow = mesh_flow(state).stopped(step, stops, self.accuracy.violation)
         except Collapse:
             return None
-        urges, slopes = flow.urges(reduced.nodes, reduced.directions, state.tolerance)
+        urges, gradient = flow.urges(reduced.nodes, reduced.directions, state.tolerance)
         at, sign = (np.where(must_move, 1 - side, side), control, entry), np.where(must_move, -1.0, 1.0)
         # Readings are in volts, amperes or kvar. This scales each as if it were the most sensitive voltage.
-        steepest = np.abs(slopes[at]).max(axis=1)
+        steepest = np.abs(gradient[at]).max(axis=1)
         kept = steepest > 0
         scale = sign[kept] * reduced.reach.max() / steepest[kept]
         # Free sizes keep further off, so that the same design has room when it is run.
         margin = _CLEARANCE + min(10 * self.accuracy.margin, _CLEARANCE)
-        return SteeringRows(step[kept], scale[:, None] * slopes[at][kept], -scale * urges[at][kept], margin)
+        return SteeringRows(step[kept], scale[:, None] * gradient[at][kept], -scale * urges[at][kept], margin)
 
 
 def mesh_flow(state: OperatingPoint) -> MeshFlow:
@@ -166,9 +167,9 @@ def mesh_flow(state: OperatingPoint) -> MeshFlow:
 
 
 def _effort(state: OperatingPoint, excess: np.ndarray) -> np.ndarray:
-    """(2, step): the squared powers that would cure the voltages with the taps held; and the overloads too.
+    """The sum of the squared powers that would remove the violations at fixed taps, as (2, step).
 
-    A tap hardly changes a current, so only capacitors are judged by the second.
+    Row 0 counts voltages. Row 1 adds the other limits, and is for capacitors: a tap hardly changes a current.
     """
     passed, reduced = excess.clip(min=0), state.reduced
     voltages = ((passed[:OVERLOAD] / reduced.row_reach) ** 2).sum(axis=(0, 1))
