@@ -88,13 +88,13 @@ class OperatingPoint:
         return self.reduced.loss_weight * self.flow.losses + self.reduced.penalty_weight * self.penalty
 
     @recomputed
-    def slopes(self) -> Sensitivities:
+    def sensitivities(self) -> Sensitivities:
         return self.flow.sensitivity(self.reduced.nodes, self.reduced.directions, self.tolerance)
 
     @cached_property
     def gradient(self) -> np.ndarray:
         """The gradient of `cost` in the controls, as (control, step)."""
-        gradient = self.reduced.loss_weight * self.slopes.losses
+        gradient = self.reduced.loss_weight * self.sensitivities.losses
         if self.reduced.is_penalised:
             gradient += self.reduced.penalty_weight * self.penalty_slope(self.sides, slice(None))
         return gradient
@@ -102,7 +102,7 @@ class OperatingPoint:
     def penalty_slope(self, sides: np.ndarray, steps: np.ndarray | slice) -> np.ndarray:
         """The (control, step) gradient of the band's penalty, with the nodes on the given `sides` of it."""
         weights = self.reduced.limits.band_weight * sides
-        return self.slopes.of_weighted(weights, steps)
+        return self.sensitivities.of_weighted(weights, steps)
 
 
 class ReducedFeeder:

@@ -123,7 +123,7 @@ class Projection:
         self._linear = at = kind[~is_current], node[~is_current], step[~is_current]
         self._currents = node[is_current], step[is_current]
 
-        self._gradients = reduced.limits.gradient(state.slopes, *at)
+        self._gradients = reduced.limits.gradient(state.sensitivities, *at)
         # Each row is scaled by the effect of one unit of x on it, so that its coefficients are near 1.
         self._units = units = np.full(len(at[0]), reduced.unit)
         if connection := reduced.limits.connection:
@@ -149,7 +149,7 @@ class Projection:
         place, which = ratings.at(self._currents[0])
         step, limit = self._currents[1][place], ratings.max_current[which]
         current = self.state.flow.rated_current(which, step)
-        change = self.state.slopes.of_rated_current(which, step)
+        change = self.state.sensitivities.of_rated_current(which, step)
         self._circles = step, current, change, limit
         room = 1 + (reduced.allowance[OVERLOAD, 0, step] - margin) / OVERLOAD_WEIGHT
         gradients = np.stack([np.zeros(change.shape), -change.real, -change.imag], axis=1) / reduced.scale_pu
