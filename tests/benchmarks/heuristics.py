@@ -51,6 +51,11 @@ HEURISTICS = {
     "Pattern search": ("time when full", f"{JOINT}.wear_gap.pattern_searched", second),
     "Trying other lives": ("Poland lead paper", f"{JOINT}.rounded_lives._is_pinned", nothing),
     "Trying a converter alone": ("ieee13 paper", f"{JOINT}.rounded_lives.cost_of_having_cells", nothing),
+    "Skipping that where solves are slow": (
+        "two sites life",
+        f"{JOINT}.priced_wear.may_do_without_cells",
+        lambda *_: True,
+    ),
     "Trying to build nothing": ("year", f"{JOINT}._or_nothing_new", second),
     "Lending lives to empty sites": (
         "case141 days",
@@ -70,6 +75,7 @@ HEURISTICS = {
         nothing,
     ),
     "Steering the taps": ("ieee13 paper", f"{SOLVE}.scp.iteration.with_other_taps", second),
+    "Cuts at earlier taps": ("valley", f"{SOLVE}.scp.tap_cuts.TapCuts.left_behind", nothing),
     "Damping": ("ieee37 tight", f"{SOLVE}.scp.iteration._stalled", nothing),
     "Going on from the last solve": ("case69 paper", f"{SOLVE}.scp.iteration.SCP.go_on_from", nothing),
     "A shared first iteration": ("xu ga_sa long", f"{SOLVE}.operator.Operator._first_iteration", nothing),

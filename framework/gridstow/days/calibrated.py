@@ -35,7 +35,7 @@ _COLUMNS, _FEWEST_DAYS, _MOST_DAYS = 12_000, 8, 24
 _MOST_TIED_COLUMNS = 150_000  # days that are tied are sized all at once, which then takes minutes
 # The errors allowed in the cost and in a derivative times its size, as shares of the life-cycle cost. A plan
 # may be 0.2 % over the year's optimum, and an error in the gradient costs only its square there.
-_COST_ERROR, _GRADIENT_ERROR = 5e-4, 0.01
+_COST_ERROR, _GRADIENT_ERROR = 1e-3, 0.01
 # A life that the year finds just short of its rounding edge costs another round. Where those are slow, cells
 # are sized for this much more wear, which adds about 0.1 % to their cost.
 _SPARE_LIFE = 1.004
@@ -63,6 +63,7 @@ class CalibratedSelection(DaySelection):
         self._matrices, self._time = year.whole.matrices, year.study.timeline
         affordable = _COLUMNS * self._time.periods // max(self._matrices.columns.count, 1)
         self._is_slow = affordable < 2 * _FEWEST_DAYS
+        self._cost_error = _COST_ERROR if self._is_slow else _COST_ERROR / 2  # quick rounds can afford more
         self._count = max(
             min(max(affordable, _FEWEST_DAYS), _MOST_DAYS), 0 if self._is_slow else year.study.typical_days
         )
@@ -83,7 +84,7 @@ class CalibratedSelection(DaySelection):
         others = np.setdiff1d(np.arange(self._time.periods), self._hard)
         if self.year.is_tied or len(others) <= 1.5 * self._count or self._matrices.columns.count <= _COLUMNS:
             self._operator, self._weights, self._is_draft = self.year.whole, self._time.weights, False
-            return self._operator, Round(is_slow=False, is_draft=False)
+            return self._operator, Round(is_slow=False, is_draft=False, start=self._start)
         stands_for, self._weights = weighted_days(self._figures, self._time.weights, others, self._count)
         spare = _SPARE_LIFE if self._is_slow and self.year.study.economics.rules.rounds_life else 1
         wear = {
@@ -107,7 +108,7 @@ class CalibratedSelection(DaySelection):
         return Proposal(design, Score(0, archive.scores[design].cost + left_out)), record
 
     def promises_gain(self, proposal: Proposal, best: Appraisal | None) -> bool:
-        to_beat = best.net_cost - _COST_ERROR * _cost_scale(best) if best else np.inf
+        to_beat = best.net_cost - self._cost_error * _cost_scale(best) if best else np.inf
         return proposal.estimate.cost < to_beat and proposal.design not in self._checked
 
     def check(self, proposal: Proposal) -> Appraisal | None:
@@ -129,7 +130,7 @@ class CalibratedSelection(DaySelection):
         if self._tries_cells(proposal.design) or not on_all_days.score.feasible:
             return True
         self._count += 0 if self._is_slow else self._count // 2
-        return cost_error > _COST_ERROR or gradient_error > _GRADIENT_ERROR
+        return cost_error > self._cost_error or gradient_error > _GRADIENT_ERROR
 
     def _calibrate(self, year: Appraisal) -> float:
         """Take the days' figures from a run on all. Returns how far off the last choice's gradient was."""

@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import partial
 
-from gridstow import Site, Study
+from gridstow import Appraisal, Site, Sizer, Study
+
+_FEW_CELLS = 10  # cells that cost this many times the fixed charge would not be given up to save it
 
 
 def cost_of_having_cells(study: Study, site: Site, life_years: float, power_kw: float) -> float:
@@ -17,6 +19,16 @@ def cost_of_having_cells(study: Study, site: Site, life_years: float, power_kw: 
     )
     step = 2 * few - more - none
     return step if step > 1e-6 * abs(none) + 0.01 else 0.0
+
+
+def may_do_without_cells(sizer: Sizer, best: Appraisal, i: int, life_years: float) -> bool:
+    """Whether to try site `i` as a converter alone. Where solves are slow, only if it has few cells."""
+    study, site, sizes = sizer.study, sizer.study.sites[i], best.design.sites[i]
+    cost = partial(site.yearly_cost, study.economics, life_years, sizes.power_kw)
+    few = _FEW_CELLS * cost_of_having_cells(study, site, life_years, sizes.power_kw)
+    if sizer.round and sizer.round.is_slow:
+        return not sizer.round.is_draft and cost(sizes.energy_kwh) - cost(0.0) < few
+    return True
 
 
 def site_cost(study: Study, site: Site, life_years: float, with_step: bool) -> Callable[..., float]:

@@ -14,7 +14,7 @@ from attrs import evolve
 
 from gridstow import Appraisal, Site, SiteAppraisal, Sizer, Study, Terms, Wear
 from gridstow_strategies.headroom import assessed_with_headroom
-from gridstow_strategies.joint.cell_costs import cost_of_having_cells, site_cost
+from gridstow_strategies.joint.cell_costs import cost_of_having_cells, may_do_without_cells, site_cost
 from gridstow_strategies.joint.fine_tuning import fine_tuned
 from gridstow_strategies.joint.wear_gap import closed_or_noted, wear_ratio
 from gridstow_strategies.oversizing import LIFE_MARGIN
@@ -44,11 +44,10 @@ class _Trial(NamedTuple):
 def size_with_priced_wear(sizer: Sizer, rounds: int) -> Appraisal | None:
     """Return the best design assessed, or None if none was feasible."""
     study = sizer.study
-    lives = (
-        min(study.economics.rules.calendar_life(site.battery.ageing), study.economics.project_years)
-        for site in study.sites
-    )
-    guesses = [_Guess(life) for life in lives]
+    rules = study.economics.rules
+    guesses = [
+        _Guess(min(rules.calendar_life(site.battery.ageing), rules.horizon.years)) for site in study.sites
+    ]
     if sizer.round and (start := sizer.round.start):
         guesses = _corrected(sizer, _Trial(guesses, start, start))
     best = _iterated(sizer, rounds, guesses)
@@ -57,13 +56,10 @@ def size_with_priced_wear(sizer: Sizer, rounds: int) -> Appraisal | None:
         return None
     for i, site in enumerate(study.sites):
         # Try the site as a converter alone, which saves a fixed charge that a linear cost cannot represent.
-        step = cost_of_having_cells(
-            study, site, best.guesses[i].life_years, best.exact.design.sites[i].power_kw
-        )
-        matters = (
-            site.pcs.reactive and best.guesses[i].has_cells and step > _MIN_GAIN * best.exact.life_cycle_cost
-        )
-        if matters:
+        guess, exact = best.guesses[i], best.exact
+        step = cost_of_having_cells(study, site, guess.life_years, exact.design.sites[i].power_kw)
+        matters = site.pcs.reactive and guess.has_cells and step > _MIN_GAIN * exact.life_cycle_cost
+        if matters and may_do_without_cells(sizer, exact, i, guess.life_years):
             guesses = [old._replace(has_cells=old.has_cells and j != i) for j, old in enumerate(best.guesses)]
             solved = _solved(sizer, guesses)
             if solved is not None and solved.score < best.solved.score:

@@ -13,7 +13,7 @@ import numpy as np
 
 from gridstow import Appraisal, Duty, Site, Sizer, Study, Terms
 from gridstow_strategies.headroom import assessed_with_headroom
-from gridstow_strategies.joint.cell_costs import cost_of_having_cells, site_cost
+from gridstow_strategies.joint.cell_costs import cost_of_having_cells, may_do_without_cells, site_cost
 from gridstow_strategies.oversizing import LIFE_MARGIN, LifeTarget, Oversizing
 
 _RELAXATION = "sizes free of their steps, costs linear in the sizes"
@@ -104,7 +104,7 @@ def _iterated(
 ) -> tuple[Appraisal, list[_Choice]]:
     """Solve and refit the windows until every site lasts just as long as it was priced to."""
     study, latest, choices, targets = sizer.study, start, list(choices), list(targets)
-    found = []
+    found, unsolved = [], (start, list(choices))
     for _ in range(rounds):
         before = list(choices)
         for i, site in enumerate(study.sites):
@@ -121,7 +121,7 @@ def _iterated(
             _has_converged(study, latest, i, choice) for i, choice in enumerate(choices)
         ):
             break
-    return min(found, key=lambda pair: pair[0].score, default=(start, choices))
+    return min(found, key=lambda pair: pair[0].score, default=unsolved)
 
 
 def _terms(study: Study, choices: Sequence[_Choice], at_least: bool = False) -> list[Terms]:
@@ -144,7 +144,7 @@ def _without_spare_cells(
     for i, site in enumerate(study.sites):
         life_years = choices[i].target.life_years
         has_step = site.pcs.reactive and cost_of_having_cells(study, site, life_years, site.power_kw.max)
-        if has_step:
+        if has_step and may_do_without_cells(sizer, best, i, life_years):
             no_cells = _Choice(choices[i].target, (site.initial_soc.min,) * 2, has_cells=False)
             others = [*choices[:i], no_cells, *choices[i + 1 :]]
             solved = sizer.optimise(_terms(study, others))

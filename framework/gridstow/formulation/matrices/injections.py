@@ -137,6 +137,7 @@ class Injections:
     def beside(self, others: Injections) -> Injections:
         """Return a copy with this storage and the loads and plants of `others`, which has no sites."""
         combined = copy.copy(self)
+        combined._feeds = [*others._feeds, *(feed for feed in self._feeds if feed.kind == "storage")]
         combined.uncontrolled = self.fed_by("storage")
         for power, of_others in zip(combined.uncontrolled, others.uncontrolled, strict=True):
             power[: len(of_others)] += of_others  # the ports of sites come last

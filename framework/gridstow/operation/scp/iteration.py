@@ -109,7 +109,7 @@ class SCP:
     def warm_start(self) -> WarmStart:
         """A first iteration for other designs, linearised at this SCP's latest point."""
         for projection in self.projections:
-            projection.planes = []
+            projection.planes, projection.cuts = [], None
         self.cones.penalty = 0.0
         return WarmStart(self.projections, self.subproblem([]).problem())
 
@@ -141,7 +141,13 @@ class SCP:
                 step, restores = self._restore, True
                 self.cones.ease()
             self.cones.penalise_about(point.x)
-            if (following := step(held)) is None:
+            try:
+                following = step(held)
+            except OutOfTime:
+                raise
+            except SolverError:
+                break  # a high penalty makes the subproblem ill-conditioned, and the point so far stands
+            if following is None:
                 break
             point = following
         return best or point._replace(violation=point.violation + float(self.cones.slack(point.x).sum()))
@@ -163,6 +169,8 @@ class SCP:
             # Solvers often stumble on a problem that is barely infeasible. Restoration tells whether it is.
             pass
         # A limit's linearisation can be infeasible where the limit itself is not.
+        for projection in self.projections:
+            projection.cuts = None
         nearest = self._restore(held)
         if nearest is None:
             return None
@@ -229,10 +237,8 @@ class SCP:
             pairs = list(zip(self.projections, point.states, strict=True))
             tolerance = self.tolerance(point)
             if not point.violation:
-                if (
-                    sum(model.error(state, solution.duals, self.block.money) for model, state in pairs)
-                    <= tolerance
-                ):
+                error = sum(model.error(state, solution.duals, self.block.money) for model, state in pairs)
+                if error <= tolerance:
                     self.start_at(point)
                     return point
                 best = point if best is None or point.cost < best.cost else best
@@ -249,12 +255,7 @@ class SCP:
         best, damping = None, 0.0
         for _ in range(iterations):
             subproblem = self.subproblem(held, restoration=True, damping=damping)
-            try:
-                solution = self.backend.solve(subproblem.problem(), self.accuracy.solver)
-            except SolverError as error:
-                if best is None or isinstance(error, OutOfTime):
-                    raise
-                break  # the solver can stall on a tiny remaining violation; keep the best point so far
+            solution = self.backend.solve(subproblem.problem(), self.accuracy.solver)
             if solution is None:
                 return None
             point = self.replay(solution.x[: len(self.cost)])

@@ -21,6 +21,7 @@ import numpy as np
 from gridstow.formulation.limits import OVERLOAD, OVERLOAD_WEIGHT
 from gridstow.operation.accuracy import Accuracy
 from gridstow.operation.reduced_feeder import OperatingPoint
+from gridstow.operation.scp.tap_cuts import TapCuts
 from gridstow.operation.scp.tap_steering import SteeringRows, TapSteering
 from gridstow.solvers.problem import AT_MOST, Problem, Rows, Squares
 
@@ -69,6 +70,7 @@ class Projection:
         self.watched = np.zeros(state.excess.shape, bool)
         # The band's penalty has kinks. Each entry is a plane under it: steps, and the buses' sides there.
         self.planes: list[tuple[np.ndarray, np.ndarray]] = []
+        self.cuts: TapCuts | None = None
         self.steering: TapSteering | None = None
         self._steering_rows: SteeringRows | None = None
 
@@ -135,6 +137,9 @@ class Projection:
         )
         if is_current.any():
             subproblem.add_rows(self._current_cones(margin, None if slack is None else slack[is_current]))
+        if self.cuts and not elastic and len((cuts := self.cuts.elsewhere_than(state)).step):
+            room = (cuts.room - (cuts.slopes * state.u.T[cuts.step]).sum(axis=1)) / reduced.unit
+            subproblem.add_rows(self._rows(AT_MOST, cuts.step, cuts.slopes / reduced.unit, room, None))
 
     def _add_steering(self, subproblem: Subproblem, rows: SteeringRows, elastic: bool) -> None:
         unit, count, extra = self.reduced.unit, len(rows.step), None
@@ -223,7 +228,7 @@ class Projection:
 
     def steer(self, steering: TapSteering | None, start: OperatingPoint) -> None:
         """Restart from the flow `start`, with the taps steered by `steering`, or free if that is None."""
-        self.steering = steering
+        self.steering, self.cuts = steering, None
         self.state = steering.modelled(start) if steering else start
 
     def move_to(self, new: OperatingPoint, tolerance: float | None) -> None:
@@ -237,4 +242,6 @@ class Projection:
             steps = np.flatnonzero(crossed & (self.reduced.penalty_weight * hidden > tolerance / len(hidden)))
             if steps.size:
                 self.planes.append((steps, self.state.sides[:, steps]))
+        if not self.steering and (cuts := TapCuts.left_behind(self.state, new)):
+            self.cuts = cuts.joined(self.cuts and self.cuts.elsewhere_than(self.state))
         self.state = new
