@@ -107,7 +107,7 @@ def _year_cycle(rng, study, design):
 
 
 def _growth(rng, study, design):
-    if not study.economics.is_lifetime:
+    if not study.economics.rules.follows_years:
         return Case(study, design)
     rates = {name: rng.choice((0, 0.01)) for name in ("load_growth", "pv_growth", "price_growth")}
     return Case(evolve(study, economics=evolve(study.economics, **rates)), design)
@@ -124,7 +124,7 @@ def _turbine(rng, study, design):
     """Only on few steps, as its integers take long."""
     site, *others = study.sites
     steps = study.timeline.periods * study.timeline.steps * len(study.sites)
-    if steps <= (12 if study.economics.is_lifetime else 48) and not site.existing:
+    if steps <= (12 if study.economics.rules.follows_years else 48) and not site.existing:
         battery = Machines(least_share=0.4, soc_limits=site.battery.soc_limits, most_kw=600)
         site = evolve(site, battery=battery, initial_soc=Range(*battery.soc_limits))
     return Case(evolve(study, sites=[site, *others]), design)

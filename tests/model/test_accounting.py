@@ -1,4 +1,4 @@
-"""A third accounting needs its own class and its name, and nothing else."""
+"""A third accounting needs its class and its name. A study file needs it in the field's type too."""
 
 import pytest
 from attrs import evolve
@@ -91,6 +91,6 @@ def test_growth_is_refused_where_every_year_is_alike():
 def test_the_sizing_states_share_the_projects_worth_and_end_with_worn_cells():
     rules = gridstow.Economics(accounting="lifetime", load_growth=0.01, price_growth=0.02).rules
     states = rules.sizing_states([40, 8], 4)
-    assert sum(state.weight for state in states) == approx(rules.horizon.worth.sum())
+    assert sum(state.weight for state in states) == approx(rules.horizon.weights.sum())
     assert [state.year for state in states] == sorted({state.year for state in states})
     assert rules.worn_states([40, 8]) == [State(1, (0.5, 1.0)), State(20, (0.5, 1.0))]

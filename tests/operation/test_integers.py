@@ -10,7 +10,7 @@ from pytest import approx
 import gridstow
 from generated import examples
 from gridstow import Range, Search, Solver, plugins
-from gridstow.execution.corrections import RULES
+from gridstow.execution.corrections import REVISION
 from gridstow.operation.integers import sizes
 from machines import Machines
 from plain_model import CELLS, PRICE, stiff_study
@@ -130,7 +130,7 @@ def test_scores_that_may_have_relaxed_an_integer_are_not_resumed(battery, is_sta
     study = stiff_study(battery, site=sizes, strategy="grid", solver=Solver(proof_limit=0))
     gridstow.plan(study, out=tmp_path, workers=1)
     stored = tmp_path / "checkpoint.jsonl"
-    stored.write_text(stored.read_text().replace(f'"rules": {RULES}', '"rules": 2'))
+    stored.write_text(stored.read_text().replace(f'"rules": {REVISION}', '"rules": 2'))
     caplog.set_level("INFO", "gridstow")
     gridstow.plan(study, out=tmp_path, resume=True, workers=1)
     assert ("scored before a correction" in caplog.text) == is_stale

@@ -98,7 +98,7 @@ def _peak_days(year: OperatedDays, typical: OperatedDays) -> list[str]:
     if year.levelised(charges) - typical.levelised(charges) <= _MATTERS * year.appraisal.life_cycle_cost:
         return []
     is_known, peaks, days = np.isin(year.labels, typical.labels), year.operator.matrices.meter.peak_steps, []
-    for end in (0, -1) if year.course else (0,):  # a project begins and ends in the same states on any days
+    for end in (0, -1) if year.by_state else (0,):  # a project begins and ends in the same states on any days
         demand, metered = year.states[end].before.metered_kw, year.states[end].after.metered_kw
         close = _SAME_PEAK * np.abs(demand).max()
         for steps in peaks:

@@ -54,6 +54,11 @@ class Appraisal:
     project: Project | None = None
 
     @property
+    def installations(self) -> list[Installation]:
+        """All that the design buys, which is what its capital and its cash flow are made of."""
+        return [site.installation for site in self.sites]
+
+    @property
     def life_cycle_cost(self) -> float:
         return sum(site.cost.total for site in self.sites)
 
@@ -77,7 +82,7 @@ class Appraisal:
 
     @property
     def capital(self) -> float:
-        return float(sum(site.installation.capital for site in self.sites))
+        return float(sum(bought.capital for bought in self.installations))
 
     @property
     def yearly_income(self) -> np.ndarray | float:

@@ -19,7 +19,7 @@ from gridstow.study.design import Design
 class OperatedDays(NamedTuple):
     """A design on the days of one operator, with the exact flow `before` (doing nothing) and `after`.
 
-    Over a project, the dispatch and the flows are those of its first state, and `course` has every state.
+    Over a project, the dispatch and the flows are those of its first state, and `by_state` has every state.
     """
 
     operator: Operator
@@ -27,7 +27,7 @@ class OperatedDays(NamedTuple):
     before: Replay
     after: Replay
     tolerance: float  # p.u. by which a limit may be passed
-    course: tuple[OperatedDays, ...] = ()
+    by_state: tuple[OperatedDays, ...] = ()
 
     @property
     def dispatch(self) -> Dispatch:
@@ -35,7 +35,7 @@ class OperatedDays(NamedTuple):
 
     @property
     def states(self) -> tuple[OperatedDays, ...]:
-        return self.course or (self,)
+        return self.by_state or (self,)
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -65,7 +65,7 @@ class OperatedDays(NamedTuple):
         """Returns `figure`, a number or a dict of them for one state, levelised over the project."""
         project = self.appraisal.project
         return (
-            _weighted_sum([figure(state) for state in self.course], project.weights(in_money))
+            _weighted_sum([figure(state) for state in self.by_state], project.weights(in_money))
             if project
             else figure(self)
         )
@@ -115,12 +115,12 @@ def replayed(
     """Adds the exact flow of each state to an appraisal, and audits its bill. `before` is the idle flow."""
     before = before or idle_flow(operator, tolerance)
     if appraisal.project:
-        idle, course = {operator: before}, []
+        idle, by_state = {operator: before}, []
         for state, of_year, in_state in appraisal.project.states:
             idle[of_year] = idle.get(of_year) or _dated(idle_flow(of_year, tolerance), State(state.year))
             days = replayed(of_year, in_state, tolerance, idle[of_year])
-            course.append(days._replace(after=_dated(days.after, state)))
-        return OperatedDays(operator, appraisal, before, course[0].after, tolerance, tuple(course))
+            by_state.append(days._replace(after=_dated(days.after, state)))
+        return OperatedDays(operator, appraisal, before, by_state[0].after, tolerance, tuple(by_state))
     meter, x = operator.matrices.meter, appraisal.run.x
     after = replay(operator, operator.matrices.dispatch(x), tolerance)
     if meter.is_checked:

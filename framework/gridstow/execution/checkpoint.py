@@ -18,7 +18,7 @@ import attrs
 import numpy as np
 
 from gridstow.errors import InputError
-from gridstow.execution.corrections import RULES, oldest_sound_rules
+from gridstow.execution.corrections import REVISION, oldest_sound_revision
 from gridstow.execution.solved_days import SolvedDays
 from gridstow.files.atomic import write_text
 from gridstow.formulation.matrices.model import MatrixModel
@@ -42,7 +42,7 @@ class Checkpoint:
     def __init__(self, folder: Path, study: Study, resume: bool) -> None:
         self.path = folder / NAME
         self._header = {"format_version": FORMAT_VERSION, "study": _fingerprints(study)}
-        self._scores: dict[str, dict[Design, tuple[Score, int]]] = defaultdict(dict)  # with their `RULES`
+        self._scores: dict[str, dict[Design, tuple[Score, int]]] = defaultdict(dict)  # with their `REVISION`
         self._is_open = resume and self.path.exists()
         if self._is_open:
             self._read(study)
@@ -65,7 +65,7 @@ class Checkpoint:
                 choices = [option.at(at) for option, at in zip(study.options, entry["sizes"], strict=True)]
                 score = Score(float(entry["violation"]), float(entry["net_cost"]))
                 score = score.with_figures(entry.get("figures", {}))
-                design = Design(choices, study.search.strategy.operation)
+                design = study.design_of(choices)
                 self._scores[entry["days"]][design] = score, int(entry.get("rules", 1))
         except InputError:
             raise
@@ -90,11 +90,11 @@ class Checkpoint:
 
     def scores(self, matrices: MatrixModel) -> dict[Design, Score]:
         """Returns the stored scores for the days of this model, less those that a correction made stale."""
-        known, least = self._scores[_days(matrices)], oldest_sound_rules(matrices)
+        known, least = self._scores[_days(matrices)], oldest_sound_revision(matrices)
         valid = {
             design: score
-            for design, (score, rules) in known.items()
-            if rules
+            for design, (score, revision) in known.items()
+            if revision
             >= max(least, 2 if any(site.power_kw and not site.energy_kwh for site in design.sites) else 1)
         }
         if stale := len(known) - len(valid):
@@ -120,7 +120,7 @@ class Checkpoint:
             "figures": dict(score.figures),
         }
         with self.path.open("a", encoding="utf-8", newline="\n") as file:
-            file.write(json.dumps(entry | {"rules": RULES}) + "\n")
+            file.write(json.dumps(entry | {"rules": REVISION}) + "\n")
 
 
 @lru_cache(1)

@@ -1,4 +1,4 @@
-"""Decides which stored answers are valid. `RULES` is a version that each fix which changes answers raises."""
+"""Which stored answers are still valid. Each fix that changes answers raises `REVISION`."""
 
 from __future__ import annotations
 
@@ -6,11 +6,11 @@ import numpy as np
 
 from gridstow.formulation.matrices.model import MatrixModel
 
-RULES = 4
+REVISION = 4
 
 
-def oldest_sound_rules(matrices: MatrixModel) -> int:
-    """Returns the oldest version of the rules whose stored answers are correct for this model."""
+def oldest_sound_revision(matrices: MatrixModel) -> int:
+    """Returns the oldest revision whose stored answers are correct for this model."""
     study, mesh = matrices.study, matrices.study.topology.mesh
     dates = (study.timeline.stands_for or study.timeline).dates
     may_have_been_overbilled = matrices.meter.peak_steps and dates is not None and dates.month.nunique() < 12

@@ -18,7 +18,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from gridstow.evaluation.proof import Proof, ProofTask
-from gridstow.execution.corrections import oldest_sound_rules
+from gridstow.execution.corrections import oldest_sound_revision
 from gridstow.operation.accuracy import Directions, Purpose
 from gridstow.operation.operator import DispatchTask, Operator
 from gridstow.operation.solution import DispatchSolution
@@ -56,8 +56,8 @@ class SolvedDays:
         if operator not in self._models:
             matrices, program = operator.matrices, operator.matrices.program
             arrays = (program.matrix.data, program.matrix.indices, program.rhs, matrices.objective.cost)
-            # No stored day has rules below 2, so only a later correction has to change the key.
-            corrected = [repr(rules)] if (rules := oldest_sound_rules(matrices)) > 2 else []
+            # No stored day has a revision below 2, so only a later correction has to change the key.
+            corrected = [repr(least)] if (least := oldest_sound_revision(matrices)) > 2 else []
             marks = (
                 *arrays,
                 matrices.meter.hours,

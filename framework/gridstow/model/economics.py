@@ -60,7 +60,7 @@ class Economics:
 
     @property
     def rules(self) -> Accounting:
-        """Those of the `accounting`."""
+        """The `Accounting` that `accounting` names, for these terms."""
         return _rules(self)
 
     @property
@@ -110,8 +110,8 @@ class Economics:
 
 @lru_cache(64)
 def _rules(economics: Economics) -> Accounting:
-    worth = economics.year_shares * economics.price_levels
-    horizon = Horizon(economics.project_years, economics.discount_rate, economics.grows, worth)
+    weights = economics.year_shares * economics.price_levels
+    horizon = Horizon(economics.project_years, economics.discount_rate, economics.grows, weights)
     return ACCOUNTINGS[economics.accounting](horizon)
 
 

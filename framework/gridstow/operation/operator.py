@@ -109,10 +109,10 @@ class Operator:
 
     def in_year(self, year: float) -> Operator:
         """The operator of any year of the project. Call this on the operator of the first year."""
-        if year == 1 or not self.study.economics.grows:
+        if year == self.year or not self.study.economics.grows:
             return self
         if year not in self._other_years:
-            self._other_years[year] = later = self.regrown(self.study, year)
+            self._other_years[year] = later = self.with_growth_of(self.study, year)
             later.spec, later.executor = self.spec, self.executor
         return self._other_years[year]
 
@@ -123,7 +123,7 @@ class Operator:
             design = evolve(design, sites=[site.faded(sizes, age) for site, sizes, age in sites])
         return self.in_year(state.year), design
 
-    def regrown(self, study: Study, year: float) -> Operator:
+    def with_growth_of(self, study: Study, year: float) -> Operator:
         """A new operator for `year`, of a study that differs from this one in its growth rates at most."""
         matrices = self.matrices.in_year(study, year)
         return Operator(study, matrices.operation, self.spec.remember, matrices=matrices)

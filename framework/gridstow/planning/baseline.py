@@ -18,7 +18,7 @@ from gridstow.study.sizing import SizingStrategy
 from gridstow.study.study import Search, Study
 
 
-class Reference(NamedTuple):
+class BaselineResult(NamedTuple):
     """The baseline's result. `operated` is None if it failed, or if there is nothing to control."""
 
     operated: OperatedDesign | None = None
@@ -68,12 +68,12 @@ class Baseline:
             return found.sites
         return tuple(evolve(site, wear_price_per_kwh=0.0) for site in found.sites)
 
-    def of(self, plan: OperatedDesign) -> Reference:
+    def of(self, plan: OperatedDesign) -> BaselineResult:
         """Returns a plan's baseline. A failure is recorded, not raised: only the plan's returns need it."""
         try:
-            return Reference(self._operated(plan))
+            return BaselineResult(self._operated(plan))
         except (SolverError, KeyboardInterrupt) as error:
-            return Reference(failure=str(error) or "it was interrupted.")
+            return BaselineResult(failure=str(error) or "it was interrupted.")
 
     def _operated(self, plan: OperatedDesign) -> OperatedDesign | None:
         if not plan.searched.operator.matrices.controls_more_than_new_storage:

@@ -56,7 +56,7 @@ def search(operator: Operator, pool: WorkerPool, round: Round | None = None) -> 
         sizer = Sizer(operator, strategy.operation, archive, round)
         try:
             with suppress(OutOfEvaluations):
-                if not study.sites:
+                if not study.options:
                     sizer.assess(design_at(study, space_of(study), ()))
                 elif isinstance(strategy, SizingStrategy):
                     strategy.size(sizer)

@@ -29,7 +29,7 @@ def design_at(study: Study, space: Space, point: Point) -> Design:
         choices.append(
             option.at(point[group.start + option.optional : group.stop]) if is_on else option.empty
         )
-    return Design(choices, study.search.strategy.operation)
+    return study.design_of(choices)
 
 
 def broken_term(study: Study, design: Design) -> tuple[float, str] | None:

@@ -1,6 +1,6 @@
 """An option: anything that a plan can buy. A storage `Site` is the one kind today.
 
-The budget, the search space, the cost of free sizes and the checkpoint know only this class.
+The budget, the search space and the cost of free sizes know only this class. "A new kind of purchase" in
 `docs/architecture.md` lists what else a new kind needs.
 """
 
@@ -25,7 +25,7 @@ class Choice(Protocol):
 
     @property
     def coordinates(self) -> Sequence[float]:
-        """From which `Option.at` makes it again."""
+        """Its values of `Option.coordinates`, from which `Option.at` rebuilds it."""
 
     @property
     def built(self) -> bool: ...
@@ -63,7 +63,7 @@ class Option(ABC, Generic[Chosen]):
 
     @abstractmethod
     def purchase(self, sizes: Mapping[str, float], life_years: float) -> Installation:
-        """The assets that these sizes take, with their prices and lives. What wears lasts `life_years`."""
+        """The assets that these sizes take, priced. Those that wear by use last `life_years`."""
 
     def objection(self, sizes: Chosen) -> str | None:
         """Why this choice is not allowed although it lies in the ranges, as a clause."""

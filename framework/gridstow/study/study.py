@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Literal
 
@@ -194,6 +194,10 @@ class Study:
     def choices(self, design: Design) -> list[tuple[Option, Choice]]:
         """Each option, with what a design buys of it."""
         return list(zip(self.options, design.sites, strict=True))
+
+    def design_of(self, choices: Sequence[Any]) -> Design:
+        """The design with one choice for each of the `options`, operated as the study's strategy does."""
+        return Design(choices, self.search.strategy.operation)
 
     def builds_new(self, design: Design) -> bool:
         return any(choice.built and not option.existing for option, choice in self.choices(design))

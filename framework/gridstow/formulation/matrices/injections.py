@@ -43,8 +43,8 @@ class PowerRows(NamedTuple):
         )
 
     def of(self, names: Sequence[str]) -> PowerRows:
-        by_device = np.arange(len(self.p_kw.constant)).reshape(len(self.names), -1)
-        rows = by_device[[self.names.index(name) for name in names]].ravel()
+        steps = len(self.p_kw.constant) // len(self.names)
+        rows = np.add.outer([steps * self.names.index(name) for name in names], np.arange(steps)).ravel()
         return PowerRows(tuple(names), *(power.take(rows) for power in self[1:]))
 
     def at(self, x: np.ndarray, periods: int, steps: int) -> Powers:

@@ -76,7 +76,7 @@ class Interpolation:
 
     def _refined(self, income: Income, tolerance: float) -> Interpolation:
         """`tolerance` is for each piece."""
-        worth, ends = self.horizon.worth, self.horizon.ends
+        worth, ends = self.horizon.weights, self.horizon.ends
 
         def between(low: float, high: float, year: float | None) -> list[float]:
             """Wears in one year; or, with none, years."""
@@ -105,13 +105,13 @@ class Interpolation:
         # How far each year's income leans on the end years' change with wear.
         reach = np.abs(wear - 0.5) * np.min([np.abs(self._all_years - end) for end in self.wears], axis=0)
         expected = sum(share * income(*node) for node, share in self._between(wear).items())
-        left, own_wears, errors = float(reach @ self.horizon.worth), {}, [np.inf] * _PROBES
+        left, own_wears, errors = float(reach @ self.horizon.weights), {}, [np.inf] * _PROBES
         for i in np.argsort(-reach, kind="stable")[: np.count_nonzero(reach)].tolist():
             if max(errors[-_PROBES:]) * left <= tolerance:
                 break
             own_wears[i + 1] = float(wear[i])
             errors.append(abs(income(i + 1, own_wears[i + 1]) - np.asarray(expected)[i]) / reach[i])
-            left -= reach[i] * self.horizon.worth[i]
+            left -= reach[i] * self.horizon.weights[i]
         return evolve(self, own_wears=own_wears)
 
     def _node_shares(self, wear: np.ndarray) -> dict[Node, np.ndarray]:

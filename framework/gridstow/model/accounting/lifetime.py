@@ -48,10 +48,10 @@ class LifetimeAccounting(Accounting):
 
     def sizing_states(self, lives: Sequence[float], most: int) -> list[State]:
         """The present value is cut into equal shares, and each is stood for by its mean year and ages."""
-        horizon, total = self.horizon, self.horizon.worth.sum()
+        horizon, total = self.horizon, self.horizon.weights.sum()
         moments = (np.arange(_MOMENTS) + 0.5) / _MOMENTS
         years = np.interp(
-            moments, np.cumsum([0, *horizon.worth]) / total, np.arange(horizon.years + 1)
+            moments, np.cumsum([0, *horizon.weights]) / total, np.arange(horizon.years + 1)
         ).astype(int)
         ages = np.reshape([mean_age(life, horizon.years)[years] for life in lives], (-1, _MOMENTS))
         if not horizon.grows:

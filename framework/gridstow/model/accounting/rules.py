@@ -1,6 +1,7 @@
 """What an accounting decides: the states in which a design is operated, and what each counts.
 
-To add one, subclass `Accounting` in this folder and name it in `ACCOUNTINGS` (`model/economics.py`).
+To add one, subclass `Accounting` in this folder. Name it in `model/economics.py`, both in `ACCOUNTINGS` and
+in the type of `Economics.accounting`.
 """
 
 from __future__ import annotations
@@ -33,7 +34,7 @@ class Horizon:
     years: int
     discount_rate: float
     grows: bool  # whether load, sun or prices change from year to year
-    worth: np.ndarray  # what a year's income, in the first year's prices, counts in an even yearly sum
+    weights: np.ndarray  # of each year's income, at the first year's prices, in an even yearly sum
 
     @property
     def ends(self) -> list[float]:
@@ -82,7 +83,10 @@ class Accounting(ABC):
 
     @abstractmethod
     def borne_share(self, used_years: float, life_years: float) -> float:
-        """The share of an asset's price that the project bears, if it ends before the asset does."""
+        """The share of an asset's price that the project bears, if it ends before the asset does.
+
+        The rest is the residual value, discounted over `used_years` back to the time of the purchase.
+        """
 
     @abstractmethod
     def default_life(self, ageing: Ageing) -> int:

@@ -52,6 +52,9 @@ class EqualityCones:
         """Cap the weights at 1 before a switch to restoration, whose objective may need a smaller penalty."""
         self._weights = self._weights.clip(max=1)
 
+    def forget(self) -> None:
+        self._weights, self.penalty = np.zeros_like(self._weights), 0.0
+
     def penalise_about(self, x: np.ndarray) -> None:
         """Raise the weights of the cones that are slack at x, and linearise the penalty there."""
         stronger = np.clip(_GROWTH * self._weights, _FIRST_WEIGHT, _LAST_WEIGHT)

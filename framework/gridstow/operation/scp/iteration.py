@@ -120,7 +120,13 @@ class SCP:
         """
         if not len(self.cost):
             return self.replay(np.zeros(0))
-        point = self._within_limits(held)
+        try:
+            point = self._within_limits(held)
+        except SolverError as error:
+            if isinstance(error, OutOfTime) or not self.cones.is_penalised:
+                raise
+            self.cones.forget()  # the penalties of an earlier solve can make this one ill-conditioned
+            point = self._within_limits(held)
         if point is None or not (self.cones.is_penalised or self.cones.slack(point.x).any()):
             return point
         return self._close_cones(point, held)

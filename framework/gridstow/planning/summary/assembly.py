@@ -12,7 +12,7 @@ from gridstow import plugins
 from gridstow.errors import SolverError
 from gridstow.evaluation.appraisal import Appraisal
 from gridstow.evaluation.operated import OperatedDays, OperatedDesign
-from gridstow.planning.baseline import Reference
+from gridstow.planning.baseline import BaselineResult
 from gridstow.planning.summary import doubts, financials, taps, verdict
 from gridstow.planning.summary.dataset import dataset, project_arrays
 from gridstow.planning.summary.sensitivity import sensitivity
@@ -32,7 +32,7 @@ _ROUNDING = 0.001  # of the life-cycle cost; solver error may put a valid bound 
 def summarise(
     study: Study,
     operated: OperatedDesign,
-    baseline: Reference,
+    baseline: BaselineResult,
     search: SearchRecord | None = None,
     front: dict[str, Any] | None = None,
 ) -> Plan:

@@ -149,7 +149,7 @@ def payments(plan: OperatedDays, baseline: OperatedDays | None) -> np.ndarray:
     """Returns what the sites pay beyond the baseline's, as (cost part, year from 0)."""
     economics = plan.operator.study.economics
     nothing = np.zeros((len(COST_PARTS), economics.project_years + 1))
-    paid = sum((site.installation.payments(economics) for site in plan.appraisal.sites), nothing)
+    paid = sum((bought.payments(economics) for bought in plan.appraisal.installations), nothing)
     return paid - payments(baseline, None) if baseline else paid
 
 
@@ -157,7 +157,7 @@ def residual_value(plan: OperatedDays, baseline: OperatedDays | None) -> np.ndar
     """Returns the sites' residual value beyond the baseline's, by year from 0. It all falls in the last."""
     economics = plan.operator.study.economics
     value = np.zeros(economics.project_years + 1)
-    value[-1] = sum(site.installation.residual_value(economics) for site in plan.appraisal.sites)
+    value[-1] = sum(bought.residual_value(economics) for bought in plan.appraisal.installations)
     return value - residual_value(baseline, None) if baseline else value
 
 

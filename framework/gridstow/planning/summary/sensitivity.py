@@ -67,29 +67,28 @@ def _within_range(name: str, rate: float, step: float) -> list[float]:
 
 
 def _at_cell_price(plan: Appraisal, economics: Economics, change: float) -> float:
-    cost = 0.0
-    for sizes, schedule, life, *_ in plan.sites:
-        battery = schedule.site.battery
-        site = evolve(
-            schedule.site, battery=evolve(battery, cost_per_kwh=(1 + change) * battery.cost_per_kwh)
+    net_cost = plan.net_cost
+    for sizes, schedule, life, _, cost in plan.sites:
+        battery = evolve(
+            schedule.site.battery, cost_per_kwh=(1 + change) * schedule.site.battery.cost_per_kwh
         )
-        cost += site.yearly_cost(economics, life.years, sizes.power_kw, sizes.energy_kwh, **sizes.own_sizes)
-    return cost - plan.income
+        dearer = evolve(schedule.site, battery=battery).purchase(sizes.bought, life.years)
+        net_cost += dearer.life_cycle_cost(economics).total - cost.total
+    return net_cost
 
 
 def _at_ageing(plan: Appraisal, change: float) -> float:
     """Returns the net cost if the cells aged `1 + change` times as fast, by the calendar and by use."""
     lives = [site.life.aged_faster(1 + change) for site in plan.sites]
-    return with_lives(
-        plan, [evolve(life, calendar_years=life.calendar_years / (1 + change)) for life in lives]
-    ).net_cost
+    lives = [evolve(life, calendar_years=life.calendar_years / (1 + change)) for life in lives]
+    return with_lives(plan, lives).net_cost
 
 
 def _at_rate(plan: Appraisal, economics: Economics, name: str, change: float) -> float:
     rates: dict[str, Any] = {name: getattr(economics, name) + change}
     other = evolve(economics, **rates)
     income = other.year_shares @ (plan.yearly_income * other.price_levels / economics.price_levels)
-    return float(sum(site.installation.life_cycle_cost(other).total for site in plan.sites) - income)
+    return float(sum(bought.life_cycle_cost(other).total for bought in plan.installations) - income)
 
 
 def _owed_to_spread(days: OperatedDays) -> float:
@@ -122,7 +121,7 @@ class _GrowthSensitivity:
         self._incomes = [self._state(self._operator.in_year(year), year).income for year in self._ages]
 
     def _state(self, operator: Operator, year: int) -> Appraisal:
-        _, design = self._operator.in_state(State(year, tuple(self._ages[year])), self._design)
+        operator, design = operator.in_state(State(operator.year, tuple(self._ages[year])), self._design)
         return appraise(operator, design, operator.run(design, YEAR))
 
     def added_cost(self, change: float) -> tuple[float | None, bool]:
@@ -133,7 +132,7 @@ class _GrowthSensitivity:
                 economics, load_growth=economics.load_growth + change, pv_growth=economics.pv_growth + change
             )
             study = evolve(first.study, economics=other)
-            states = [self._state(first.regrown(study, year), year) for year in self._ages]
+            states = [self._state(first.with_growth_of(study, year), year) for year in self._ages]
         except InputError:
             return None, False
         lost = [income - state.income for income, state in zip(self._incomes, states, strict=True)]

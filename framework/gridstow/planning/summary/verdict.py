@@ -128,7 +128,7 @@ def extremes(days: OperatedDays, idle: bool = False) -> dict[str, Any]:
     """Returns the extreme flows and worst violations over all states; with `idle`, if nothing is done."""
     flows = [state.before if idle else state.after for state in days.states]
     violations = flows[0].violations
-    if days.course:
+    if days.by_state:
         worst: dict[tuple[str, str], dict[str, Any]] = {}
         for violation in sorted(
             (violation for flow in flows for violation in flow.violations), key=severity, reverse=True
@@ -184,7 +184,7 @@ def optimal_over(days: OperatedDays) -> str:
 
 def _dispatch(days: OperatedDays) -> str:
     typical = " of the typical days" * (which_days(days) == "typical")
-    return ("the first year's dispatch" if days.course else "the dispatch") + typical
+    return ("the first year's dispatch" if days.by_state else "the dispatch") + typical
 
 
 def _given(days: OperatedDays) -> str:

@@ -40,7 +40,7 @@ def yearly_margins(days: OperatedDays, project: Project) -> YearlyMargins:
             grown = [fed + (growth.load - 1) * load + (growth.pv - 1) * pv for fed, load, pv in parts]
             flow = idle_flow(operator, days.tolerance, grown)
             idle[i], failing[i] = margins(flow), bool(flow.failing)
-    states = np.array([margins(state.after) for state in days.course])
+    states = np.array([margins(state.after) for state in days.by_state])
     planned = (project.shares @ states).clip(states.min(axis=0), states.max(axis=0))
     voltage, loading = np.array([idle, planned]).transpose(2, 0, 1)
     return YearlyMargins(voltage, loading, failing.index(True) + 1 if any(failing) else None)

@@ -132,7 +132,9 @@ def _unlike(plans: Mapping[str, PlanRecord]) -> str:
     summaries = [plan.summary for plan in plans.values() if plan.feasible]
     if len({own["currency"] for own in summaries}) > 1:
         return "currencies"
-    return "accountings" if len({"lifetime" in own for own in summaries}) > 1 else ""
+    return (
+        "accountings" if len({own["assumptions"].get("accounting", "paper") for own in summaries}) > 1 else ""
+    )
 
 
 def choice(plans: Mapping[str, PlanRecord]) -> str:
