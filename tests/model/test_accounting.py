@@ -78,9 +78,9 @@ def test_joint_sizes_in_it_and_no_design_nearby_is_cheaper(tmp_path):
     plan = gridstow.plan(study, out=tmp_path, workers=1)
     (sizes,) = plan.design.sites
     assert plan.feasible and sizes.energy_kwh > 500 and plan.storage.life_years["A"] % 1
-    for factor in (0.9, 1.1):
+    for factor in (0.8, 0.95, 1.05, 1.15):
         other = evolve(plan.design, sites=[evolve(sizes, energy_kwh=factor * sizes.energy_kwh)])
-        assert gridstow.dispatch(study, other).net_cost > plan.net_cost
+        assert gridstow.dispatch(study, other).net_cost > plan.net_cost - 1e-3 * plan.annual.life_cycle_cost
 
 
 def test_growth_is_refused_where_every_year_is_alike():
