@@ -1,7 +1,5 @@
 """What the evolutionary searches share: the points scored so far, and a seed for DEAP."""
 
-from __future__ import annotations
-
 import math
 import random
 from collections.abc import Iterator, Sequence

@@ -1,7 +1,5 @@
 """The paper's genetic algorithm with simulated annealing (section 3.1.2), on DEAP."""
 
-from __future__ import annotations
-
 import math
 import random
 import statistics

@@ -1,7 +1,5 @@
 """Adds headroom to optimal sizes, which leave a limit so tight that a new dispatch may just violate it."""
 
-from __future__ import annotations
-
 from attrs import evolve
 
 from gridstow import Appraisal, Design, Site, SiteDesign, Sizer

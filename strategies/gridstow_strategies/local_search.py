@@ -5,8 +5,6 @@ the neighbourhoods reach further than one step. A group's first free coordinate 
 keeps in proportion to it when the group is scaled: for a site these are its power and its energy.
 """
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping

@@ -1,7 +1,5 @@
 """NSGA-II (Deb et al. 2002, doi:10.1109/4235.996017), on DEAP."""
 
-from __future__ import annotations
-
 import math
 import random
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """Chooses the capacity for a fixed schedule: a larger battery cycles less deeply, and lasts longer."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

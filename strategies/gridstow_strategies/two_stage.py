@@ -1,7 +1,5 @@
 """The two-stage method of Xu et al. 2018 (doi:10.3390/app8122615), which is the paper's case 3."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Collection, Sequence
 from typing import ClassVar

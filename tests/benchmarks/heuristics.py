@@ -102,6 +102,7 @@ HEURISTICS = {
         lambda self, proposal, best: proposal.design not in self._checked,
     ),
     "Correcting the typical days' wear": ("year typical", f"{DAYS}.typical._faster_wear", lambda *_: {}),
+    "Rescaling without a solve": ("simbench", f"{JOINT}.rounded_lives._rescaled", nothing),
     "Spare life": ("simbench", f"{DAYS}.calibrated._SPARE_LIFE", 1),
     "Starting from the year's flows": (
         "simbench",

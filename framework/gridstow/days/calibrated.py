@@ -4,8 +4,6 @@ It ends when those days foretell the year's cost and its gradient, or promise no
 the year has borne out.
 """
 
-from __future__ import annotations
-
 import logging
 
 import numpy as np

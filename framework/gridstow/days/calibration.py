@@ -10,8 +10,6 @@ So at that design the few days have the year's cost and gradient, and they bring
 Before the first run, what the prices offer and the feeder needs on each day stands in for its figures.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Groups days that are alike, and lets one real day stand for each group."""
 
-from __future__ import annotations
-
 import numpy as np
 from attrs import evolve
 

@@ -1,7 +1,5 @@
 """The days that set the sizes, or a charged peak. No other day can stand for one of them."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from gridstow.evaluation.replay import Replay

@@ -1,7 +1,5 @@
 """The one loop over days: search on a few, run the winner on all, correct the few, and search again."""
 
-from __future__ import annotations
-
 import time
 
 from attrs import evolve

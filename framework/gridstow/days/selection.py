@@ -1,7 +1,5 @@
 """A day selection: the weighted days that a search runs on, and how the whole year corrects them."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple
 

@@ -1,7 +1,5 @@
 """Searching on the typical days, and again with the days and the wear that they turn out to miss."""
 
-from __future__ import annotations
-
 import logging
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A year reduced to a few weighted days by its prices and flows. All of them are real days."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

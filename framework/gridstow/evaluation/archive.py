@@ -1,7 +1,5 @@
 """The archive of every design that a search has scored."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Checks a dispatch against the model's equations, the lines' rules in the exact flow, and for waste."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """Checks the rules that a plug-in's lines add, such as a limit on P, against the exact power flow."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

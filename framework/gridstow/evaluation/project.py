@@ -1,7 +1,5 @@
 """Evaluates a design over the whole project, by dispatching it in each state that the accounting picks."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from functools import partial
 

@@ -1,7 +1,5 @@
 """Solves a design again in the cone relaxation, whose optimum is a lower bound for any true dispatch."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Runs a dispatch through the exact power flow, and reports it by the user's own buses and branches."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple

@@ -3,8 +3,6 @@
 A strategy is repeatable, so a resumed search simply starts again and finds its answers here.
 """
 
-from __future__ import annotations
-
 import hashlib
 import json
 import logging

@@ -1,7 +1,5 @@
 """Which stored answers are still valid. Each fix that changes answers raises `REVISION`."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from gridstow.formulation.matrices.model import MatrixModel

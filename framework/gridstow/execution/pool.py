@@ -1,7 +1,5 @@
 """The worker pool, with a job's checkpoint and progress bar. None of these changes the answer."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any

@@ -1,7 +1,5 @@
 """Shares the items of a job among the workers that are ready, and carries on when a worker dies."""
 
-from __future__ import annotations
-
 import logging
 import time
 import uuid

@@ -3,8 +3,6 @@
 A line is found by a digest of the model, the sizes and the accuracy, so it never answers another problem.
 """
 
-from __future__ import annotations
-
 import base64
 import hashlib
 import json

@@ -1,7 +1,5 @@
 """What a worker does, wherever it is: it builds a model once, and runs jobs on it."""
 
-from __future__ import annotations
-
 import threading
 import time
 from collections.abc import Callable, Sequence

@@ -1,7 +1,5 @@
 """Workers as local processes."""
 
-from __future__ import annotations
-
 import os
 import signal
 import threading

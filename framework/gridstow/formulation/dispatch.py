@@ -4,8 +4,6 @@ It does not say who decided it. The optimiser's solution is decoded into one by 
 the exact flow (`evaluation/replay.py`), the cells' schedules and the result all read it from here.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import NamedTuple
 

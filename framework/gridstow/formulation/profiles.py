@@ -1,7 +1,5 @@
 """The power that loads and generators ask for at each step, and a source's voltage, from their profiles."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Life-cycle cost (eqs. 6 to 11) and the measures of an investment."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from functools import cache, lru_cache

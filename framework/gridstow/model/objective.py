@@ -1,7 +1,5 @@
 """The weights of eq. 31, given directly or by the analytic hierarchy process."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

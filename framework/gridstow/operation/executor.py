@@ -1,7 +1,5 @@
 """The interface for solving an operator's blocks. `execution/pool.py` implements it with workers."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 

@@ -1,7 +1,5 @@
 """Blocks of different years and states of the cells, solved as one problem."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The feeder with no new storage, operated at its best: what an investment is measured against."""
 
-from __future__ import annotations
-
 import math
 from functools import cache, cached_property
 from typing import NamedTuple

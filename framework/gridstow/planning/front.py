@@ -1,7 +1,5 @@
 """The Pareto front of net cost against a second figure, with each design checked like the plan."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Mapping
 from contextlib import suppress

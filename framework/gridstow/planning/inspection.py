@@ -1,7 +1,5 @@
 """Reports how a study, a network or a series was read."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path

@@ -1,7 +1,5 @@
 """The two jobs: find the best design, and run a given one."""
 
-from __future__ import annotations
-
 from contextlib import closing
 from os import PathLike
 from pathlib import Path

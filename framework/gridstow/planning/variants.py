@@ -1,7 +1,5 @@
 """Variants of a study, planned one after another."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Mapping
 from os import PathLike

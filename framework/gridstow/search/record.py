@@ -1,7 +1,5 @@
 """What the searches of a plan found, and what they cost."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Mapping
 

@@ -1,7 +1,5 @@
 """One search: a strategy, the workers that score its designs, and the archive of what they found."""
 
-from __future__ import annotations
-
 import logging
 import random
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """Scoring designs roughly, on workers that share the blocks which they have solved."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence
 
 from gridstow.evaluation.project import rough_score

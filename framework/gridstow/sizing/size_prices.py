@@ -1,7 +1,5 @@
 """What a strategy's terms add to a problem with free sizes: their cost, and their windows of charge."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """A design: what stands at each site, and the rule by which it is run."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from typing import Literal

@@ -1,7 +1,5 @@
 """A study's designs as the points of a search space, and the terms that a design may break."""
 
-from __future__ import annotations
-
 from gridstow.fields import Range
 from gridstow.study.design import Design
 from gridstow.study.space import Point, Space

@@ -4,8 +4,6 @@ The budget, the search space and the cost of free sizes know only this class. "A
 `docs/architecture.md` lists what else a new kind needs.
 """
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from typing import Generic, Protocol, TypeVar

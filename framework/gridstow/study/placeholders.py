@@ -1,7 +1,5 @@
 """The made-up day and prices that `gridstow init` starts a study with, and whether a study still has them."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from gridstow import plugins

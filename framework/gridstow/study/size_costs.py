@@ -1,7 +1,5 @@
 """An option's cost as a function of its sizes, and the straight line through it."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

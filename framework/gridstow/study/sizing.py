@@ -1,7 +1,5 @@
 """The kind of strategy that works in the model itself, and what it is handed."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Generic, NamedTuple, TypeVar

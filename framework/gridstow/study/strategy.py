@@ -1,7 +1,5 @@
 """What all strategies share, and the kind that scores the points of a space."""
 
-from __future__ import annotations
-
 import random
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence

@@ -1,7 +1,5 @@
 """A study: everything that a plan depends on, checked and frozen."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property

@@ -1,7 +1,5 @@
 """`joint`: sizing, siting and operation in one model. It uses gridstow's public names alone."""
 
-from __future__ import annotations
-
 from typing import ClassVar
 
 from attrs import frozen

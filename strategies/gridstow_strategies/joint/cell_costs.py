@@ -1,7 +1,5 @@
 """A site's yearly cost, with or without the fixed charge that it pays for having any cells at all."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import partial
 

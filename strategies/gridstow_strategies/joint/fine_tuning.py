@@ -4,8 +4,6 @@ All sites move together, by common factors. A study of many time steps can affor
 its many days smooth out the kinks at which a small error in the wear price costs most.
 """
 
-from __future__ import annotations
-
 import itertools
 
 import numpy as np

@@ -4,8 +4,6 @@ A window cannot skip a cycle on a small price spread, or slow a charge down. So 
 site's wear to what a whole number of years of life allows, and its dual becomes the design's wear price.
 """
 
-from __future__ import annotations
-
 import heapq
 import math
 from collections.abc import Sequence

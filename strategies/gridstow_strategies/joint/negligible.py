@@ -1,7 +1,5 @@
 """Drops sizes too small to buy, which a continuous optimum leaves where storage just breaks even."""
 
-from __future__ import annotations
-
 from attrs import evolve
 
 from gridstow import Appraisal, Range, Site, SiteDesign, Sizer

@@ -4,8 +4,6 @@ Site by site it tries a step in each direction, and halves the step once none ga
 to get across the discontinuities that such a model may have.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 

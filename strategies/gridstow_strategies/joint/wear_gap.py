@@ -1,7 +1,5 @@
 """Measures the error of the wear surrogate, and closes or reports the optimality gap that it leaves."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from gridstow import Appraisal, SiteAppraisal, Sizer, WearSurrogate

@@ -1,7 +1,5 @@
 """Checks for those mistakes of a plug-in that show only in the matrix model."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import suppress
 

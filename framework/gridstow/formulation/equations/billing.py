@@ -1,7 +1,5 @@
 """Puts all that is controlled on the tariff's meter, and sees that no energy is paid for twice."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from typing import Any
 

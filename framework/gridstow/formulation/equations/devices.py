@@ -1,7 +1,5 @@
 """Collects the equations of a study's components. The network is added later, projected or as equations."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager

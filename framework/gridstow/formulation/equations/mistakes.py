@@ -1,7 +1,5 @@
 """Turns mistakes in a plug-in's equations into messages that name the class and say how to fix them."""
 
-from __future__ import annotations
-
 import threading
 import traceback
 from collections.abc import Iterator

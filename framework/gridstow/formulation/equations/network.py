@@ -1,7 +1,5 @@
 """The whole network as equations: its lines' own, and the balances, limits and costs (eqs. 33 to 39)."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

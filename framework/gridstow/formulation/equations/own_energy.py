@@ -1,7 +1,5 @@
 """Finds the loads and plants whose own costs already include their energy at the tariff's price."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

@@ -4,8 +4,6 @@ Every constant in its equations, bounds, costs and powers is multiplied by `buil
 no heater to run, and no allowance to use.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any
 

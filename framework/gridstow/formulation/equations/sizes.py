@@ -1,7 +1,5 @@
 """The sizes as variables, and the limits on them (eq. 25) that apply when they are free."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 

@@ -9,8 +9,6 @@ leaks, so with κ the share that a day keeps,
     floor <= stored(k(d), t) + o(d) and + κ o(d) <= ceiling
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

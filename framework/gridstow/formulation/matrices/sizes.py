@@ -1,7 +1,5 @@
 """The columns of the sizes in x. Fixing them turns the sizing problem into the dispatch of one design."""
 
-from __future__ import annotations
-
 from functools import cached_property
 
 import numpy as np

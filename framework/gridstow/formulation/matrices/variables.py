@@ -1,7 +1,5 @@
 """Maps the columns of x back to the components' variables."""
 
-from __future__ import annotations
-
 from functools import cached_property
 
 import numpy as np

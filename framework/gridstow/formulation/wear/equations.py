@@ -1,7 +1,5 @@
 """The surrogate of `surrogate.py` as rows of the model, so that the dispatch can price or limit wear."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The accounting that follows a project year by year."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

@@ -4,8 +4,6 @@ To add one, subclass `Accounting` in this folder. Name it in `model/economics.py
 in the type of `Economics.accounting`.
 """
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import ClassVar, NamedTuple, Protocol

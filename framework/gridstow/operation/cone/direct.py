@@ -1,7 +1,5 @@
 """Dispatch straight from the cone model, for `solver.formulation = "cone"`."""
 
-from __future__ import annotations
-
 from gridstow.operation.cone.model import MAX_CONE_GAP, Relaxation
 from gridstow.operation.integers.directions import solve_with_integers
 from gridstow.operation.integers.pairs import overlap

@@ -6,8 +6,6 @@ latest flow, and the SCP then solves the continuous problem with those choices f
 A block of many days is too large for that. Its days are solved in turn, each with the others fixed.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from functools import partial
 

@@ -4,8 +4,6 @@ The directions are rounded first. Binaries are brought in only where that loses 
 accuracy asks for them.
 """
 
-from __future__ import annotations
-
 import copy
 from collections.abc import Sequence
 

@@ -9,8 +9,6 @@ follow from a dynamic program over the stored energy e,
 It knows nothing of the network or of a plug-in's own equations, so it only proposes the directions.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from gridstow.model.converter_loss import has_losses

@@ -1,7 +1,5 @@
 """Finds and removes the overlap in either-or pairs of columns, such as charging and discharging (eq. 2)."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

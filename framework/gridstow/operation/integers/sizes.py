@@ -1,7 +1,5 @@
 """Which sites are built, and how many steps of each size, when the sizes are free."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from gridstow.operation.scp.iterate import Iterate, better

@@ -5,8 +5,6 @@ linear, so it joins the cost with a weight, which grows for as long as its cone 
 penalty convex-concave procedure: it ends at a true solution, but not always at the best.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """One point of the SCP, evaluated by the exact power flow."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 

@@ -3,8 +3,6 @@
 The optimum comes from the plug-in's line equations. The exact flow then checks it, and only that is reported.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 from scipy import sparse

@@ -198,13 +198,12 @@ class Projection:
         )
         # Steps at which a tap moved are left out: that jump in the cost is not an error of the model.
         wrong = np.abs(new.cost - modelled) * (new.flow.positions == state.flow.positions).all(axis=0)
+        if self.accuracy.is_rough:
+            # A relative error in the curvature moves the optimum by as much, and the cost by its square.
+            wrong *= np.minimum(1, 2 * wrong / (np.abs(bend) + 1e-100))
         # A current near its limit is priced as if the limit were binding.
-        currents = (
-            np.abs(move[:, self._currents[1]]).max(initial=0) ** 2
-            * reduced.unit
-            * money
-            / reduced.scale_pu**2
-        )
+        furthest = np.abs(move[:, self._currents[1]]).max(initial=0)
+        currents = furthest**2 * reduced.unit * money / reduced.scale_pu**2
         return float(wrong.sum() + limits + currents)
 
     def _expected(self, new: OperatingPoint) -> np.ndarray:

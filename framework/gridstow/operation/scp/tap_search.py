@@ -5,8 +5,6 @@ step keeps its moves if they did reduce it. If not, they are barred, and the nex
 from moving the other way, while the storage corrects the violation.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Assembles the `Plan` of an operated design. Its headline figures are of all days, if those were run."""
 
-from __future__ import annotations
-
 import math
 from importlib.metadata import version
 from typing import Any

@@ -1,7 +1,5 @@
 """The labelled arrays of a result, from which a report draws everything."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Collection
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Notes on what a plan's figures leave out."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Any
 

@@ -4,8 +4,6 @@ A year's money is counted against doing nothing. The return on the investment is
 `baseline`, the feeder without new storage, which is None where that is doing nothing.
 """
 
-from __future__ import annotations
-
 from functools import partial
 from typing import Any
 

@@ -3,8 +3,6 @@
 The sizes stay fixed. So does the dispatch, except that it is solved again for other growth of load and PV.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import partial
 from typing import Any

@@ -1,7 +1,5 @@
 """Notes on taps and capacitors that hunt, and on tap changers that could do the work of storage."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import suppress
 

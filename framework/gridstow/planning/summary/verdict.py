@@ -1,7 +1,5 @@
 """Decides a plan's status, from the exact power flow and the cone relaxation."""
 
-from __future__ import annotations
-
 import logging
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Why a plan fails: a limit that no site can reach, a site at its largest size, the budget or `max_sites`."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """How near the feeder comes to its limits in each year of the project."""
 
-from __future__ import annotations
-
 from functools import partial
 from typing import NamedTuple
 
