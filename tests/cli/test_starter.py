@@ -32,6 +32,7 @@ def test_no_loss_is_counted_twice(tmp_path):
     assert converter * site.battery.discharge_efficiency == approx(0.919, abs=0.001)
 
 
+@pytest.mark.deep
 def test_a_slight_need_buys_the_smallest_unit_and_the_result_owns_up(tmp_path, capsys):
     path, narrow = started(tmp_path, 20, 1000), "network.voltage_limits=[0.9879, 1.05]"
     capsys.readouterr()

@@ -32,7 +32,11 @@ def slow(monkeypatch):
 
 @pytest.mark.parametrize(
     ("charge", "typical_days"),
-    [({}, 1), ({"per_kw_month": 12}, 6), pytest.param({"per_kw_year": 150}, 2, marks=pytest.mark.deep)],
+    [
+        ({}, 1),
+        pytest.param({"per_kw_month": 12}, 6, marks=pytest.mark.deep),
+        pytest.param({"per_kw_year": 150}, 2, marks=pytest.mark.deep),
+    ],
 )
 def test_the_plan_is_the_optimum_of_a_linear_program_over_all_days(charge, typical_days):
     study = market_year(
@@ -91,6 +95,7 @@ def test_a_large_study_holds_on_every_day_for_what_all_days_cost(accounting, slo
     assert gridstow.dispatch(study, tmp_path / "design.csv").net_cost == approx(plan.net_cost, rel=1e-6)
 
 
+@pytest.mark.deep
 def test_a_year_that_no_design_holds_names_its_violation(slow):
     plan = gridstow.plan(sunny_year(site={"power_kw": Range(0, 100)}))
     assert not plan.feasible and "above its limit" in plan.summary["message"]

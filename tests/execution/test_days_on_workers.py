@@ -57,6 +57,7 @@ def assert_same(plan, other):
     )
 
 
+@pytest.mark.deep
 def test_two_workers_give_the_plan_of_one(received):
     assert_same(gridstow.plan(STUDY, workers=2), gridstow.plan(STUDY, workers=1))
     assert set(received) == {"DispatchTask", "ProofTask"}

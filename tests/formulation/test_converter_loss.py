@@ -65,6 +65,7 @@ def poor_power_factor(k, **keys):
     )
 
 
+@pytest.mark.deep
 def test_a_bare_converter_does_not_pay_once_it_loses_two_percent():
     free = gridstow.plan(poor_power_factor([0, 0, 0]))
     (sizes,), price, annuity = free.design.sites, free.data.price.values[0], sum(1.1 ** -np.arange(1, 21.0))

@@ -211,6 +211,7 @@ def test_energy_that_vanishes_in_a_battery_is_stated_too(is_cone):
     assert "that Leaky need not lose" in (plan.summary["message"] if is_cone else plan.summary["notes"][0])
 
 
+@pytest.mark.deep
 def test_the_kit_passes_an_honest_lossy_converter_and_no_other():
     check_pcs(QuadraticPCS(), loss_kw=quadratic_loss)
     with pytest.raises(BrokenLaw, match="energy_balance"):

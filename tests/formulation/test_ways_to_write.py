@@ -25,6 +25,7 @@ class Metered(LFP):
 
 
 @pytest.mark.parametrize("account", ["voltage", pytest.param("losses", marks=pytest.mark.deep)])
+@pytest.mark.deep
 def test_an_account_is_optimised_whatever_its_name(account):
     study = stiff_study(Metered(account=account, **CELLS))
     assert gridstow.plan(study).net_cost == approx(-82_514, abs=1)

@@ -29,6 +29,7 @@ def test_the_oldest_go_and_the_dead_take_no_room(monkeypatch):
     assert (first.made, second.made) == (2, 1)
 
 
+@pytest.mark.deep
 def test_a_dispatch_is_the_same_with_no_room(monkeypatch):
     pytest.importorskip("dss")
     study = gridstow.read_study(ROOT / "examples/three_phase/study.toml", ["economics.accounting=paper"])

@@ -73,6 +73,7 @@ def test_an_annuity_has_the_papers_income_and_the_lifetimes_cost():
     assert "lifetime" not in plans["annuity"].summary
 
 
+@pytest.mark.deep
 def test_joint_sizes_in_it_and_no_design_nearby_is_cheaper(tmp_path):
     study = study_in("annuity")
     plan = gridstow.plan(study, out=tmp_path, workers=1)

@@ -137,6 +137,7 @@ def test_a_planner_learns_that_a_tap_cures_the_voltage_for_nothing(tmp_path):
     assert acting.summary["status"] == "feasible" and acting.net_cost < 1 and acting.taps.tap.min() < 0
 
 
+@pytest.mark.deep
 def test_a_plan_with_taps_on_a_mesh_holds_in_pandapower(tmp_path):
     net = closed(cigre())
     pp.control.DiscreteTapControl(net, 0, 1.0, 1.02)

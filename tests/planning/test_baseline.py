@@ -66,6 +66,7 @@ def test_two_stage_leaves_existing_storage_standing():
     assert (plan.summary["investment"]["capital"], plan.summary["investment"]["npv"]) == (0, 0)
 
 
+@pytest.mark.deep
 def test_the_baseline_runs_at_its_best_whatever_the_design_says():
     study, new = beside_an_old_battery(), SiteDesign("A", 50, 300, 0)
     left_out, full_at_midnight = (

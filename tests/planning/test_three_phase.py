@@ -74,6 +74,7 @@ def test_the_tables_of_taps_and_phases(dispatched, tmp_path):
     assert (tmp_path / "export" / "replay.dss").is_file()
 
 
+@pytest.mark.deep
 def test_equal_shares_cannot_do_what_four_legs_do():
     design = Design([SiteDesign("farms", 0, 0, 0.5), SiteDesign("village", 600, 600, 0.3)], "money")
     limits = "network.voltage_limits=[0.97, 1.07]"

@@ -28,6 +28,7 @@ def keep_every_law(generator, accounting, count):
 
 
 @BOTH
+@pytest.mark.deep
 def test_where_the_relaxation_must_be_tight(accounting):
     keep_every_law(tight_case, accounting, 3)
 
@@ -98,6 +99,7 @@ def without_proof(rng, accounting):
         (purchases_get_no_cheaper, without_proof, "life_cycle_cost"),
     ],
 )
+@pytest.mark.deep
 def test_a_planted_fault_breaks_its_law(plant, generator, law, accounting, monkeypatch):
     plant(monkeypatch)
     with pytest.raises(BrokenLaw) as caught:

@@ -15,7 +15,7 @@ from gridstow.days.clustering import reduced
 from gridstow.days.selection import DaySelection, Proposal
 from gridstow.days.year import Year
 from gridstow.evaluation.appraisal import Appraisal, appraise
-from gridstow.evaluation.archive import Archive
+from gridstow.evaluation.archive import FAILED, Archive
 from gridstow.evaluation.project import evaluate
 from gridstow.operation.accuracy import DRAFT, YEAR, Directions
 from gridstow.operation.operator import Operator
@@ -44,7 +44,7 @@ _CHECK = YEAR._replace(directions=Directions.ROUNDED)
 class CalibratedSelection(DaySelection):
     """For a strategy that `finishes_on_all_days`. Where solves are slow, the first round is a rough draft."""
 
-    most_rounds = 12  # no study of the benchmark needs half as many
+    most_rounds = 12  # a plan takes two to four as a rule
     is_for_all_days = True
 
     @staticmethod
@@ -52,9 +52,8 @@ class CalibratedSelection(DaySelection):
         strategy = year.study.search.strategy
         if not (isinstance(strategy, SizingStrategy) and strategy.finishes_on_all_days and year.is_reduced):
             return False
-        return bool(year.study.sites) and not (
-            year.is_tied and year.whole.matrices.columns.count > _MOST_TIED_COLUMNS
-        )
+        is_too_large = year.is_tied and year.whole.matrices.columns.count > _MOST_TIED_COLUMNS
+        return bool(year.study.sites) and not is_too_large
 
     def __init__(self, year: Year) -> None:
         super().__init__(year)
@@ -62,15 +61,15 @@ class CalibratedSelection(DaySelection):
         affordable = _COLUMNS * self._time.periods // max(self._matrices.columns.count, 1)
         self._is_slow = affordable < 2 * _FEWEST_DAYS
         self._cost_error = _COST_ERROR if self._is_slow else _COST_ERROR / 2  # quick rounds can afford more
-        self._count = max(
-            min(max(affordable, _FEWEST_DAYS), _MOST_DAYS), 0 if self._is_slow else year.study.typical_days
-        )
+        asked_for = 0 if self._is_slow else year.study.typical_days
+        self._count = max(min(affordable, _MOST_DAYS), _FEWEST_DAYS, asked_for)
         self._hard = hard_days.likeliest(self._matrices, year.idle)
         self._figures = figures_of_prices(self._matrices, year.idle)
         self._weights, self._daily_cost = self._time.weights, np.zeros(self._time.periods)
         self._daily_wear: dict[str, np.ndarray] = {}  # by site
         self._start: Appraisal | None = None  # the latest design, as it ran on all days
         self._checked: set[Design] = set()
+        self._borne_out: Design | None = None  # the latest that was feasible on all days
         self._knows_cells = False
 
     @property
@@ -85,11 +84,8 @@ class CalibratedSelection(DaySelection):
             return self._operator, Round(is_slow=False, is_draft=False, start=self._start)
         stands_for, self._weights = weighted_days(self._figures, self._time.weights, others, self._count)
         spare = _SPARE_LIFE if self._is_slow and self.year.study.economics.rules.rounds_life else 1
-        wear = {
-            name: spare / float(share)
-            for name, daily in self._daily_wear.items()
-            if (share := self._weights @ daily)
-        }
+        shares = {name: float(self._weights @ daily) for name, daily in self._daily_wear.items()}
+        wear = {name: spare / share for name, share in shares.items() if share}
         self._operator = self.year.on_days(reduced(self._time, stands_for, self._weights), wear)
         self._is_draft = self._is_slow and not self._start
         controls = self._matrices.dispatch(self._start.run.x).controls if self._start else ()
@@ -100,8 +96,10 @@ class CalibratedSelection(DaySelection):
         """The strategy has assessed its designs already. The estimate adds the cost that the days omit."""
         design = next(iter(archive.ranked()), None)
         if design is None or not (archive.scores[design].feasible or self._is_draft):
-            nearest, record = winner(self._operator, archive, self.year.exact, record)
-            return Proposal(nearest.design, Score(np.inf, np.inf)), record
+            if (design := self._borne_out) is None:  # the plan will show the nearest design
+                nearest, record = winner(self._operator, archive, self.year.exact, record)
+                design = nearest.design
+            return Proposal(design, FAILED), record
         left_out = float((self._time.weights - self._weights) @ self._daily_cost)
         return Proposal(design, Score(0, archive.scores[design].cost + left_out)), record
 
@@ -121,6 +119,7 @@ class CalibratedSelection(DaySelection):
         return None
 
     def learn(self, proposal: Proposal, on_all_days: Appraisal) -> bool:
+        self._borne_out = proposal.design if on_all_days.score.feasible else self._borne_out
         if self._operator is self.year.whole:
             return False
         self._start, gradient_error = on_all_days, self._calibrate(on_all_days)
@@ -145,18 +144,16 @@ class CalibratedSelection(DaySelection):
         # A day that fails has no duals, so it counts as a usual one.
         fails = runs[:, :, VIOLATION].any(axis=0)
         self._figures[fails] = 0 if fails.all() else np.median(self._figures[~fails], axis=0)
-        return float(
-            np.abs((self._time.weights - self._weights) @ self._figures[:, 1 : money.shape[1]]).max(initial=0)
-        )
+        errors = (self._time.weights - self._weights) @ self._figures[:, 1 : money.shape[1]]
+        return float(np.abs(errors).max(initial=0))
 
     def _by_day(self, run: DispatchSolution) -> np.ndarray:
         """`run.by_day`, with a violation too on the days that break a rule of a plug-in or of the user."""
         shape = (self._time.periods, GRADIENT + len(self._matrices.sizes.all))
         by_day, broken = np.zeros(shape) if run.by_day is None else run.by_day.copy(), list(run.missed)
         if not by_day[:, VIOLATION].any():
-            by_day[broken, VIOLATION] = 1 + np.abs(self.year.idle.metered_kw[broken]).sum(
-                axis=1
-            )  # busiest first
+            # The busiest days are the likeliest to have broken it.
+            by_day[broken, VIOLATION] = 1 + np.abs(self.year.idle.metered_kw[broken]).sum(axis=1)
         return by_day
 
     def _surveyed(self, design: Design) -> Appraisal:

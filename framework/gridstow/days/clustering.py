@@ -26,11 +26,7 @@ def medoids(features: np.ndarray, count: int) -> np.ndarray:
 
 def reduced(year: Timeline, stands_for: np.ndarray, weights: np.ndarray | None = None) -> Timeline:
     """The days that stand for others. `weights` are by day of the year, and by default the clusters' own."""
-    days, weights = (
-        np.unique(stands_for),
-        np.bincount(stands_for, year.weights) if weights is None else weights,
-    )
+    days, sequence = np.unique(stands_for, return_inverse=True)
+    weights = np.bincount(stands_for, year.weights) if weights is None else weights
     few = year.select(days.tolist(), weights[days].tolist())
-    return evolve(
-        few, stands_for=evolve(year, profiles={}), sequence=np.searchsorted(days, stands_for).tolist()
-    )
+    return evolve(few, stands_for=evolve(year, profiles={}), sequence=sequence.tolist())

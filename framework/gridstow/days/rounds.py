@@ -27,9 +27,8 @@ def best_design(year: Year) -> tuple[OperatedDesign, SearchRecord]:
             operator, round = selection.choose()
             proposal, record = selection.winner(*searched(operator, year.pool, record, round))
             latest = proposal, None, record
-            if record.interrupted or not (
-                year.is_reduced and selection.promises_gain(proposal, best and best[1])
-            ):
+            is_promising = year.is_reduced and selection.promises_gain(proposal, best and best[1])
+            if record.interrupted or not is_promising:
                 break
             if (on_all_days := selection.check(proposal)) is None:
                 continue
@@ -58,22 +57,16 @@ def best_design(year: Year) -> tuple[OperatedDesign, SearchRecord]:
 def _reported(
     selection: DaySelection, proposal: Proposal, on_all_days: Appraisal | None, is_interrupted: bool
 ) -> OperatedDesign:
+    """The proposal as a plan shows it: on the typical days, and on all days unless that was interrupted."""
     year, typical = selection.year, proposal.on_typical_days
+    is_borne_out = on_all_days is not None and on_all_days.score.feasible
     if typical is None:
-        typical = year.operate(
-            evolve(proposal.design, added_days=selection.added_days), all_days=False
-        ).searched
-        if (
-            on_all_days
-            and on_all_days.score.feasible
-            and year.is_tied
-            and not OperatedDesign(typical).is_feasible
-        ):
+        shown = year.operate(evolve(proposal.design, added_days=selection.added_days), all_days=False)
+        if is_borne_out and year.is_tied and not shown.is_feasible:
             # All days of a cluster have to carry the same energy on, which can rule out what real days allow.
-            every_day = evolve(proposal.design, added_days=year.study.timeline.labels)
-            typical = year.operate(every_day, all_days=False).searched
-        typical = typical._replace(appraisal=within_terms(year.study, typical.appraisal))
+            shown = year.operate(evolve(shown.design, added_days=year.study.timeline.labels), all_days=False)
+        typical = shown.searched._replace(appraisal=within_terms(year.study, shown.searched.appraisal))
     design = typical.appraisal.design
-    if on_all_days and (on_all_days.score.feasible or proposal.on_typical_days):
+    if on_all_days and (is_borne_out or proposal.on_typical_days):
         return OperatedDesign(typical, year.replayed(evolve(on_all_days, design=design)))
     return OperatedDesign(typical, None if is_interrupted else year.on_all_days(design))

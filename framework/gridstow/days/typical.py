@@ -56,9 +56,7 @@ class TypicalSelection(DaySelection):
         faster = _faster_wear(whole, typical)
         # Where cells fade, the most worn set the sizes, whatever the strategy.
         if is_more_worn := study.economics.rules.follows_years and bool(faster):
-            self._wear = {
-                name: max(self._wear.get(name, 1), faster.get(name, 1)) for name in self._wear | faster
-            }
+            self._wear |= {name: max(factor, self._wear.get(name, 1)) for name, factor in faster.items()}
         failing = [day for day in _failing_days(whole) if day not in typical.labels][:_ADDED_AT_ONCE]
         if more := list(dict.fromkeys([*failing, *_peak_days(whole, typical)])):
             why = "The design fails" if whole.failing else "A demand charge is set"
@@ -81,9 +79,8 @@ def _failing_days(year: OperatedDays) -> list[str]:
     broken = sorted({period for state in year.states for period in state.appraisal.run.missed})
     if len(broken) == len(year.labels):
         return []  # the days are tied, so none can be told from the others
-    return [
-        year.labels[day] for day in sorted(broken, key=lambda day: -np.abs(year.before.metered_kw[day]).sum())
-    ]
+    busiest = sorted(broken, key=lambda day: -np.abs(year.before.metered_kw[day]).sum())
+    return [year.labels[day] for day in busiest]
 
 
 def _peak_days(year: OperatedDays, typical: OperatedDays) -> list[str]:
@@ -106,9 +103,8 @@ def _peak_days(year: OperatedDays, typical: OperatedDays) -> list[str]:
                 # Many days are shaved to the same peak. Those that need most energy to get lower set it.
                 need = (steps * (demand - estimate).clip(min=0)).sum(axis=1)
                 setting = np.flatnonzero(~is_known & (daily >= daily.max() - close))
-                days += setting[np.argsort(-need[setting], kind="stable")][
-                    : max(_ADDED_AT_ONCE // len(peaks), 1)
-                ].tolist()
+                hardest = setting[np.argsort(-need[setting], kind="stable")]
+                days += hardest[: max(_ADDED_AT_ONCE // len(peaks), 1)].tolist()
     return [year.labels[day] for day in days]
 
 

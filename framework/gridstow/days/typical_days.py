@@ -20,18 +20,15 @@ class TypicalDays:
     def __init__(self, matrices: MatrixModel, idle: Replay) -> None:
         study, self._year = matrices.study, matrices.study.timeline
         periods, kinds = self._year.periods, study.tariff.kinds_of_day(self._year)
-        series = np.array(
-            [idle.voltage.max(axis=0), idle.voltage.min(axis=0), matrices.meter.price, idle.supplied_kw]
-        )
+        series = (idle.voltage.max(axis=0), idle.voltage.min(axis=0), matrices.meter.price, idle.supplied_kw)
         self._stands_for = np.arange(periods)
         for days in (np.flatnonzero(kinds == kind) for kind in np.unique(kinds)):
             clusters = math.ceil(study.typical_days * len(days) / periods)
             if len(days) < periods:
                 clusters = max(clusters, 1 + (len(days) > _DAYS_FOR_ONE))
             if len(days) > clusters:
-                self._stands_for[days] = days[
-                    medoids(np.hstack(list(map(_from_0_to_1, series[:, days]))), clusters)
-                ]
+                features = np.hstack([_from_0_to_1(values[days]) for values in series])
+                self._stands_for[days] = days[medoids(features, clusters)]
         over, under, _, *connection = idle.excess
         loading = idle.loading.max(axis=0) if idle.loading.any() else np.abs(idle.supplied_kw).max(axis=1)
         peaks = (np.where(steps, idle.metered_kw, -np.inf).max(axis=1) for steps in matrices.meter.peak_steps)

@@ -54,9 +54,8 @@ class Year:
         """Whether more than a demand charge ties the days together, so that none can stand for another."""
         matrices = self.whole.matrices
         spans_days = any(len(block.periods) > 1 and len(block.columns) for block in self.whole.blocks)
-        return spans_days and (
-            any(matrices.storage.carries) or bool(self.study.constraints) or not matrices.meter.peak_steps
-        )
+        by_peaks = matrices.meter.peak_steps and not (any(matrices.storage.carries) or self.study.constraints)
+        return spans_days and not by_peaks
 
     def operator(self, added_days: Sequence[str], wear: Mapping[str, float] | None = None) -> Operator:
         """For the typical, the extreme and the added days."""
@@ -64,17 +63,15 @@ class Year:
 
     def on_days(self, timeline: Timeline, wear: Mapping[str, float]) -> Operator:
         """For some of the days. `wear` multiplies that of some sites, by name, to match the whole year's."""
-        sites = [
-            self._hastened(site, wear[site.name]) if site.name in wear else site for site in self.study.sites
-        ]
+        sites = [self._hastened(site, wear.get(site.name)) for site in self.study.sites]
         return self._new_operator(evolve(self.study, timeline=timeline, sites=sites), self._operation)
 
-    def _hastened(self, site: Site, factor: float) -> Site:
-        model = site.battery.ageing
+    def _hastened(self, site: Site, factor: float | None) -> Site:
+        if factor is None:
+            return site
+        model, fade = site.battery.ageing, site.battery.ageing.end_of_life_fade
         life = self.study.economics.rules.calendar_life(model)
-        ageing = Hastened(
-            model=model, factor=factor, calendar_life_years=life, end_of_life_fade=model.end_of_life_fade
-        )
+        ageing = Hastened(model=model, factor=factor, calendar_life_years=life, end_of_life_fade=fade)
         return evolve(site, battery=evolve(site.battery, ageing=ageing))
 
     def evaluate(self, design: Design, is_quiet: bool = False) -> Appraisal:

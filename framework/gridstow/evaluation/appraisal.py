@@ -32,9 +32,8 @@ class SiteAppraisal(NamedTuple):
         """Appraises one site. `life` defaults to what the ageing model gives for the schedule."""
         life = life or schedule.life(sizes.energy_kwh)
         installation = schedule.site.purchase(sizes.bought, life.years)
-        return cls(
-            sizes, schedule, life, installation, installation.life_cycle_cost(schedule.study.economics)
-        )
+        cost = installation.life_cycle_cost(schedule.study.economics)
+        return cls(sizes, schedule, life, installation, cost)
 
 
 @frozen(eq=False)
@@ -174,10 +173,8 @@ def over_a_project(
 
 def with_lives(appraisal: Appraisal, lives: Sequence[Life]) -> Appraisal:
     """Returns the appraisal of the same dispatches if the sites' cells had other lives."""
-    sites = tuple(
-        SiteAppraisal.of(site.sizes, site.schedule, life)
-        for site, life in zip(appraisal.sites, lives, strict=True)
-    )
+    pairs = zip(appraisal.sites, lives, strict=True)
+    sites = tuple(SiteAppraisal.of(site.sizes, site.schedule, life) for site, life in pairs)
     if not (project := appraisal.project):
         return evolve(appraisal, sites=sites)
     other = over_a_project(appraisal.design, sites, project.course, project.states)

@@ -64,11 +64,9 @@ class OperatedDays(NamedTuple):
     def levelised(self, figure: Callable[[OperatedDays], Any], in_money: bool = True) -> Any:
         """Returns `figure`, a number or a dict of them for one state, levelised over the project."""
         project = self.appraisal.project
-        return (
-            _weighted_sum([figure(state) for state in self.by_state], project.weights(in_money))
-            if project
-            else figure(self)
-        )
+        if not project:
+            return figure(self)
+        return _weighted_sum([figure(state) for state in self.by_state], project.weights(in_money))
 
 
 def _weighted_sum(figures: Sequence[Any], weights: np.ndarray) -> Any:
@@ -94,9 +92,8 @@ class OperatedDesign(NamedTuple):
 
     @property
     def is_feasible(self) -> bool:
-        return (
-            self.searched.appraisal.score.feasible and self.searched.is_feasible and self.widest.is_feasible
-        )
+        searched = self.searched
+        return searched.appraisal.score.feasible and searched.is_feasible and self.widest.is_feasible
 
 
 def idle_flow(
@@ -133,6 +130,5 @@ def _dated(flow: Replay, state: State) -> Replay:
     if not (when := f" in year {state.year:g}" * (state.year > 1) + " with worn cells" * any(state.ages)):
         return flow
     marks = {"year": state.year, "worn": any(state.ages)}
-    return flow._replace(
-        violations=[each | marks | {"time": each["time"] + when} for each in flow.violations]
-    )
+    dated = [violation | marks | {"time": violation["time"] + when} for violation in flow.violations]
+    return flow._replace(violations=dated)

@@ -60,9 +60,8 @@ class _States:
     def tolerance(self) -> float:
         study = self._operator.study
         yearly = study.economics.capital_recovery * study.capital(self._design)
-        yearly = yearly or _CAPITAL_OF_INCOME * max(
-            abs(self.income(State(y))) for y in study.economics.rules.horizon.ends
-        )
+        incomes = (abs(self.income(State(year))) for year in study.economics.rules.horizon.ends)
+        yearly = yearly or _CAPITAL_OF_INCOME * max(incomes)
         return np.inf if self._is_rough else max(_TOLERANCE * yearly, 0.01)
 
     def appraisal(self) -> Appraisal:
@@ -82,18 +81,15 @@ def evaluate(
 
     def run(of_year: Operator, sizes: Design, equipment: np.ndarray | None = None) -> DispatchSolution:
         found = of_year.run(sizes, accuracy, may_stop=may_stop, by_day=by_day, equipment=equipment)
-        return (
-            _audited(of_year, found, is_new=sizes == design) if accuracy.purpose == Purpose.REPORT else found
-        )
+        return _audited(of_year, found, sizes == design) if accuracy.purpose == Purpose.REPORT else found
 
     appraisal = _States(operator, design, run, accuracy.is_rough).appraisal()
     if project := appraisal.project:
         bought = np.array([state.appraisal.run.x[matrices.variables.equipment] for state in project.states])
         if not np.allclose(bought, bought[0], atol=10 * accuracy.solver):
             # What the lines need in any year is bought once, at the start.
-            appraisal = _States(
-                operator, design, partial(run, equipment=bought.max(axis=0)), accuracy.is_rough
-            ).appraisal()
+            equipped = partial(run, equipment=bought.max(axis=0))
+            appraisal = _States(operator, design, equipped, accuracy.is_rough).appraisal()
     return evolve(appraisal, run=appraisal.run.ruled_out(matrices.sizes.broken_rule(appraisal.run.x)))
 
 
@@ -110,9 +106,8 @@ def _audited(operator: Operator, run: DispatchSolution, is_new: bool) -> Dispatc
 def rough_score(operator: Operator, design: Design) -> Score:
     """Scores a design just well enough to rank it. Worn states go first, as they are likeliest to fail."""
     rules = operator.study.economics.rules
-    for state in rules.worn_states(
-        [rules.calendar_life(site.battery.ageing) for site in operator.study.sites]
-    )[::-1]:
+    longest = [rules.calendar_life(site.battery.ageing) for site in operator.study.sites]
+    for state in reversed(rules.worn_states(longest)):
         of_year, worn = operator.in_state(state, design)
         if (run := of_year.run(worn, SEARCH, may_stop=True)).violation:
             return appraise(of_year, worn, run).score

@@ -30,7 +30,7 @@ class SolvedDays:
     def __init__(self, path: Path, resume: bool, begin: Callable[[], None]) -> None:
         self.path, self._begin = path, begin
         self._stored: dict[str, dict[int, tuple[Any, ...]]] = defaultdict(dict)
-        self._models: WeakKeyDictionary[Operator, bytes] = WeakKeyDictionary()
+        self._models: WeakKeyDictionary[Operator, str] = WeakKeyDictionary()
         if resume and path.exists():
             self._read()
 
@@ -53,17 +53,11 @@ class SolvedDays:
         """Returns the key under which a task's answers on this operator's model are stored."""
         if operator not in self._models:
             matrices, program = operator.matrices, operator.matrices.program
-            arrays = (program.matrix.data, program.matrix.indices, program.rhs, matrices.objective.cost)
+            arrays = [program.matrix.data, program.matrix.indices, program.rhs, matrices.objective.cost]
             # No stored day has a revision below 2, so only a later correction has to change the key.
             corrected = [repr(least)] if (least := oldest_sound_revision(matrices)) > 2 else []
-            marks = (
-                *arrays,
-                matrices.meter.hours,
-                *matrices.injections.uncontrolled,
-                repr(operator.year),
-                *corrected,
-            )
-            self._models[operator] = _digest(*marks).encode()
+            arrays += (matrices.meter.hours, *matrices.injections.uncontrolled)
+            self._models[operator] = _digest(*arrays, repr(operator.year), *corrected)
         return _digest(self._models[operator], *task_marks(task))
 
     def known(self, digest: str, blocks: Sequence[int]) -> dict[int, Any]:
@@ -104,11 +98,8 @@ def task_marks(task: DispatchTask | ProofTask) -> list[str | np.ndarray]:
     return ["_Operate", task.fixed, task.wear_prices, accuracy, *equipment]
 
 
-def _digest(*parts: str | bytes | np.ndarray) -> str:
-    each = (
-        part.encode() if isinstance(part, str) else part if isinstance(part, bytes) else part.tobytes()
-        for part in parts
-    )
+def _digest(*parts: str | np.ndarray) -> str:
+    each = (part.encode() if isinstance(part, str) else part.tobytes() for part in parts)
     return hashlib.sha256(b"".join(hashlib.sha256(part).digest() for part in each)).hexdigest()[:16]
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import cache, cached_property
 
@@ -82,9 +82,7 @@ class Operator:
         self.limits = limits_of(study)
         self.blocks = split(self.matrices, self.limits, self.matrices.sizes.all)
         feeders = (reduced for block in self.blocks for reduced in block.reduced_feeders)
-        sensitivities = sum(
-            len(reduced.feeder) * (len(reduced.nodes) + 3) * len(reduced.hours) for reduced in feeders
-        )
+        sensitivities = sum(len(each.feeder) * (len(each.nodes) + 3) * len(each.hours) for each in feeders)
         # Measured bytes that stay with a block between designs: its idle flow, and a solver set up for it.
         self._is_large = 32 * sensitivities + 4000 * self.matrices.columns.count > _KEPT_BYTES
         self.idle_loss_cost, stress = 0.0, {}
@@ -133,20 +131,14 @@ class Operator:
             raise InputError(
                 'a search can price wear only in lifetime accounting, with the operation "money".'
             )
-        return DispatchTask(
-            self.matrices.sizes.fixed(design), self.matrices.objective.wear_prices(design), accuracy
-        )
+        fixed, wear_prices = self.matrices.sizes.fixed(design), self.matrices.objective.wear_prices(design)
+        return DispatchTask(fixed, wear_prices, accuracy)
 
     def keys(self, task: DispatchTask) -> list[Key]:
         """The key of each block's solution in the cache `solved`. Keys are the same in every process."""
         equipment = b"" if task.equipment is None else task.equipment.tobytes()
-        inputs = (
-            task.fixed[block.depends_on].tobytes() + task.wear_prices[block.wearing].tobytes()
-            for block in self.blocks
-        )
-        return [
-            (number, sizes + equipment, task.accuracy, task.by_day) for number, sizes in enumerate(inputs)
-        ]
+        inputs = (np.append(task.fixed[b.depends_on], task.wear_prices[b.wearing]) for b in self.blocks)
+        return [(i, key.tobytes() + equipment, task.accuracy, task.by_day) for i, key in enumerate(inputs)]
 
     def run(
         self,
@@ -154,27 +146,18 @@ class Operator:
         accuracy: Accuracy,
         *,
         may_stop: bool = False,
-        periods: Sequence[int] | None = None,
         by_day: bool = False,
         equipment: np.ndarray | None = None,
     ) -> DispatchSolution:
-        """The best dispatch found for a design.
-
-        With `may_stop`, once a feeder violates a limit its remaining days are left idle. With `periods`,
-        only blocks that contain one of those days are solved; the others are idle unless they are cached.
-        """
+        """The best dispatch. With `may_stop`, a feeder's days after its first violation are left idle."""
         task = evolve(self.task(design, accuracy), by_day=by_day, equipment=equipment)
         keys = self.keys(task)
         runs = {number: self.solved[key] for number, key in enumerate(keys) if key in self.solved}
         if may_stop:
             runs = self._until_violated(task, runs)
         else:
-            wanted = (
-                i
-                for i, block in enumerate(self.blocks)
-                if periods is None or np.isin(block.periods, periods).any()
-            )
-            runs.update(self.executor.each_block(self, task, [i for i in wanted if i not in runs]))
+            unsolved = [number for number in range(len(self.blocks)) if number not in runs]
+            runs.update(self.executor.each_block(self, task, unsolved))
         numbers, x = sorted(runs), np.zeros(self.matrices.columns.count)
         self.solved.update((keys[number], runs[number]) for number in numbers)
         x[self.matrices.sizes.all] = task.fixed
@@ -193,34 +176,23 @@ class Operator:
     def run_alone(self, block: Block, accuracy: Accuracy) -> DispatchSolution:
         """The dispatch of a block that depends on no size."""
         if (key := (self.blocks.index(block), b"", accuracy, False)) not in self.solved:
-            task = DispatchTask(
-                np.zeros(len(self.matrices.sizes.all)), np.zeros(len(self.study.sites)), accuracy
-            )
-            self.solved[key] = self.solve(block, task)
+            fixed, wear_prices = np.zeros(len(self.matrices.sizes.all)), np.zeros(len(self.study.sites))
+            self.solved[key] = self.solve(block, DispatchTask(fixed, wear_prices, accuracy))
         return self.solved[key]
 
     def solve(self, block: Block, task: DispatchTask) -> DispatchSolution:
         """Solve one block, without the cache. If no dispatch is found, return it idle and incomplete."""
         accuracy, hours = task.accuracy, self.study.timeline.step_hours
-        in_cones = (
-            self.study.solver.formulation == "cone" and len(block.columns) > 0 and not block.has_network
-        )
+        in_cones = self.study.solver.formulation == "cone" and len(block.columns) and not block.has_network
         starts_alone = in_cones or block.has_network or self._is_large or task.wear_prices.any()
-        warm_start = (
-            None if starts_alone or accuracy.purpose != Purpose.RANK else self._warm_start(block, accuracy)
-        )
-        bought = (
-            []
-            if task.equipment is None
-            else [block.at_least(self.matrices.variables.equipment, task.equipment)]
-        )
+        is_shared = accuracy.purpose == Purpose.RANK and not starts_alone
+        warm_start = self._warm_start(block, accuracy) if is_shared else None
+        equipment = self.matrices.variables.equipment
+        bought = [] if task.equipment is None else [block.at_least(equipment, task.equipment)]
         wear_cost = block.wear_cost(task.wear_prices)
         scp = scp_for(block)(block, task.fixed, self.backend, accuracy, wear_cost, bought, warm_start)
-        point = (
-            solve_in_cones(self._relaxation(block), scp, task.by_day)
-            if in_cones
-            else solve_with_integers(scp)
-        )
+        relaxation = self._relaxation(block) if in_cones else None
+        point = solve_in_cones(relaxation, scp, task.by_day) if relaxation else solve_with_integers(scp)
         if point is None or not np.isfinite(point.violation):
             # The methods are local, so finding nothing proves nothing.
             obstacle = _RULED_OUT if point is None and scp.is_ruled_out() else None
@@ -238,10 +210,9 @@ class Operator:
         """A warm start at the optimum of the mid-range design, so that it depends on no earlier design."""
         if not len(block.columns) or any(reduced.by_fixed.nnz for reduced in block.reduced_feeders):
             return None
-        sites = [
-            site.at([(r.min + r.max) / 2 for r in site.coordinates.values()]) for site in self.study.sites
-        ]
-        scp = SCP(block, self.matrices.sizes.fixed(Design(sites)), self.backend, accuracy)
+        middle = [[(size.min + size.max) / 2 for size in o.coordinates.values()] for o in self.study.options]
+        design = self.study.design_of([o.at(at) for o, at in zip(self.study.options, middle, strict=True)])
+        scp = SCP(block, self.matrices.sizes.fixed(design), self.backend, accuracy)
         with suppress(SolverError):
             scp.solve()
         return scp.warm_start()

@@ -44,9 +44,7 @@ def days_of(first_year: Operator, states: Sequence[State]) -> list[StateDays]:
         blocks = [block for block in operator.blocks if state.weight or _needs_help(operator, block)]
         days.append(StateDays(operator, _WORN_WEIGHT, blocks))
         if not state.weight:
-            share = (
-                weights[list({period for block in blocks for period in block.periods})].sum() / weights.sum()
-            )
+            share = weights[list({day for block in blocks for day in block.periods})].sum() / weights.sum()
             left -= _WORN_WEIGHT * share / sum(each.weight for each in states)
     pairs = zip(days, states, strict=True)
     return [solved._replace(weight=left * state.weight or _WORN_WEIGHT) for solved, state in pairs]
@@ -82,9 +80,8 @@ def independent_groups(free: Sequence[Block], states: Sequence[StateDays]) -> li
         sites, its_days = np.flatnonzero(of_site == label), [days[i] for i in np.flatnonzero(of_day == label)]
         columns = np.concatenate([free[i].columns for i in np.flatnonzero(of_block == label)])
         rows = matrices.program.touching(columns := np.intersect1d(columns, sizes.all))
-        parts = [
-            Block(matrices, [], [], columns, NO_COLUMNS, NO_COLUMNS, rows[~sizes.is_operating_row[rows]])
-        ]
+        rules = rows[~sizes.is_operating_row[rows]]
+        parts = [Block(matrices, [], [], columns, NO_COLUMNS, NO_COLUMNS, rules)]
         parts[0].cost = np.zeros(len(columns))  # what the sizes cost to run is counted in the states
         numbers = sorted({at for at, _ in its_days})
         for number in numbers:
@@ -104,6 +101,5 @@ def _with_free_sizes(operator: Operator, blocks: Sequence[Block], sites: np.ndar
     free = np.union1d(columns, [*sizes.of_storage[:, sites].ravel(), *used])
     cells = sorted(cell for block in blocks for cell in block.cells)
     pairs = np.sort(np.concatenate([block.pair_numbers for block in blocks]))
-    return Block(
-        matrices, operator.limits, cells, free, pairs, NO_COLUMNS, matrices.program.touching(columns)
-    )
+    rows = matrices.program.touching(columns)
+    return Block(matrices, operator.limits, cells, free, pairs, NO_COLUMNS, rows)

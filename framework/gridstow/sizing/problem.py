@@ -43,11 +43,8 @@ class SizingProblem:
 
     def __init__(self, operator: Operator, accuracy: Accuracy, controls: Sequence[np.ndarray]) -> None:
         self._operator, self._accuracy, self._controls = operator, accuracy, controls
-        self._study, self._matrices, self._rules = (
-            operator.study,
-            operator.matrices,
-            operator.study.economics.rules,
-        )
+        self._study, self._matrices = operator.study, operator.matrices
+        self._rules = operator.study.economics.rules
         self.first_year = split(operator.matrices, operator.limits, NO_COLUMNS)  # its blocks, with free sizes
         self._days = days_of(operator, self._states(None))
         self._groups = independent_groups(self.first_year, self._days)
@@ -87,9 +84,8 @@ class SizingProblem:
             weights |= prices.weights(point.x)
             if wear and point.duals is not None:
                 duals = point.duals[sum(len(band.rhs) for band in group.block.program.bands) :]
-                for i, dual in zip(
-                    group.sites, duals * group.block.money / self._matrices.scale_kw, strict=False
-                ):
+                duals = duals * group.block.money / self._matrices.scale_kw
+                for i, dual in zip(group.sites, duals, strict=False):
                     wear_prices[i] = round(max(float(dual), 0.0) * wear[i].factor, 2)
         appraisal = self._appraisal(design_in(self._matrices, x, pricing.terms, wear_prices), states, points)
         return Blend(appraisal, sum(point.cost for point in points), weights)
@@ -97,21 +93,17 @@ class SizingProblem:
     def _ties(self, group: Group, states: Sequence[State]) -> list[Rows]:
         """The rows that give each state the sizes that are left, and the same equipment of the lines."""
         (new, _), *parts = group.block.parts
-        when_new, sites = self._matrices.sizes.table[:, group.sites], self._study.sites
+        sizes, sites = self._matrices.sizes, self._study.sites
+        when_new = sizes.table[:, group.sites]
         ties: list[tuple[int, int, float]] = []  # x[first] = factor x[second]
         first: dict[int, int] = {}
         for (part, place), number in zip(parts, group.states, strict=True):
-            in_state, ages = (
-                part.matrices.sizes.table[:, group.sites],
-                states[number].ages or (0,) * len(sites),
-            )
-            health = np.where(
-                self._matrices.sizes.fades[:, None], [sites[i].health(ages[i]) for i in group.sites], 1
-            )
+            in_state = part.matrices.sizes.table[:, group.sites]
+            ages = states[number].ages or (0,) * len(sites)
+            health = np.where(sizes.fades[:, None], [sites[i].health(ages[i]) for i in group.sites], 1)
             used = np.isin(in_state, part.columns) & np.isin(when_new, new.columns)
-            ties += zip(
-                place.start + part.place(in_state[used]), new.place(when_new[used]), health[used], strict=True
-            )
+            later = place.start + part.place(in_state[used])
+            ties += zip(later, new.place(when_new[used]), health[used], strict=True)
             columns = np.intersect1d(part.matrices.variables.equipment, part.columns)
             for column, at in zip(columns.tolist(), place.start + part.place(columns), strict=True):
                 ties += [(at, first[column], 1)] if first.setdefault(column, at) != at else []

@@ -43,10 +43,8 @@ class SizePrices:
                 self.rows += self._blending(i, hulls[i].points)
                 continue
             option, columns = study.options[i], self._columns(i)
-            for vector, cost in (
-                (self.cost, yearly_cost(option, pricing.terms[i].cost)),
-                (spent, capital(option)),
-            ):
+            yearly = yearly_cost(option, pricing.terms[i].cost)
+            for vector, cost in ((self.cost, yearly), (spent, capital(option))):
                 rates = np.array([*linear_cost(option, cost).values()])
                 vector[block.place(columns)] = rates * block.matrices.columns.scale[columns]
         if self._weights and (budget := study.economics.budget) is not None:
@@ -64,12 +62,8 @@ class SizePrices:
         values = np.column_stack([values, -np.ones(len(sizes))])
         columns = np.column_stack([np.tile(weights, (len(sizes), 1)), sizes])
         count = np.arange(len(weights))
-        return [
-            Rows.dense(
-                EQUAL, columns, values / np.abs(values).max(axis=1, keepdims=True), np.zeros(len(sizes))
-            ),
-            Rows(AT_MOST, count, weights, -np.ones(len(count)), np.zeros(len(count))),
-        ]
+        blend = Rows.dense(EQUAL, columns, values / np.abs(values).max(axis=1)[:, None], np.zeros(len(sizes)))
+        return [blend, Rows(AT_MOST, count, weights, -np.ones(len(count)), np.zeros(len(count)))]
 
     def _windows(self, sites: Sequence[int], terms: Sequence[Terms]) -> list[Rows]:
         sizes, pairs, shares = self._matrices.sizes, [], []

@@ -51,9 +51,8 @@ class _Accuracies(NamedTuple):
             # Branching changes the wear a little, which matters only where it can tip a life over an edge.
             return cls(SIZING, TRIAL, EXACT if study.economics.rules.rounds_life else UNBRANCHED)
         if round.is_draft:
-            return cls(
-                DRAFT._replace(margin=2 * DRAFT.violation, violation=3 * DRAFT.violation), DRAFT, DRAFT
-            )
+            sizing = DRAFT._replace(margin=2 * DRAFT.violation, violation=3 * DRAFT.violation)
+            return cls(sizing, DRAFT, DRAFT)
         # The money that is reported is that of all days, so branching on these would change none of it.
         trial = TRIAL._replace(solver=SIZING.solver)
         return cls(SIZING, trial, trial)

@@ -24,9 +24,8 @@ def design_at(study: Study, space: Space, point: Point) -> Design:
     choices = []
     for option, group in zip(study.options, space.groups, strict=True):
         is_on = not option.optional or point[group.start]
-        choices.append(
-            option.at(point[group.start + option.optional : group.stop]) if is_on else option.empty
-        )
+        coordinates = point[group.start + option.optional : group.stop]
+        choices.append(option.at(coordinates) if is_on else option.empty)
     return study.design_of(choices)
 
 

@@ -160,9 +160,4 @@ def _corrected(sizer: Sizer, trial: _Trial) -> list[_Guess]:
                 kw_per_kwh=solved.sizes.power_kw / energy_kwh,
                 factor=wear_ratio(sizer.surrogates[i], solved, exact.life.wear_per_year) or guesses[i].factor,
             )
-    # On its first, optimistic guess an empty site would win the next solve from a built one of its kind.
-    sites, has_cells = sizer.study.sites, [bool(sizes.energy_kwh) for sizes in trial.solved.design.sites]
-    for i in (i for i in range(len(sites)) if not has_cells[i]):
-        alike = (j for j, site in enumerate(sites) if has_cells[j] and site.battery == sites[i].battery)
-        guesses[i] = guesses[next(alike, i)]._replace(has_cells=guesses[i].has_cells)
     return guesses

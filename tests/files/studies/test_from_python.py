@@ -129,6 +129,7 @@ def test_a_function_limits_the_sizes_beside_other_control(strategy, accounting):
     assert plan.summary["investment"]["baseline"] == "without_new_storage"
 
 
+@pytest.mark.deep
 def test_scores_under_another_function_are_not_resumed(tmp_path):
     def planned(most):
         def capped(model, timeline):
@@ -155,6 +156,7 @@ def test_a_slip_in_a_function_is_named(add, words):
         gridstow.linopy_model(made(constraints=add))
 
 
+@pytest.mark.deep
 def test_a_day_that_breaks_a_constraint_joins_the_typical_ones():
     stamps = pd.date_range("2025-03-01", periods=20 * 6, freq="4h")
     load = np.tile([0.2, 0.2, 0.2, 1.0, 0.2, 0.2], (20, 1)) * np.linspace(0.5, 1, 20)[:, None]

@@ -43,6 +43,7 @@ def layout(page, figure, key):
     return page.evaluate(f"document.querySelector('#{figure} .plot').layout.{key}")
 
 
+@pytest.mark.deep
 def test_a_plan_has_only_local_buttons_and_is_redrawn_to_fit_paper_and_a_phone(opened, searched):
     with opened(plan_page(searched), 1100) as page:
         titles = page.locator("#voltage .modebar-btn").evaluate_all("all => all.map(b => b.dataset.title)")

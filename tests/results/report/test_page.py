@@ -158,6 +158,7 @@ def test_a_saved_plan_redraws_to_the_same_page(name, request, tmp_path):
     assert same  # Pytest would take minutes to show the difference.
 
 
+@pytest.mark.deep
 def test_a_saved_comparison_redraws_without_a_solver(var_source, tmp_path):
     Comparison({"only": var_source}).save(tmp_path)
     script = (

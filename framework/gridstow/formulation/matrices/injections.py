@@ -38,9 +38,8 @@ class PowerRows(NamedTuple):
     @classmethod
     def stack(cls, parts: Sequence[PowerRows], columns: int) -> PowerRows:
         names = tuple(name for part in parts for name in part.names)
-        return cls(
-            names, *(Affine.stack([getattr(part, f) for part in parts], columns) for f in cls._fields[1:])
-        )
+        powers = ([getattr(part, field) for part in parts] for field in cls._fields[1:])
+        return cls(names, *(Affine.stack(power, columns) for power in powers))
 
     def of(self, names: Sequence[str]) -> PowerRows:
         steps = len(self.p_kw.constant) // len(self.names)
@@ -61,9 +60,8 @@ class Injections:
     def __init__(self, devices: Devices, columns: Columns) -> None:
         self._study, self._feeds, self._columns = devices.study, devices.feeds, columns
         topology, time = self._study.topology, self._study.timeline
-        self.uncontrolled = [
-            np.zeros((feeder.ports, time.periods, time.steps), complex) for feeder in topology.feeders
-        ]
+        shape = (time.periods, time.steps)
+        self.uncontrolled = [np.zeros((feeder.ports, *shape), complex) for feeder in topology.feeders]
         for source, port in topology.source_ports():
             self.uncontrolled[0][port] = 1j * (source_voltage(source, time) - source.pu)
         self.phases: dict[str, PowerRows] = {}
@@ -92,9 +90,8 @@ class Injections:
         self.controls = [self._controls(by_port) for by_port in moved]
         storage = {rows.names[0]: rows for kind, rows in controlled if kind == "storage"}
         self.sites = PowerRows.stack([storage[site.name] for site in self._study.sites], columns.count)
-        self.devices = PowerRows.stack(
-            [rows for kind, rows in controlled if kind != "storage"], columns.count
-        )
+        others = [rows for kind, rows in controlled if kind != "storage"]
+        self.devices = PowerRows.stack(others, columns.count)
         self.is_plant = np.array([kind == "pv" for kind, _ in controlled if kind != "storage"], bool)
 
     def _rows(self, feed: Feed, power: Power) -> PowerRows:

@@ -71,13 +71,8 @@ class MatrixModel:
         Where growth changes only the uncontrolled power, the storage's equations are not built again.
         """
         devices, meter = self.devices, self.meter
-        if (
-            self.sites
-            and not self.network
-            and devices.is_only_storage
-            and devices.billing.is_a_price
-            and meter.is_checked
-        ):
+        ignores_demand = devices.is_only_storage and devices.billing.is_a_price and meter.is_checked
+        if self.sites and not self.network and ignores_demand:
             bare = MatrixModel(evolve(study, sites=()), self.operation, year)
             if np.array_equal([bare.meter.price, bare.meter.loss_price], [meter.price, meter.loss_price]):
                 later = copy.copy(self)
@@ -90,11 +85,9 @@ class MatrixModel:
 
     def with_own_devices(self) -> MatrixModel:
         """Return this model with a linopy model that no other year shares, so that rows can be added."""
-        return (
-            MatrixModel(self.study, self.operation, self.year, self.prices_wear)
-            if self._shares_devices
-            else self
-        )
+        if not self._shares_devices:
+            return self
+        return MatrixModel(self.study, self.operation, self.year, self.prices_wear)
 
     @property
     def controls_more_than_new_storage(self) -> bool:
@@ -108,14 +101,12 @@ class MatrixModel:
         stored = np.concatenate([self.storage.midnight[..., None], self.storage.stored], axis=2)
         devices = injections.devices.at(x, *shape)
         withheld_kw = -(injections.devices.p_kw.matrix @ x).reshape(-1, *shape) - devices.converter_loss_kw
+        controls = ((matrix @ x).reshape(*shape, len(nodes)) for nodes, _, matrix in injections.controls)
         return Dispatch(
             sites=injections.sites.at(x, *shape),
             stored_kwh=x[stored] * self.scale_kw,
             devices=devices,
             curtailed_kw=withheld_kw[injections.is_plant].sum(axis=0),
             phases={site: rows.at(x, *shape) for site, rows in injections.phases.items()},
-            controls=tuple(
-                (matrix @ x).reshape(*shape, len(nodes)).transpose(2, 0, 1)
-                for nodes, _, matrix in injections.controls
-            ),
+            controls=tuple(np.moveaxis(by_step, 2, 0) for by_step in controls),
         )

@@ -35,16 +35,12 @@ class CostVector:
     ) -> None:
         self.weights, self.price_level = weights._replace(voltage=weights.voltage / price_level), price_level
         sites, no_wear = devices.study.sites, Affine(sparse.csr_array((1, columns.count)), np.zeros(1))
-        rows = [
-            columns.lower(devices.wear[site.name]) if site.name in devices.wear else no_wear for site in sites
-        ]
-        self.wear = Affine.stack(rows, columns.count).matrix
+        wear = {name: columns.lower(expression) for name, expression in devices.wear.items()}
+        self.wear = Affine.stack([wear.get(site.name, no_wear) for site in sites], columns.count).matrix
         ties = (columns.lower(term).matrix.sum(axis=0) for term in devices.billing.tie_breaks)
-        least_wear_price = [
-            _TIE_BREAK * max(self.weights) * max(site.battery.cost_per_kwh, 1) for site in sites
-        ]
+        least_prices = [_TIE_BREAK * max(self.weights) * max(site.battery.cost_per_kwh, 1) for site in sites]
         self.tie_break = _TIE_BREAK * self.weights.other * sum(ties, np.zeros(columns.count))
-        self.tie_break += np.array(least_wear_price) @ self.wear
+        self.tie_break += np.array(least_prices) @ self.wear
         self.cost, self.network_cost = self.of_devices(program), self.of_network(network, columns)
 
     def of_devices(self, program: Program) -> np.ndarray:
@@ -57,9 +53,8 @@ class CostVector:
     def of_network(self, network: NetworkEquations | None, columns: Columns) -> np.ndarray:
         """Return each column's cost from the weighted losses and voltage penalty."""
         accounts = columns.accounts(network.costs if network else []).items()
-        return sum(
-            (rates * getattr(self.weights, name) for name, (rates, _) in accounts), np.zeros(columns.count)
-        )
+        costs = (rates * getattr(self.weights, name) for name, (rates, _) in accounts)
+        return sum(costs, np.zeros(columns.count))
 
     def wear_prices(self, design: Design) -> np.ndarray:
         """Return each site's wear price per kWh of capacity, weighted as in the objective."""

@@ -23,11 +23,9 @@ class LifetimeAccounting(Accounting):
     def borne_share(self, used_years: float, life_years: float) -> float:
         """(1 - v^used) / (1 - v^life), with v = 1 / (1 + rate). At steady prices all years cost alike."""
         force = math.log1p(self.horizon.discount_rate)
-        return (
-            math.expm1(-force * used_years) / math.expm1(-force * life_years)
-            if force
-            else used_years / life_years
-        )
+        if not force:
+            return used_years / life_years
+        return math.expm1(-force * used_years) / math.expm1(-force * life_years)
 
     def default_life(self, ageing: Ageing) -> int:
         return ageing.longest_life_years
@@ -48,9 +46,8 @@ class LifetimeAccounting(Accounting):
         """The present value is cut into equal shares, and each is stood for by its mean year and ages."""
         horizon, total = self.horizon, self.horizon.weights.sum()
         moments = (np.arange(_MOMENTS) + 0.5) / _MOMENTS
-        years = np.interp(
-            moments, np.cumsum([0, *horizon.weights]) / total, np.arange(horizon.years + 1)
-        ).astype(int)
+        passed = np.cumsum([0, *horizon.weights]) / total
+        years = np.interp(moments, passed, np.arange(horizon.years + 1)).astype(int)
         ages = np.reshape([mean_age(life, horizon.years)[years] for life in lives], (-1, _MOMENTS))
         if not horizon.grows:
             ages.sort(axis=1)  # the years differ in nothing else, so the states should differ in age

@@ -33,9 +33,8 @@ def solve_with_integers(scp: SCP) -> Iterate | None:
         point, held = with_integer_sizes(scp, point)
     if point is None or not overlap(scp, point.x).any() or (point.violation and purpose != Purpose.REPORT):
         return point
-    if purpose == Purpose.DRAFT and all(
-        (part.matrices.meter.price[part.periods] >= 0).all() for part, _ in block.parts
-    ):
+    prices = (part.matrices.meter.price[part.periods] for part, _ in block.parts)
+    if purpose == Purpose.DRAFT and all(price.min(initial=0) >= 0 for price in prices):
         return point  # no price pays for the overlap, so it hardly moves the sizes
     return _one_direction(scp, point, held)
 
@@ -72,9 +71,8 @@ def _one_direction(scp: SCP, relaxed: Iterate, held: Sequence[Rows]) -> Iterate 
     if best is None or best.violation:
         may_branch, start = accuracy.directions >= Directions.BRANCHED_IF_INFEASIBLE, relaxed
     else:
-        may_branch = (
-            accuracy.directions == Directions.BRANCHED and best.cost - relaxed.cost > accuracy.least_gain
-        )
+        may_pay = best.cost - relaxed.cost > accuracy.least_gain
+        may_branch = may_pay and accuracy.directions == Directions.BRANCHED
         start = best
     return better(best, _branched(scp, start, held, overlap(scp, relaxed.x))) if may_branch else best
 
@@ -93,9 +91,8 @@ def _from_least_throughput(scp: SCP, relaxed: Iterate, held: Sequence[Rows]) -> 
 
 
 def _as_good(scp: SCP, point: Iterate | None, relaxed: Iterate) -> bool:
-    return (
-        point is not None and not point.violation and point.cost <= relaxed.cost + 10 * scp.tolerance(relaxed)
-    )
+    enough = relaxed.cost + 10 * scp.tolerance(relaxed)
+    return point is not None and not point.violation and point.cost <= enough
 
 
 def _branched(scp: SCP, start: Iterate, held: Sequence[Rows], binary: np.ndarray) -> Iterate | None:
