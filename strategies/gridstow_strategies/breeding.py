@@ -88,11 +88,8 @@ class Known:
                 # Copy a similar group, or resample: good values may lie too far for small steps to reach.
                 other = rng.choice([peer for peer in space.groups if len(peer) == len(group)])
                 for i in movable:
-                    values[i] = (
-                        space.ranges[i].sample(rng)
-                        if other == group
-                        else point[i - group.start + other.start]
-                    )
+                    copied = point[i - group.start + other.start]
+                    values[i] = space.ranges[i].sample(rng) if other == group else copied
             for i in rng.sample(movable, rng.randint(1, len(movable)) if movable else 0):
                 size = space.ranges[i]
                 stride = (size.max - size.min) * boldness * 10 ** rng.uniform(-2.3, -0.5)

@@ -10,10 +10,8 @@ _HEADROOM = (1.0001, 1.001, 1.01)  # factors on the sizes, smallest first so tha
 def assessed_with_headroom(sizer: Sizer, design: Design) -> Appraisal:
     """Assess a design that sizing found feasible. If it now violates a limit, try slightly larger ones."""
     pairs = zip(sizer.study.sites, design.sites, strict=True)
-    design = evolve(
-        design,
-        sites=[evolve(sizes, initial_soc=site.initial_soc.snap(sizes.initial_soc)) for site, sizes in pairs],
-    )
+    snapped = [evolve(sizes, initial_soc=site.initial_soc.snap(sizes.initial_soc)) for site, sizes in pairs]
+    design = evolve(design, sites=snapped)
     exact = sizer.assess(design)
     for factor in () if exact.score.feasible else _HEADROOM:
         sites = [_enlarged(*pair, factor) for pair in zip(sizer.study.sites, design.sites, strict=True)]

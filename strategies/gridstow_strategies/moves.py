@@ -1,7 +1,6 @@
 """Perturbs a site's design, for the local searches of `joint`."""
 
 import numpy as np
-from attrs import evolve
 
 from gridstow import Site, SiteDesign
 
@@ -22,15 +21,9 @@ def moved(
         site.power_kw.snap(round(power * sizes.power_kw, 3)),
         site.energy_kwh.snap(round(energy * sizes.energy_kwh, 3)),
     )
-    window = np.add(site.window(sizes), (bottom, top)).round(5).clip(*site.battery.soc_limits)
-    low, high = sorted(window.tolist())
+    shifted = np.add(site.window(sizes), (bottom, top)).round(5).clip(*site.battery.soc_limits)
+    low, high = sorted(shifted.tolist())
     initial_soc = site.initial_soc.snap(min(max(round(sizes.initial_soc + initial, 5), low), high))
-    return evolve(
-        sizes,
-        power_kw=power_kw,
-        energy_kwh=energy_kwh,
-        initial_soc=initial_soc,
-        soc_min=min(low, initial_soc),
-        soc_max=max(high, initial_soc),
-        wear_price_per_kwh=round(price * sizes.wear_price_per_kwh, 2),
-    )
+    window = min(low, initial_soc), max(high, initial_soc)
+    wear_price = round(price * sizes.wear_price_per_kwh, 2)
+    return SiteDesign(sizes.name, power_kw, energy_kwh, initial_soc, *window, wear_price, sizes.own_sizes)

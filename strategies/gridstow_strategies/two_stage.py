@@ -56,11 +56,8 @@ class TwoStage(SizingStrategy):
         found = _least_schedule(sizer, wear, dropped=())
         if found is None:
             return None
-        least = {
-            site.sizes.name: Oversizing(site.schedule).least_kwh
-            for site in found.sites
-            if not site.schedule.site.existing
-        }
+        new = [site for site in found.sites if not site.schedule.site.existing]
+        least = {site.sizes.name: Oversizing(site.schedule).least_kwh for site in new}
         mean = sum(least.values()) / max(len(least), 1)
         small = [name for name, kwh in least.items() if kwh < self.drop_below * mean]
         if found.score.feasible and any(new.sizes.built and new.sizes.name in small for new in found.sites):

@@ -3,14 +3,18 @@ import random
 import pytest
 from attrs import evolve, frozen
 from pytest import approx
+from tqdm import tqdm
 
 import gridstow
 from gridstow import InputError, SearchStrategy
 from gridstow.evaluation.appraisal import appraise
+from gridstow.evaluation.archive import Archive
+from gridstow.evaluation.project import evaluate
 from gridstow.model.equations import Model
 from gridstow.operation.accuracy import EXACT, SEARCH, Directions
 from gridstow.operation.operator import Operator
 from gridstow.operation.scp.iteration import SCP
+from gridstow.search.record import SearchRecord, winner
 from gridstow.study.designs import design_at, space_of
 from studies import NO_PROOF, SMALL_SEARCH, assert_physical, sizes, with_profile, xu, xu_design
 
@@ -119,3 +123,12 @@ def test_no_feasible_design_names_the_nearest_miss(strategy):
     plan = gridstow.plan(xu(*LISTABLE, f"search.strategy={strategy}", "storage.power_kw=100"), workers=1)
     assert not plan.feasible
     assert "No feasible design" in plan.summary["message"] and "at 12:00" in plan.summary["message"]
+
+
+def test_a_winner_that_turns_out_dearer_gives_way_to_the_next():
+    operator, archive = Operator(xu(), "weighted"), Archive(xu(), tqdm(disable=True))
+    dear, cheap = xu_design("table3"), xu_design("best_known")
+    true = evaluate(operator, cheap, EXACT).net_cost
+    for design, cost in zip(archive.admit([dear, cheap]), (true - 1, true), strict=True):
+        archive.record(design, gridstow.Score(0, cost))
+    assert winner(operator, archive, EXACT, SearchRecord("grid"))[0].design == cheap

@@ -103,9 +103,8 @@ def _avoidable_loss(
     now, cost = x[free[taken]] - x[free[given]], np.zeros(len(free))
     cost[taken], cost[given] = 1, -1
     # No step may take more, or energy that is spent early to save later would count as waste.
-    bands.append(
-        Rows.dense(AT_MOST, np.column_stack([taken, given]), np.tile([1.0, -1.0], (len(now), 1)), now + _ROOM)
-    )
+    signs = np.tile([1.0, -1.0], (len(now), 1))
+    bands.append(Rows.dense(AT_MOST, np.column_stack([taken, given]), signs, now + _ROOM))
     with suppress(SolverError):
         if least := operator.cone_backend.solve(Problem(cost, bands), 1e-7):
             return (now - least.x[taken] + least.x[given]).reshape(charge.shape)

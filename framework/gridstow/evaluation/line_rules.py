@@ -22,12 +22,9 @@ def exact_state(
 ) -> np.ndarray:
     """Returns x with the voltages and flows of the exact power flow in the network's columns."""
     states = []
-    for feeder, known, (nodes, directions, matrix) in zip(
-        matrices.study.topology.trees,
-        uncontrolled or matrices.injections.uncontrolled,
-        matrices.injections.controls,
-        strict=True,
-    ):
+    trees, injections = matrices.study.topology.trees, matrices.injections
+    inputs = zip(trees, uncontrolled or injections.uncontrolled, injections.controls, strict=True)
+    for feeder, known, (nodes, directions, matrix) in inputs:
         power = known.reshape(len(feeder), -1).copy()
         np.add.at(power, nodes, directions[:, None] * (matrix @ x).reshape(power.shape[1], -1).T)
         flow = Flow.solve(feeder, power)

@@ -92,20 +92,9 @@ def replay(
     violations.sort(key=lambda entry: -entry[0])
     daily = worst.max(axis=0)
     failing = [day for day in np.argsort(-daily, kind="stable").tolist() if daily[day] > tolerance]
-    return Replay(
-        by_bus,
-        np.concatenate(loadings),
-        losses,
-        supplied,
-        worst,
-        [violation for _, violation, _ in violations],
-        gap,
-        metered,
-        failing,
-        positions,
-        is_hunting,
-        [place for *_, place in violations],
-    )
+    described, places = [each[1] for each in violations], [each[2] for each in violations]
+    flows = by_bus, np.concatenate(loadings), losses, supplied, worst
+    return Replay(*flows, described, gap, metered, failing, positions, is_hunting, places)
 
 
 def _when(time: Timeline, period: int, step: int) -> dict[str, Any]:

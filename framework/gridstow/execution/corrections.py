@@ -19,13 +19,8 @@ def oldest_sound_revision(matrices: MatrixModel) -> int:
         return 4
     has_integers = np.delete(matrices.program.integer, matrices.sizes.all).any()
     was_misweighed = {"losses", "voltage"} & matrices.program.accounts.keys()
-    if (
-        has_integers
-        or was_misweighed
-        or (mesh and mesh.controls)
-        or matrices.variables.equipment.size
-        or any(matrices.storage.carries)
-    ):
+    spans_days = matrices.variables.equipment.size or any(matrices.storage.carries)
+    if has_integers or was_misweighed or spans_days or (mesh and mesh.controls):
         return 3
     is_off_meter = bool(matrices.injections.devices.names)
     has_yearly_peaks = len(matrices.meter.peak_steps) > 1

@@ -74,9 +74,8 @@ class WorkerPool(Executor):
         with tqdm(total=len(left), unit=" solves", disable=not self.progress, delay=1, leave=False) as bar:
             for number, answer in self._solved(operator, job, left):
                 if isinstance(answer, WorkerDied):
-                    days = listed(
-                        operator.study.timeline.labels[day] for day in operator.blocks[number].periods
-                    )
+                    labels = operator.study.timeline.labels
+                    days = listed(labels[day] for day in operator.blocks[number].periods)
                     raise SolverError(f"the workers die while solving {days}. Try --workers 1, to see why.")
                 if checkpoint:
                     checkpoint.days.add(digest, number, answer)

@@ -60,9 +60,8 @@ class Limits:
             for names, is_source in zip(feeder.buses, feeder.is_source, strict=True)
         ]
         self.low = np.array([max(low for low, _ in row) for row in stated])[:, None] ** 2 / self.squared_gain
-        self.high = (
-            np.array([min(high for _, high in row) for row in stated])[:, None] ** 2 / self.squared_gain
-        )
+        highest = np.array([min(high for _, high in row) for row in stated])
+        self.high = highest[:, None] ** 2 / self.squared_gain
         self.ratings = feeder.ratings
         self.has_band = rules.voltage_band is not None
         self.band_low, self.band_high = (edge**2 / self.squared_gain for edge in rules.voltage_band or (0, 9))

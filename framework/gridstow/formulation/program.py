@@ -81,9 +81,8 @@ class Columns:
             return Affine(self.matrix(labels, np.ones(labels.shape)), np.zeros(len(labels)))
         constant = np.nan_to_num(_ordered(value.const).ravel())
         terms = (len(constant), value.nterm)
-        return Affine(
-            self.matrix(*(_ordered(array).reshape(terms) for array in (value.vars, value.coeffs))), constant
-        )
+        labels, values = (_ordered(array).reshape(terms) for array in (value.vars, value.coeffs))
+        return Affine(self.matrix(labels, values), constant)
 
     def matrix(self, labels: np.ndarray, values: np.ndarray) -> sparse.csr_array:
         """Build sparse rows over x from linopy's labels and their coefficients, both (row, term)."""

@@ -43,9 +43,8 @@ class Block:
         self.has_network = matrices.network is not None
         self.network_cost, self.restoration = matrices.objective.network_cost[columns], np.zeros(0, int)
         if matrices.network:
-            self.restoration = np.flatnonzero(
-                np.isin(columns, matrices.columns.of(matrices.network.restoration))
-            )
+            slacks = matrices.columns.of(matrices.network.restoration)
+            self.restoration = np.flatnonzero(np.isin(columns, slacks))
         self.wear = select_columns(matrices.objective.wear, columns)
         self.wearing = np.flatnonzero(np.diff(self.wear.indptr))  # the sites whose cells wear in this block
         self.integers = np.flatnonzero(matrices.program.integer[columns])
@@ -71,10 +70,8 @@ class Block:
         used = [self.program.by_fixed, *(reduced.by_fixed for reduced in self.reduced_feeders)]
         self.depends_on = np.unique(np.concatenate([matrix.indices for matrix in used]))
         network = (np.abs(reduced.loss_weight) + reduced.penalty_weight for reduced in self.reduced_feeders)
-        typical = max(
-            (cost.max() * reduced.unit for cost, reduced in zip(network, self.reduced_feeders, strict=True)),
-            default=0,
-        )
+        costs = (cost.max() * feeder.unit for cost, feeder in zip(network, self.reduced_feeders, strict=True))
+        typical = max(costs, default=0)
         self.money = max(float(np.abs(self.cost).max(initial=0)), typical) or 1.0
         self._models: dict[tuple[bool, float], tuple[list[np.ndarray], Squares]] = {}
 
@@ -124,10 +121,8 @@ class Block:
                 curvatures.append(losses + proximal)
             factors = [self._factor(*pair) for pair in zip(self.reduced_feeders, curvatures, strict=True)]
             nothing = sparse.csr_array((0, len(self.columns)))
-            self._models[restoration, damping] = (
-                curvatures,
-                Squares(sparse.vstack([nothing, *factors], format="csr")),
-            )
+            squares = Squares(sparse.vstack([nothing, *factors], format="csr"))
+            self._models[restoration, damping] = curvatures, squares
         return self._models[restoration, damping]
 
     def _factor(self, reduced: ReducedFeeder, curvature: np.ndarray) -> sparse.csr_array:
@@ -152,9 +147,8 @@ def cell_links(matrices: MatrixModel) -> sparse.csr_array:
     for controls in matrices.injections.controls:
         entries = controls.matrix.tocoo()
         period = entries.row.astype(np.int64) * periods // max(entries.shape[0], 1)
-        links.append(
-            sparse.csr_array((np.ones(entries.nnz), (period, entries.col)), (periods, entries.shape[1]))
-        )
+        shape = (periods, entries.shape[1])
+        links.append(sparse.csr_array((np.ones(entries.nnz), (period, entries.col)), shape))
     moving = sparse.vstack(links, format="csr")
     return moving + matrices.network.cell_links(matrices.columns) if matrices.network else moving
 
@@ -182,9 +176,8 @@ def split(matrices: MatrixModel, limits: Sequence[Limits], fixed: np.ndarray) ->
     free = np.ones(matrices.columns.count, bool)
     free[fixed] = False
     links = cell_links(matrices)
-    of_link, of_column = matrices.program.components(
-        free, sparse.vstack([links, _site_links(matrices)], format="csr")
-    )
+    all_links = sparse.vstack([links, _site_links(matrices)], format="csr")
+    of_link, of_column = matrices.program.components(free, all_links)
     of_cell = of_link[: links.shape[0]]
     columns = members(of_column, np.flatnonzero(free))
     pairs = members(of_column[matrices.pairs.columns[0]], np.arange(matrices.pairs.columns.shape[1]))

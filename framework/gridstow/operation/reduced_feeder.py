@@ -209,13 +209,8 @@ class ReducedFeeder:
         """The loss cost's Hessian (step, control, control), zero at negative prices to stay convex."""
         shared = self._influence.resistance * (self.directions[:, None] == self.directions)
         inverse = 1 / self.idle.flow.port_voltage(self.nodes).T
-        return (
-            2
-            * np.maximum(self.loss_weight, 0)[:, None, None]
-            * shared
-            * inverse[:, None]
-            * inverse[:, :, None]
-        )
+        weight = 2 * np.maximum(self.loss_weight, 0)
+        return weight[:, None, None] * shared * inverse[:, None] * inverse[:, :, None]
 
     @cached_property
     def stretches(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -83,9 +83,8 @@ def dispatch(
 ) -> Plan:
     """Operate and cost one design. An existing site that it leaves out is run as without new storage."""
     study = study if isinstance(study, Study) else read_study(study)
-    given, source = (
-        (design, "the design") if isinstance(design, Design) else (read_design(design), Path(design).name)
-    )
+    given = design if isinstance(design, Design) else read_design(design)
+    source = "the design" if isinstance(design, Design) else Path(design).name
     design, named = study.matched(given, source), {sizes.name for sizes in given.sites}
     if out is not None:
         prepare_folder(Path(out))

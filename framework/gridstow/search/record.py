@@ -70,10 +70,15 @@ def within_terms(study: Study, appraisal: Appraisal) -> Appraisal:
     return evolve(appraisal, run=appraisal.run.ruled_out(broken_term(study, appraisal.design)))
 
 
+def _to_beat(best: Appraisal) -> float:
+    """Less 0.1 % of the life-cycle cost, by which a rough score may be off."""
+    return best.net_cost - 1e-3 * best.life_cycle_cost if best.score.feasible else np.inf
+
+
 def winner(
     operator: Operator, archive: Archive, accuracy: Accuracy, record: SearchRecord
 ) -> tuple[Appraisal, SearchRecord]:
-    """Solves the best designs exactly until one is feasible. Returns that or the nearest, and the record."""
+    """Solves the best designs exactly until the next cannot win. Returns the best, and the record."""
     study, ranked = operator.study, archive.ranked()
     if not ranked and archive.failures:
         raise SolverError(f"all {len(archive.failures)} designs failed. The first: {archive.failures[0]}")
@@ -84,15 +89,14 @@ def winner(
     best, failed = None, []
     for count, design in enumerate(ranked[:_MOST_FINALISTS]):
         rough = archive.scores.get(design)
-        if best and (best.score.feasible or (rough and not rough.feasible)):
+        # An exact solve can tip a life over a rounding edge, and the next design may then be cheaper.
+        if best and rough and not rough < (0, _to_beat(best)):
             break
         try:
             appraisal = within_terms(study, evaluate(operator, design, accuracy))
         except SolverError as error:
-            scored = (
-                f", scored at {rough.cost:,.0f} {study.currency} a year" if rough and rough.feasible else ""
-            )
-            failed.append(f"number {count + 1}{scored}: {error}")
+            at = f", scored at {rough.cost:,.0f} {study.currency} a year" if rough and rough.feasible else ""
+            failed.append(f"number {count + 1}{at}: {error}")
             continue
         best = appraisal if best is None or appraisal.score < best.score else best
     if best is None:

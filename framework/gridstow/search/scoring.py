@@ -29,11 +29,8 @@ def _scored(
 
 def _known(operator: Operator, design: Design) -> dict[Key, DispatchSolution]:
     """Returns the solutions that the operator has cached for this design's blocks."""
-    return {
-        key: operator.solved[key]
-        for key in operator.keys(operator.task(design, SEARCH))
-        if key in operator.solved
-    }
+    keys = operator.keys(operator.task(design, SEARCH))
+    return {key: operator.solved[key] for key in keys if key in operator.solved}
 
 
 def outcomes(

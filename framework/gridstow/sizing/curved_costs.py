@@ -38,15 +38,10 @@ class Hull:
         self.option, self._cost, self.box = option, cost, box
         curved = [self._is_curved(axis) for axis in range(box.shape[1])]
         count = min(max(round(_SAMPLES ** (1 / max(sum(curved), 1))), 3), _MOST_ALONG)
-        axes = (
-            sorted(
-                {
-                    allowed.snap(size)
-                    for size in np.linspace(ends[0], ends[1], count if is_curved else 2).tolist()
-                }
-            )
-            for allowed, ends, is_curved in zip(option.ranges.values(), box.T, curved, strict=True)
-        )
+        axes = []
+        for allowed, (low, high), is_curved in zip(option.ranges.values(), box.T, curved, strict=True):
+            samples = np.linspace(low, high, count if is_curved else 2).tolist()
+            axes.append(sorted(set(map(allowed.snap, samples))))
         self.points = np.array(list(itertools.product(*axes)))
         self.costs, self.capitals = np.transpose([self.money(point) for point in self.points])
 

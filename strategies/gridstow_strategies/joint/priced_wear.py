@@ -43,9 +43,8 @@ def size_with_priced_wear(sizer: Sizer, rounds: int) -> Appraisal | None:
     """Return the best design assessed, or None if none was feasible."""
     study = sizer.study
     rules = study.economics.rules
-    guesses = [
-        _Guess(min(rules.calendar_life(site.battery.ageing), rules.horizon.years)) for site in study.sites
-    ]
+    longest = (rules.calendar_life(site.battery.ageing) for site in study.sites)
+    guesses = [_Guess(min(life, rules.horizon.years)) for life in longest]
     if sizer.round and (start := sizer.round.start):
         guesses = _corrected(sizer, _Trial(guesses, start, start))
     best = _iterated(sizer, rounds, guesses)
@@ -75,9 +74,8 @@ def _least_net_cost(sizer: Sizer, best: _Trial) -> float | None:
         guess.factor if surrogate.is_trusted else min(guess.factor, surrogate.least_ratio)
         for surrogate, guess in zip(surrogates, guesses, strict=True)
     ]
-    solved = _solved(
-        sizer, [guess._replace(factor=factor) for guess, factor in zip(guesses, factors, strict=True)]
-    )
+    scaled = [guess._replace(factor=factor) for guess, factor in zip(guesses, factors, strict=True)]
+    solved = _solved(sizer, scaled)
     if solved is None or not solved.score.feasible:
         return None
     cost = 0.0
@@ -127,13 +125,11 @@ def _deserves_another_round(
 
 
 def _terms(study: Study, guesses: Sequence[_Guess]) -> list[Terms]:
-    return [
-        Terms(
-            site_cost(study, site, guess.life_years, guess.has_cells),
-            site.battery.soc_limits if guess.has_cells else (site.initial_soc.min,) * 2,
-        )
-        for site, guess in zip(study.sites, guesses, strict=True)
-    ]
+    terms = []
+    for site, guess in zip(study.sites, guesses, strict=True):
+        window = site.battery.soc_limits if guess.has_cells else (site.initial_soc.min,) * 2
+        terms.append(Terms(site_cost(study, site, guess.life_years, guess.has_cells), window))
+    return terms
 
 
 def _solved(sizer: Sizer, guesses: Sequence[_Guess]) -> Appraisal | None:

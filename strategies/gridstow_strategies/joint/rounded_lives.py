@@ -118,9 +118,7 @@ def _iterated(
         if solved is None or not solved.score.feasible:
             break
         found.append((latest := solved, list(choices)))
-        if choices == before or all(
-            _has_converged(study, latest, i, choice) for i, choice in enumerate(choices)
-        ):
+        if choices == before or all(_has_converged(study, latest, *pair) for pair in enumerate(choices)):
             break
     return min(found, key=lambda pair: pair[0].score, default=unsolved)
 
@@ -150,14 +148,11 @@ def _rescaled(
 
 def _terms(study: Study, choices: Sequence[_Choice], at_least: bool = False) -> list[Terms]:
     """Each site's cost and window. With `at_least`, the cost is a lower bound, with cells or without."""
-    return [
-        Terms(
-            site_cost(study, site, choice.target.life_years, choice.has_cells and not at_least),
-            choice.window,
-            choice.initial_soc,
-        )
-        for site, choice in zip(study.sites, choices, strict=True)
-    ]
+    terms = []
+    for site, (target, window, initial_soc, has_cells) in zip(study.sites, choices, strict=True):
+        cost = site_cost(study, site, target.life_years, has_cells and not at_least)
+        terms.append(Terms(cost, window, initial_soc))
+    return terms
 
 
 def _without_spare_cells(

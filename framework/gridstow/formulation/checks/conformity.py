@@ -107,9 +107,8 @@ class Conformity:
         for name, variable in self.variables.items():
             labels, is_integral = variable.labels.values, name in self._whole
             point.values[labels] = np.round(values[name]) if is_integral else values[name]
-            point.units[labels] = (
-                0 if is_integral else 1 if name in self._model.per_unit else self._typical_kw
-            )
+            unit = 1 if name in self._model.per_unit else self._typical_kw
+            point.units[labels] = 0 if is_integral else unit
             point.is_size[labels] = name.startswith(self._sizes)
         point.values[-1], point.units[-1], point.is_size[-1] = 0, 0, True
         return point

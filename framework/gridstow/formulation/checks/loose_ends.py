@@ -58,11 +58,8 @@ def check_open_days(devices: Devices, columns: Columns, program: Program, larges
         sites = zip(names, ends, columns.of(midnight)[:, 0], strict=True)
         for name, *pair in sites:
             most = largest[columns.of(devices.design.sizes.energy_kwh.sel(name=name))]
-            if (
-                most
-                and np.isin(pair, free).all()
-                and not _can_differ(bands, np.searchsorted(free, pair), len(free))
-            ):
+            is_free = most and np.isin(pair, free).all()
+            if is_free and not _can_differ(bands, np.searchsorted(free, pair), len(free)):
                 raise InputError(
                     f'{battery.author}: its equations bring each day back to its start, so cycle = "year" '
                     "cannot carry energy on. Close the day in one constraint of its own: the stored energy "
@@ -121,8 +118,7 @@ def _chains(devices: Devices, columns: Columns, program: Program) -> Iterator[st
         between = np.bincount(row, (first[row] < at) & (at < last[row]), len(first))
         is_link = (first < last) & (between == 0)
         if periods == 2:
-            is_link &= np.bincount(row, minlength=len(first)) < min(
-                _FEW_TERMS, 2 * devices.study.timeline.steps
-            )
+            most_terms = min(_FEW_TERMS, 2 * devices.study.timeline.steps)
+            is_link &= np.bincount(row, minlength=len(first)) < most_terms
         if len(np.unique((first * periods + last)[is_link])) >= periods - 1:
             yield name

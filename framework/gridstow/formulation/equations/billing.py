@@ -40,9 +40,8 @@ class Billing:
         if model.costs[costs:] and not model.repriced[repriced:] and not isinstance(fed.p_kw, xr.DataArray):
             pays = part.by_name(pays_for_own_energy(build, part, self.price).astype(float))
             moved = 1 * fed.p_kw
-            part.cost(
-                ENERGY_ACCOUNT, (moved - moved.const) * (pays * self.price * part.timeline.hours_per_year)
-            )
+            credit = pays * self.price * part.timeline.hours_per_year
+            part.cost(ENERGY_ACCOUNT, (moved - moved.const) * credit)
         return fed
 
     def add_meter(self, part: Part, feeds: Sequence[tuple[str, Power]]) -> None:
@@ -75,9 +74,8 @@ class Billing:
         """Return the expressions for a user's constraints, in kW: each site's power, and the meter's."""
         powers = {} if self.controlled_kw is None else {"metered_kw": -self.controlled_kw + self.demand_kw}
         if self._storage_kw:
-            powers["storage_kw"] = merge(
-                [1 * kw for kw in self._storage_kw], dim="name", cls=LinearExpression
-            )
+            fed = [1 * kw for kw in self._storage_kw]
+            powers["storage_kw"] = merge(fed, dim="name", cls=LinearExpression)
         return powers
 
     def _take_off_repriced(self) -> None:

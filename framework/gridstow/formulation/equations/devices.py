@@ -154,9 +154,8 @@ class Devices:
         midnight = year.variable("midnight_kwh", over=("name", "period"))
         known = len(self.model.linopy.constraints)
         cells = _cells(part, sizes._replace(initial_kwh=midnight))
-        year_cycle.open_days(
-            self.model, list(self.model.linopy.constraints)[known:], midnight, cells.stored_kwh
-        )
+        added = list(self.model.linopy.constraints)[known:]
+        year_cycle.open_days(self.model, added, midnight, cells.stored_kwh)
         year_cycle.link_days(year, sizes, midnight, cells.stored_kwh)
         self.midnights.append(midnight)
         return cells

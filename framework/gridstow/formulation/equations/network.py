@@ -47,9 +47,8 @@ class NetworkEquations:
             restoration = self.restoration.isel(name=feeder).assign_coords(name=buses.names)
             buses.constrain("over_voltage", v - restoration <= high, where=~is_hard)
             buses.constrain("under_voltage", v + restoration >= low, where=~is_hard)
-        self.parent = np.concatenate([f.parent + start for f, start in zip(feeders, first, strict=False)])[
-            fed
-        ]
+        parents = [feeder.parent + start for feeder, start in zip(feeders, first, strict=False)]
+        self.parent = np.concatenate(parents)[fed]
         lines = model.part(type(study.line).__name__, fed, [study.line] * len(fed))
         impedance, shunt = (of_nodes(feeders, field).sel(name=fed) for field in ("impedance", "admittance"))
         v_fed, v_parent = v.sel(name=fed), v.isel(name=self.parent).assign_coords(name=fed)

@@ -50,9 +50,8 @@ def add_sizes(model: Model, study: Study) -> DesignVariables:
     part = model.part(LABEL, [site.name for site in sites], sites)
     sizes = Sizes(*(part.variable(name, over=_BY_SITE) for name in Sizes._fields))
     built = part.variable("built", 0, 1, over=_BY_SITE, integer=True)
-    design = DesignVariables(
-        sizes, built, {name: part.variable(name, over=_BY_SITE) for name in own_names(sites)}
-    )
+    own = {name: part.variable(name, over=_BY_SITE) for name in own_names(sites)}
+    design = DesignVariables(sizes, built, own)
     if isinstance(study.search.strategy, SizingStrategy):
         _add_limits(part, study, design)
     return design
@@ -99,9 +98,8 @@ def _add_limits(part: Part, study: Study, design: DesignVariables) -> None:
     part.constrain("least_initial", sizes.initial_kwh >= energy * least_initial)
     part.constrain("most_initial", sizes.initial_kwh <= energy * most_initial)
     if study.search.max_sites is not None:
-        part.constrain(
-            "max_sites", built.sum() <= study.search.max_sites + sum(site.existing for site in sites)
-        )
+        existing = sum(site.existing for site in sites)
+        part.constrain("max_sites", built.sum() <= study.search.max_sites + existing)
     if study.economics.budget is not None:
         # Nonlinear capital joins the budget during sizing. A token rate here couples its site to the row.
         rates = [
@@ -119,12 +117,10 @@ def size_values(sites: Sequence[Site], design: Design) -> np.ndarray:
     """Return the values that a design fixes, as (size, site) in the order of `names_of`."""
     values = []
     for site, sizes in zip(sites, design.sites, strict=True):
-        socs = zip(
-            ("initial_kwh", "floor_kwh", "ceiling_kwh"), (sizes.initial_soc, *site.window(sizes)), strict=True
-        )
-        values.append(
-            {**sizes.bought, "built": sizes.built} | {name: soc * sizes.energy_kwh for name, soc in socs}
-        )
+        low, high = site.window(sizes)
+        socs = {"initial_kwh": sizes.initial_soc, "floor_kwh": low, "ceiling_kwh": high}
+        in_kwh = {name: soc * sizes.energy_kwh for name, soc in socs.items()}
+        values.append({**sizes.bought, "built": sizes.built, **in_kwh})
     return _table(sites, values)
 
 

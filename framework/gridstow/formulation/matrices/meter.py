@@ -140,11 +140,10 @@ class Meter:
     def cost_of(self, drawn_kw: np.ndarray, metered_kw: np.ndarray) -> float:
         """Return what `drawn_kw`, which is a part of `metered_kw`, adds to the yearly bill."""
         if self.is_checked:
-            return sum(self._counted(metered_kw).values()) - sum(
-                self._counted(metered_kw - drawn_kw).values()
-            )
+            with_it, without = (sum(self._counted(kw).values()) for kw in (metered_kw, metered_kw - drawn_kw))
+            return with_it - without
         time, shares = self._study.timeline, (np.arange(_SLICES) + 0.5) / _SLICES
-        price = (
-            sum(self._study.tariff.prices(time, metered_kw - share * drawn_kw) for share in shares) / _SLICES
+        price = np.mean(
+            [self._study.tariff.prices(time, metered_kw - at * drawn_kw) for at in shares], axis=0
         )
         return float((drawn_kw * price * self.hours).sum())

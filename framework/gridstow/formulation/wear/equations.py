@@ -37,10 +37,8 @@ def add_wear(
     part.constrain("lowest_bottom", bottom >= capacity * low)
     further = part.variable("further_kwh", lower=0, over=_BY_DAY)
     discharged = cells.discharge_kw.sel(name=part.names).sum("step")
-    part.constrain(
-        "further_cycles",
-        further + top - bottom >= discharged * (time.step_hours / part["discharge_efficiency"]),
-    )
+    throughput = discharged * (time.step_hours / part["discharge_efficiency"])
+    part.constrain("further_cycles", further + top - bottom >= throughput)
 
     cycling = (
         _convex(part, "deepest_cycle", [curve.cycle for curve in fits], top - bottom, capacity)

@@ -81,12 +81,9 @@ class WearSurrogate(NamedTuple):
         )._replace(by_step=by_step)
         # Cells that outlast the calendar cost the same, however little they wear.
         least = 1 / longest_life(ageing)
-        ratios = wear.clip(least) / np.clip(
-            [curves.wear_per_year(probe.duty(soc)) for soc in days], least, None
-        )
-        return curves._replace(
-            least_ratio=float(np.quantile(ratios, _OUTLIERS)), model_name=type(ageing).__name__
-        )
+        modelled = np.array([curves.wear_per_year(probe.duty(soc)) for soc in days])
+        ratio = float(np.quantile(wear.clip(least) / modelled.clip(least), _OUTLIERS))
+        return curves._replace(least_ratio=ratio, model_name=type(ageing).__name__)
 
     @classmethod
     def _from_plain_days(

@@ -31,18 +31,14 @@ class ConeModel:
     """The devices' equations with the network's cone relaxation added. The devices keep their columns."""
 
     def __init__(self, matrices: MatrixModel) -> None:
-        self.matrices = matrices
+        self.matrices, objective = matrices, matrices.objective
         with strict_labels():
-            self.network = NetworkEquations(
-                matrices.devices, matrices.objective.weights.voltage > 0, is_elastic=False
-            )
+            self.network = NetworkEquations(matrices.devices, objective.weights.voltage > 0, is_elastic=False)
             self.all_columns = columns = Columns(matrices.devices.model, matrices.scale_kw)
             self.program = Program.of(matrices.devices.model, columns)
             self._voltage = columns.of(self.network.voltage)
             self._flows = np.array([columns.of(variable) for variable in self.network.flows])
-            self.cost = matrices.objective.of_devices(self.program) + matrices.objective.of_network(
-                self.network, columns
-            )
+            self.cost = objective.of_devices(self.program) + objective.of_network(self.network, columns)
         self._components: dict[int, tuple[np.ndarray, dict[int, np.ndarray]]] = {}
 
     def columns(self, block: Block, fixed: np.ndarray) -> np.ndarray:
@@ -63,14 +59,10 @@ class ConeModel:
     def relaxation(self, block: Block, fixed: np.ndarray) -> Relaxation:
         columns = self.columns(block, fixed)
         branch, period, step = np.nonzero(np.isin(self._flows[0], columns))
-        state = (
-            *self._flows[:, branch, period, step],
-            self._voltage[self.network.parent[branch], period, step],
-        )
+        sending = self._voltage[self.network.parent[branch], period, step]
+        state = np.searchsorted(columns, [*self._flows[:, branch, period, step], sending])
         impedance = np.concatenate([feeder.impedance for feeder in self.matrices.study.topology.trees])
-        return Relaxation(
-            block, self, columns, fixed, np.searchsorted(columns, state), impedance[self.network.fed[branch]]
-        )
+        return Relaxation(block, self, columns, fixed, state, impedance[self.network.fed[branch]])
 
 
 class Relaxation:

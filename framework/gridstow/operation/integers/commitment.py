@@ -114,9 +114,8 @@ class _Branching:
     ) -> np.ndarray | None:
         added = (0, len(problem.cost) - len(x))
         moved = np.pad(x, added)
-        part, kept = restricted(
-            problem, moved, np.pad(free, added), np.pad(shared, added, constant_values=True)
-        )
+        is_free, is_shared = np.pad(free, added), np.pad(shared, added, constant_values=True)
+        part, kept = restricted(problem, moved, is_free, is_shared)
         try:
             solution = self._highs.solve(part, 1e-6)
         except NoWholeSolution:

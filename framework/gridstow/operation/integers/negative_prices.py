@@ -48,9 +48,8 @@ def _planned(block: Block, fixed: np.ndarray, x: np.ndarray) -> np.ndarray:
                 reach = power * matrices.study.timeline.step_hours / span
                 midnight = storage.midnight[number, period]
                 start, end = values[[midnight, stored[-1] if storage.carries[number] else midnight]]
-                turns = _turns(price, (start - floor) / span, (end - floor) / span, reach, into, out) * (
-                    price < 0
-                )
+                turns = _turns(price, (start - floor) / span, (end - floor) / span, reach, into, out)
+                turns *= price < 0
                 wanted[charge], wanted[discharge] = turns, -turns
     return wanted[block.columns[block.pairs[0]]]
 

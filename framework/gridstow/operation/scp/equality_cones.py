@@ -20,11 +20,8 @@ class EqualityCones:
 
     def __init__(self, bands: Sequence[Rows], marked: Sequence[np.ndarray], width: int, noise: float) -> None:
         """`marked` lists the rows of such cones in each band. A slack under `noise` counts as zero."""
-        self._bands = [
-            (band.kind, band.matrix(width)[rows], band.rhs[rows])
-            for band, rows in zip(bands, marked, strict=False)
-            if rows.size
-        ]
+        pairs = zip(bands, marked, strict=False)
+        self._bands = [(band.kind, band.matrix(width)[at], band.rhs[at]) for band, at in pairs if at.size]
         self._weights = np.zeros(sum(len(rhs) // size for size, _, rhs in self._bands))
         self._noise = noise
         self.penalty: np.ndarray | float = 0.0

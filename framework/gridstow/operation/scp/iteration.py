@@ -65,9 +65,8 @@ class SCP:
         self.cost = (np.pad(block.cost, (0, spare)) if spare else block.cost) + extra_cost
         self.restoration_cost: np.ndarray = np.zeros(len(self.cost))  # breaks ties between equal violations
         self.rows = [*block.program.rows(fixed), *extra_rows]
-        self.cones = EqualityCones(
-            self.rows, block.program.equalities, len(self.cost), max(200 * accuracy.solver, 1e-6)
-        )
+        noise = max(200 * accuracy.solver, 1e-6)
+        self.cones = EqualityCones(self.rows, block.program.equalities, len(self.cost), noise)
         self._warm_start = warm_start
         if warm_start is None:
             self.projections = [
@@ -210,9 +209,7 @@ class SCP:
 
     def tolerance(self, point: Iterate) -> float:
         """The absolute tolerance on the cost. Costs and incomes can cancel, so their gross size counts."""
-        gross = sum(float(np.abs(state.cost).sum()) for state in point.states) + abs(
-            float(self.cost @ point.x)
-        )
+        gross = float(sum(np.abs(state.cost).sum() for state in point.states) + abs(self.cost @ point.x))
         return self.accuracy.objective * max(abs(point.cost), gross / 10, self.block.money / 100)
 
     def subproblem(self, held: Sequence[Rows], restoration: bool = False, damping: float = 0.0) -> Subproblem:
@@ -265,9 +262,7 @@ class SCP:
             if solution is None:
                 return None
             point = self.replay(solution.x[: len(self.cost)])
-            gain = sum(
-                model.drift(state) for model, state in zip(self.projections, point.states, strict=True)
-            )
+            gain = sum(map(Projection.drift, self.projections, point.states))
             self.start_at(point)
             if not point.violation:
                 return point

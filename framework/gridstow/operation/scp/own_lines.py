@@ -32,9 +32,8 @@ class OwnLinesSCP(SCP):
 
     def relaxed(self, held: Sequence[Rows] = (), restoration: bool = False) -> Solution | None:
         """Solve the convex problem once, without running the exact power flow."""
-        return self.backend.solve(
-            self.subproblem(held, restoration).problem(), min(self.accuracy.solver, 1e-8)
-        )
+        problem = self.subproblem(held, restoration).problem()
+        return self.backend.solve(problem, min(self.accuracy.solver, 1e-8))
 
     def _minimise(self, held: Sequence[Rows]) -> Iterate | None:
         return self._replayed(self.relaxed(held))

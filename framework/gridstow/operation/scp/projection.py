@@ -132,9 +132,8 @@ class Projection:
             units[at[0] > OVERLOAD] = connection.weight * reduced.scale_pu
         extra = None if slack is None else (slack[~is_current], -reduced.unit / units)
         room = -margin - state.excess[at]
-        self._duals = subproblem.add_rows(
-            self._rows(AT_MOST, at[2], self._gradients / units[:, None], room / units, extra)
-        )
+        rows = self._rows(AT_MOST, at[2], self._gradients / units[:, None], room / units, extra)
+        self._duals = subproblem.add_rows(rows)
         if is_current.any():
             subproblem.add_rows(self._current_cones(margin, None if slack is None else slack[is_current]))
         if self.cuts and not elastic and len((cuts := self.cuts.elsewhere_than(state)).step):
@@ -191,11 +190,8 @@ class Projection:
             rise = np.zeros(len(modelled))
             np.maximum.at(rise, step, (tilt * move.T[step]).sum(axis=1) - below)
             modelled += reduced.penalty_weight * rise
-        limits = (
-            money
-            * (duals[self._duals] / self._units)
-            @ np.abs(new.excess[self._linear] - self._expected(new))
-        )
+        prices = money * (duals[self._duals] / self._units)
+        limits = prices @ np.abs(new.excess[self._linear] - self._expected(new))
         # Steps at which a tap moved are left out: that jump in the cost is not an error of the model.
         wrong = np.abs(new.cost - modelled) * (new.flow.positions == state.flow.positions).all(axis=0)
         if self.accuracy.is_rough:

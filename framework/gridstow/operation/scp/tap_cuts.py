@@ -37,14 +37,12 @@ class TapCuts(NamedTuple):
         if not is_linear.all():
             place, which = limits.ratings.at(row[~is_linear])
             steps.append(step[~is_linear][place])
-            current = old.flow.rated_current(which, steps[-1]) / limits.ratings.max_current[which]
-            change = (
-                old.sensitivities.of_rated_current(which, steps[-1]) / limits.ratings.max_current[which, None]
-            )
+            rating = limits.ratings.max_current[which]
+            current = old.flow.rated_current(which, steps[-1]) / rating
+            change = old.sensitivities.of_rated_current(which, steps[-1]) / rating[:, None]
             slopes.append(OVERLOAD_WEIGHT * (np.exp(-1j * np.angle(current))[:, None] * change).real)
-            excess.append(
-                OVERLOAD_WEIGHT * (np.abs(current) - 1) - old.reduced.allowance[OVERLOAD, 0, steps[-1]]
-            )
+            allowed = old.reduced.allowance[OVERLOAD, 0, steps[-1]]
+            excess.append(OVERLOAD_WEIGHT * (np.abs(current) - 1) - allowed)
         step, slope, over = np.concatenate(steps), np.concatenate(slopes), np.concatenate(excess)
         cuts = cls(step, slope, (slope * old.u.T[step]).sum(axis=1) - over, old.flow.positions.T[step])
         return cuts.only((over > 0) & ((slope * new.u.T[step]).sum(axis=1) <= cuts.room + _MET))

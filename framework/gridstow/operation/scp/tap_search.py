@@ -69,9 +69,8 @@ class TapSearch:
         stops[LOWEST] = np.where(self._to_keep[UP], positions, stops[LOWEST])
         fails = self.state.violation > self._accuracy.violation
         may_move = ~self._barred & fails & ~self._to_keep.any(axis=(0, 1))
-        self.steering, self._moves = evolve(self._best, stops=stops).moved(
-            self.state, may_move * self._best.ends[HIGHEST]
-        )
+        room = may_move * self._best.ends[HIGHEST]
+        self.steering, self._moves = evolve(self._best, stops=stops).moved(self.state, room)
         self._is_on_trial = (self.steering.stops != self._best.stops).any(axis=(0, 1))
         return not np.array_equal(self.steering.stops, self._tried.stops)
 

@@ -83,9 +83,8 @@ class TapSteering:
     def eased_to(self, state: OperatingPoint) -> TapSteering:
         """A copy with the stops widened to include the tap positions of `state`, which become `safe`."""
         positions = state.flow.positions
-        stops = np.array(
-            [np.minimum(self.stops[LOWEST], positions), np.maximum(self.stops[HIGHEST], positions)]
-        )
+        lowest, highest = self.stops
+        stops = np.array([np.minimum(lowest, positions), np.maximum(highest, positions)])
         return evolve(self, stops=stops, safe=positions)
 
     def taught_by(self, state: OperatingPoint) -> TapSteering:
@@ -115,11 +114,8 @@ class TapSteering:
             trial, entry = stops[..., step], np.arange(len(step))
             target = positions[control, step] + 2 * way - 1
             trial[1 - way, control, entry] = target
-            trial[way, control, entry] = np.where(
-                trial[LOWEST, control, entry] > trial[HIGHEST, control, entry],
-                target,
-                trial[way, control, entry],
-            )
+            have_crossed = trial[LOWEST, control, entry] > trial[HIGHEST, control, entry]
+            trial[way, control, entry] = np.where(have_crossed, target, trial[way, control, entry])
             try:
                 flow = mesh_flow(state).stopped(step, trial, 1e-6)
             except Collapse:

@@ -47,11 +47,8 @@ def on_yearly_choices(plan: OperatedDays) -> Iterator[str]:
     yearly = matrices.variables.yearly_purchases("battery", "pcs", "load", "pv")
     varies = np.zeros(matrices.columns.count + 1, bool)
     varies[yearly] = np.ptp([state.appraisal.run.x[yearly] for state in plan.states], axis=0) > 1e-3
-    if names := [
-        name
-        for name, variable in matrices.variables.by_name.items()
-        if varies[matrices.columns.at(variable)].any()
-    ]:
+    variables = matrices.variables.by_name.items()
+    if names := [name for name, variable in variables if varies[matrices.columns.at(variable)].any()]:
         yield (
             f"Each year of the project chooses its own {listed(names)}. If that is equipment which is bought "
             "once, make it a size of its battery or converter, or a fixed number."

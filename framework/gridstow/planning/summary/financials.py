@@ -214,9 +214,8 @@ def converter_losses(days: OperatedDays) -> dict[str, Any]:
 
     def lost_kw(state: OperatedDays) -> np.ndarray:
         dispatch, built = state.dispatch, [sizes.built for sizes in state.appraisal.design.sites]
-        return dispatch.sites.converter_loss_kw[built].sum(axis=0) + dispatch.devices.converter_loss_kw.sum(
-            axis=0
-        )
+        at_sites = dispatch.sites.converter_loss_kw[built].sum(axis=0)
+        return at_sites + dispatch.devices.converter_loss_kw.sum(axis=0)
 
     def kwh(state: OperatedDays) -> float:
         return float((lost_kw(state) * state.operator.matrices.meter.hours).sum())

@@ -67,9 +67,8 @@ def _within_range(name: str, rate: float, step: float) -> list[float]:
 def _at_cell_price(plan: Appraisal, economics: Economics, change: float) -> float:
     net_cost = plan.net_cost
     for sizes, schedule, life, _, cost in plan.sites:
-        battery = evolve(
-            schedule.site.battery, cost_per_kwh=(1 + change) * schedule.site.battery.cost_per_kwh
-        )
+        battery = schedule.site.battery
+        battery = evolve(battery, cost_per_kwh=(1 + change) * battery.cost_per_kwh)
         dearer = evolve(schedule.site, battery=battery).purchase(sizes.bought, life.years)
         net_cost += dearer.life_cycle_cost(economics).total - cost.total
     return net_cost
@@ -98,9 +97,8 @@ def _owed_to_spread(days: OperatedDays) -> float:
 
     saving = days.appraisal.loss_saving - matrices.meter.change(days.appraisal.run.x).get(ENERGY_ACCOUNT, 0.0)
     flat = at_mean(matrices.meter.price, before.metered_kw - after.metered_kw)
-    flat += at_mean(matrices.meter.idle_loss_price, before.losses_kw) - at_mean(
-        matrices.meter.loss_price, after.losses_kw
-    )
+    flat += at_mean(matrices.meter.idle_loss_price, before.losses_kw)
+    flat -= at_mean(matrices.meter.loss_price, after.losses_kw)
     return saving - flat
 
 
@@ -110,9 +108,8 @@ class _GrowthSensitivity:
     def __init__(self, days: OperatedDays) -> None:
         self._operator, self._design = days.operator, days.appraisal.design
         self._economics = economics = days.operator.study.economics
-        oldest = np.array(
-            [greatest_age(site.life.years, economics.project_years) for site in days.appraisal.sites]
-        )
+        lives = [site.life.years for site in days.appraisal.sites]
+        oldest = np.array([greatest_age(life, economics.project_years) for life in lives])
         middle = round(economics.year_shares @ economics.years)
         self._ages = {middle: oldest / 2, economics.project_years: oldest}
         self._ages.pop(1, None)

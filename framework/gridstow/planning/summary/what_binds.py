@@ -24,6 +24,10 @@ from gridstow.study.study import Study
 _PROBES = np.outer([0.02, 0.1, 0.3, 1.0], np.exp(0.25j * np.pi * np.arange(8))).ravel()
 _FULL = 0.999  # this share of a max or of the budget counts as all of it, as solvers stop just short
 _ALIKE = 1.25  # dropping useless sites may raise any violation by this factor, as they still help a little
+_NOTHING_BINDS = (
+    "No largest size, budget or max_sites is reached. Another limit may stand against this one, "
+    "or the day may leave no time to charge or to discharge."
+)
 _Reach = tuple[dict[str, Any], set[str]]  # a violation, and the sites that could halve it
 
 
@@ -42,24 +46,14 @@ def _binds(study: Study, design: Design, reach: Iterable[_Reach], is_searched: b
     for violation, names in reach:
         helpful |= names
         if not names:
-            place = f"behind {_place(violation)}" if violation["unit"] != "p.u." else None
-            binds.append(
-                Bind(
-                    "out_of_reach",
-                    f"No site can reach the limit of {_place(violation)}: add one "
-                    f"{place or 'near that bus'}, or change the network or the limit.",
-                )
-            )
+            place = _place(violation)
+            where = "near that bus" if violation["unit"] == "p.u." else f"behind {place}"
+            cure = f"add one {where}, or change the network or the limit"
+            binds.append(Bind("out_of_reach", f"No site can reach the limit of {place}: {cure}."))
     if helpful and is_searched:
         sites = [site for site in study.sites if site.name in helpful and not site.existing]
         found = [*_at_largest(sites, design), *_at_budget_or_max_sites(study, sites, design)]
-        binds += found or [
-            Bind(
-                "operation",
-                "No largest size, budget or max_sites is reached. Another limit may stand against this one, "
-                "or the day may leave no time to charge or to discharge.",
-            )
-        ]
+        binds += found or [Bind("operation", _NOTHING_BINDS)]
     return list(dict.fromkeys(binds))
 
 

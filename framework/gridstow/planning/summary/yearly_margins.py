@@ -25,15 +25,8 @@ def yearly_margins(days: OperatedDays, project: Project) -> YearlyMargins:
     idle = [margins(days.before)] * economics.project_years
     failing = [bool(days.before.failing)] * economics.project_years
     if economics.load_growth or economics.pv_growth:
-        matrices = operator.matrices
-        parts = list(
-            zip(
-                matrices.injections.uncontrolled,
-                matrices.injections.fed_by("load"),
-                matrices.injections.fed_by("pv"),
-                strict=True,
-            )
-        )
+        known = operator.matrices.injections
+        parts = list(zip(known.uncontrolled, known.fed_by("load"), known.fed_by("pv"), strict=True))
         for i, growth in enumerate(map(economics.growth, economics.years.tolist())):
             grown = [fed + (growth.load - 1) * load + (growth.pv - 1) * pv for fed, load, pv in parts]
             flow = idle_flow(operator, days.tolerance, grown)
