@@ -45,7 +45,11 @@ def built_ins(group):
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, id=page.name, marks=[pytest.mark.deep] * bool(blocks(page, "sh")))
+        pytest.param(
+            page,
+            id=page.name,
+            marks=[pytest.mark.deep] * (page.name != "README.md" or bool(blocks(page, "sh"))),
+        )
         for page in PAGES
         if blocks(page, "sh", "python")
     ],

@@ -21,7 +21,7 @@ BUILT_INS = [
     for name, point in plugins.installed(group).items()
     if point.dist.name == "gridstow"
 ]
-SLOW = {"lfp", "lead_acid", "vanadium_flow", "four_leg", "distflow", "two_stage"}
+SLOW = {"flexible", "li_ion", "lfp", "lead_acid", "vanadium_flow", "four_leg", "distflow", "two_stage"}
 # Equations that the defaults leave out.
 OPTIONS = [
     ("pv", "flexible", {"reactive": True, "max_curtailment": 0.5, "curtailment_cost_per_kwh": 0.05}),
