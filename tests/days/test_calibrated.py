@@ -102,7 +102,7 @@ def test_a_year_that_no_design_holds_names_its_violation(slow):
 
 
 def test_rounds_that_run_out_say_so(slow, monkeypatch):
-    monkeypatch.setattr(calibrated.CalibratedSelection, "most_rounds", 2)
+    monkeypatch.setattr(calibrated.CalibratedSelection, "most_rounds", 1)
     monkeypatch.setattr(calibrated, "_GRADIENT_ERROR", 0)
     plan = gridstow.plan(market_year(80, 12, per_kwh=130))
     assert plan.feasible and "had not settled" in plan.summary["notes"][-1]

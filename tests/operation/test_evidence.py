@@ -81,14 +81,14 @@ def test_a_bound_does_not_rule_out_all_designs_by_a_failed_iteration():
 
 
 def test_a_finalist_whose_exact_solve_fails_is_counted_and_shown(monkeypatch):
-    run, calls = operator.Operator.run, itertools.count()
+    run, calls = operator.Operator.run_in_turn, itertools.count()
 
     def stumbling(self, design, accuracy, *more, **named):
         if accuracy == EXACT and next(calls) == 0:
             raise SolverError("stalled.")
         return run(self, design, accuracy, *more, **named)
 
-    monkeypatch.setattr(operator.Operator, "run", stumbling)
+    monkeypatch.setattr(operator.Operator, "run_in_turn", stumbling)
     plan = gridstow.plan(xu(*SMALL_SEARCH), workers=1)
     search, lost = plan.summary["search"], float(plan.data.searched_net_cost.min())
     assert plan.feasible and search["failures"] == search["failed_finalists"] == 1

@@ -17,7 +17,7 @@ from gridstow.days.year import Year
 from gridstow.evaluation.appraisal import Appraisal, appraise
 from gridstow.evaluation.archive import FAILED, Archive
 from gridstow.evaluation.project import evaluate
-from gridstow.operation.accuracy import DRAFT, YEAR, Directions
+from gridstow.operation.accuracy import ESTIMATE, YEAR, Directions
 from gridstow.operation.operator import Operator
 from gridstow.operation.solution import GRADIENT, VIOLATION, DispatchSolution
 from gridstow.search.record import SearchRecord, winner
@@ -42,7 +42,7 @@ _CHECK = YEAR._replace(directions=Directions.ROUNDED)
 
 
 class CalibratedSelection(DaySelection):
-    """For a strategy that `finishes_on_all_days`. Where solves are slow, the first round is a rough draft."""
+    """For a strategy that `finishes_on_all_days`."""
 
     most_rounds = 12  # a plan takes two to four as a rule
     is_for_all_days = True
@@ -80,22 +80,21 @@ class CalibratedSelection(DaySelection):
         """All days, where they are tied, hardly more than would be chosen, or quick to size on."""
         others = np.setdiff1d(np.arange(self._time.periods), self._hard)
         if self.year.is_tied or len(others) <= 1.5 * self._count or self._matrices.columns.count <= _COLUMNS:
-            self._operator, self._weights, self._is_draft = self.year.whole, self._time.weights, False
-            return self._operator, Round(is_slow=False, is_draft=False, start=self._start)
+            self._operator, self._weights = self.year.whole, self._time.weights
+            return self._operator, Round(is_slow=False, start=self._start)
         stands_for, self._weights = weighted_days(self._figures, self._time.weights, others, self._count)
         spare = _SPARE_LIFE if self._is_slow and self.year.study.economics.rules.rounds_life else 1
         shares = {name: float(self._weights @ daily) for name, daily in self._daily_wear.items()}
         wear = {name: spare / share for name, share in shares.items() if share}
         self._operator = self.year.on_days(reduced(self._time, stands_for, self._weights), wear)
-        self._is_draft = self._is_slow and not self._start
         controls = self._matrices.dispatch(self._start.run.x).controls if self._start else ()
         on_these_days = [of_feeder[:, np.unique(stands_for)] for of_feeder in controls]
-        return self._operator, Round(self._is_slow, self._is_draft, self._start, on_these_days)
+        return self._operator, Round(self._is_slow, start=self._start, controls=on_these_days)
 
     def winner(self, archive: Archive, record: SearchRecord) -> tuple[Proposal, SearchRecord]:
         """The strategy has assessed its designs already. The estimate adds the cost that the days omit."""
         design = next(iter(archive.ranked()), None)
-        if design is None or not (archive.scores[design].feasible or self._is_draft):
+        if design is None or not archive.scores[design].feasible:
             if (design := self._borne_out) is None:  # the plan will show the nearest design
                 nearest, record = winner(self._operator, archive, self.year.exact, record)
                 design = nearest.design
@@ -107,16 +106,11 @@ class CalibratedSelection(DaySelection):
         to_beat = best.net_cost - self._cost_error * _cost_scale(best) if best else np.inf
         return proposal.estimate.cost < to_beat and proposal.design not in self._checked
 
-    def check(self, proposal: Proposal) -> Appraisal | None:
+    def check(self, proposal: Proposal) -> Appraisal:
         days = self._operator.study.timeline.periods
         _log.info(f"Sized on {days} days. Operating the design on all {self._time.periods}.")
-        if not self._is_draft:
-            self._checked.add(proposal.design)
-            return evaluate(self.year.whole, proposal.design, _CHECK, by_day=True)
-        self._start = self._surveyed(proposal.design)
-        self._calibrate(self._start)
-        self._tries_cells(proposal.design)
-        return None
+        self._checked.add(proposal.design)
+        return evaluate(self.year.whole, proposal.design, _CHECK, by_day=True)
 
     def learn(self, proposal: Proposal, on_all_days: Appraisal) -> bool:
         self._borne_out = proposal.design if on_all_days.score.feasible else self._borne_out
@@ -127,7 +121,10 @@ class CalibratedSelection(DaySelection):
         if self._tries_cells(proposal.design) or not on_all_days.score.feasible:
             return True
         self._count += 0 if self._is_slow else self._count // 2
-        return cost_error > self._cost_error or gradient_error > _GRADIENT_ERROR
+        _log.info(f'ERR {cost_error:.4f} {gradient_error:.4f}')
+        # Where cost is smooth in the cells' life, an error in the cost alone is a constant and moves no size.
+        is_misled = self.year.study.economics.rules.rounds_life and cost_error > self._cost_error
+        return is_misled or gradient_error > _GRADIENT_ERROR
 
     def _calibrate(self, year: Appraisal) -> float:
         """Take the days' figures from a run on all. Returns how far off the last choice's gradient was."""
@@ -144,7 +141,7 @@ class CalibratedSelection(DaySelection):
         # A day that fails has no duals, so it counts as a usual one.
         fails = runs[:, :, VIOLATION].any(axis=0)
         self._figures[fails] = 0 if fails.all() else np.median(self._figures[~fails], axis=0)
-        errors = (self._time.weights - self._weights) @ self._figures[:, 1 : money.shape[1]]
+        errors = (self._time.weights - self._weights) @ self._figures[:, 1:]
         return float(np.abs(errors).max(initial=0))
 
     def _by_day(self, run: DispatchSolution) -> np.ndarray:
@@ -161,7 +158,7 @@ class CalibratedSelection(DaySelection):
         economics = self.year.study.economics
         (state,) = economics.rules.sizing_states([economics.project_years] * len(design.sites), 1)
         whole, design = self.year.whole.in_state(state._replace(year=1), design)
-        return appraise(whole, design, whole.run(design, DRAFT, by_day=True))
+        return appraise(whole, design, whole.run(design, ESTIMATE, by_day=True))
 
     def _tries_cells(self, design: Design) -> bool:
         """A design without cells has no gradient that tells what cells would earn. So try some, once."""

@@ -13,7 +13,7 @@ _ADDED = 12  # in one round; about as many as the days that stand for all the ot
 
 def likeliest(matrices: MatrixModel, idle: Replay) -> list[int]:
     """From the flow if nothing is done: the days with the worst and the longest violations and peaks."""
-    study, stresses = matrices.study, [*idle.excess]
+    study, stresses = matrices.study, [*idle.excess, *idle.summed]
     buses, (low, high) = np.array(study.topology.buses), study.voltage_limits.T
     for sign, limit, daily in ((1, high, idle.excess[0]), (-1, low, idle.excess[1])):
         for site in study.sites if daily.max() > 0 else ():

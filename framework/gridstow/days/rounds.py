@@ -30,8 +30,7 @@ def best_design(year: Year) -> tuple[OperatedDesign, SearchRecord]:
             is_promising = year.is_reduced and selection.promises_gain(proposal, best and best[1])
             if record.interrupted or not is_promising:
                 break
-            if (on_all_days := selection.check(proposal)) is None:
-                continue
+            on_all_days = selection.check(proposal)
             latest = proposal, on_all_days, record
             if on_all_days.score.feasible and not (best and best[1].net_cost <= on_all_days.net_cost):
                 best = proposal, on_all_days, record
@@ -60,8 +59,9 @@ def _reported(
     """The proposal as a plan shows it: on the typical days, and on all days unless that was interrupted."""
     year, typical = selection.year, proposal.on_typical_days
     is_borne_out = on_all_days is not None and on_all_days.score.feasible
+    is_failing = not proposal.estimate.feasible
     if typical is None:
-        shown = year.operate(evolve(proposal.design, added_days=selection.added_days), all_days=False)
+        shown = year.operate(evolve(proposal.design, added_days=selection.added_days), False, is_failing)
         if is_borne_out and year.is_tied and not shown.is_feasible:
             # All days of a cluster have to carry the same energy on, which can rule out what real days allow.
             shown = year.operate(evolve(shown.design, added_days=year.study.timeline.labels), all_days=False)
@@ -69,4 +69,4 @@ def _reported(
     design = typical.appraisal.design
     if on_all_days and (is_borne_out or proposal.on_typical_days):
         return OperatedDesign(typical, year.replayed(evolve(on_all_days, design=design)))
-    return OperatedDesign(typical, None if is_interrupted else year.on_all_days(design))
+    return OperatedDesign(typical, None if is_interrupted else year.on_all_days(design, is_failing))

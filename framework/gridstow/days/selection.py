@@ -49,8 +49,8 @@ class DaySelection(ABC):
         return proposal.estimate.feasible
 
     @abstractmethod
-    def check(self, proposal: Proposal) -> Appraisal | None:
-        """Run it on all days. None if a quicker look has changed the selection already."""
+    def check(self, proposal: Proposal) -> Appraisal:
+        """Run it on all days."""
 
     @abstractmethod
     def learn(self, proposal: Proposal, on_all_days: Appraisal) -> bool:

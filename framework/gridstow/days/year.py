@@ -38,7 +38,7 @@ class Year:
         self.whole = self._new_operator(study, operation)
         self.is_reduced = 0 < study.typical_days < study.timeline.periods - _EXTREMES
         # Of typical days the money is only an estimate, which is not worth branching for.
-        self.exact = UNBRANCHED if self.is_reduced else EXACT
+        self.exact = UNBRANCHED._replace(solver=YEAR.solver) if self.is_reduced else EXACT
         if self.is_reduced:
             self.idle = idle_flow(self.whole, _VIOLATED)
             self._typical = TypicalDays(self.whole.matrices, self.idle)
@@ -74,23 +74,22 @@ class Year:
         ageing = Hastened(model=model, factor=factor, calendar_life_years=life, end_of_life_fade=fade)
         return evolve(site, battery=evolve(site.battery, ageing=ageing))
 
-    def evaluate(self, design: Design, is_quiet: bool = False) -> Appraisal:
-        """On all days."""
-        if not is_quiet:
-            has_new = any(not site.existing and site.power_kw.max for site in self.study.sites)
-            what = "design" if has_new else "feeder without new storage"
-            _log.info(f"Operating the {what} on all {self.study.timeline.periods} days.")
-        return evaluate(self.whole, design, YEAR)
+    def evaluate(self, design: Design, is_failing: bool = False) -> Appraisal:
+        """On all days. `is_failing` says that the design is known to violate a limit."""
+        has_new = any(not site.existing and site.power_kw.max for site in self.study.sites)
+        what = "design" if has_new else "feeder without new storage"
+        _log.info(f"Operating the {what} on all {self.study.timeline.periods} days.")
+        return evaluate(self.whole, design, YEAR.for_failing() if is_failing else YEAR)
 
-    def on_all_days(self, design: Design, is_quiet: bool = False) -> OperatedDays | None:
+    def on_all_days(self, design: Design, is_failing: bool = False) -> OperatedDays | None:
         """With its exact flow. None where the study is not reduced."""
-        return self.replayed(self.evaluate(design, is_quiet)) if self.is_reduced else None
+        return self.replayed(self.evaluate(design, is_failing)) if self.is_reduced else None
 
     def replayed(self, on_all_days: Appraisal) -> OperatedDays:
         return replayed(self.whole, on_all_days, _VIOLATED, self.idle)
 
-    def operate(self, design: Design, all_days: bool = True) -> OperatedDesign:
+    def operate(self, design: Design, all_days: bool = True, is_failing: bool = False) -> OperatedDesign:
         """On the typical days and those that the design adds, and on all days too if asked."""
-        operator = self.operator(design.added_days)
-        searched = replayed(operator, evaluate(operator, design, self.exact), EXACT.violation)
-        return OperatedDesign(searched, self.on_all_days(design) if all_days else None)
+        operator, exact = self.operator(design.added_days), self.exact.for_failing() if is_failing else self.exact
+        searched = replayed(operator, evaluate(operator, design, exact), EXACT.violation)
+        return OperatedDesign(searched, self.on_all_days(design, is_failing) if all_days else None)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from gridstow.operation.accuracy import Accuracy
 from gridstow.study.design import Design
 from gridstow.study.designs import broken_term
 from gridstow.study.space import Score
@@ -72,6 +73,10 @@ class Archive:
         """Makes a confirmed design the only candidate, even if others cost less."""
         if design in self._confirmed:
             self._confirmed = [design]
+
+    def accuracy_for(self, design: Design, accuracy: Accuracy) -> Accuracy:
+        """The accuracy at which to run a design again, given how it scored."""
+        return accuracy.for_failing() if design in self.scores and not self.scores[design].feasible else accuracy
 
     def ranked(self) -> list[Design]:
         """Returns the candidates, best first: the confirmed designs if there are any, or else all scored."""

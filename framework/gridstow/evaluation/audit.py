@@ -10,7 +10,7 @@ from gridstow.errors import SolverError
 from gridstow.evaluation.line_rules import broken_line_rule
 from gridstow.formulation.equations.devices import Component
 from gridstow.formulation.matrices.model import MatrixModel
-from gridstow.formulation.program import select_columns
+from gridstow.formulation.program import submatrix
 from gridstow.operation.operator import Operator
 from gridstow.operation.solution import DispatchSolution
 from gridstow.solvers.problem import AT_MOST, EQUAL, Problem, Rows
@@ -94,7 +94,7 @@ def _avoidable_loss(
     rows = rows[(program.rows_named(prefix) | program.rows_named(among=set(model.variables)))[rows]]
     bands = [_with_room(band) for band in program.restricted(free, held, rows).rows(x[held])]
     if component.kind == "pcs":
-        p = select_columns(fed.p_kw.matrix, free).tocoo() / matrices.scale_kw
+        p = submatrix(fed.p_kw.matrix, None, free).tocoo() / matrices.scale_kw
         bands.append(Rows(EQUAL, p.row, p.col, p.data, p @ x[free]))
     taken, given = (
         np.searchsorted(free, at.ravel())

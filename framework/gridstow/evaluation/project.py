@@ -1,5 +1,6 @@
 """Evaluates a design over the whole project, by dispatching it in each state that the accounting picks."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import partial
 
@@ -35,22 +36,33 @@ class _States:
         self,
         operator: Operator,
         design: Design,
-        run: Callable[[Operator, Design], DispatchSolution],
-        is_rough: bool,
+        run: Callable[[Operator, Sequence[Design]], list[DispatchSolution]],
+        is_quick: bool,
     ) -> None:
-        self._operator, self._design, self._run, self._is_rough = operator, design, run, is_rough
+        self._operator, self._design, self._run, self._is_quick = operator, design, run, is_quick
         self._solved: dict[tuple[Operator, Design], Appraisal] = {}
         self._sites: list[SiteAppraisal] = []
         sites = zip(operator.study.sites, design.sites, strict=True)
         self.fade_kwh = np.array([sizes.energy_kwh * (1 - site.health(1)) for site, sizes in sites])
 
+    def _solve(self, states: Sequence[State]) -> None:
+        """The states of one year are solved in turn: the most worn, the newest, and then those between."""
+        by_year: dict[Operator, dict[Design, None]] = defaultdict(dict)
+        oldest = max(sum(state.ages) for state in states)
+        for state in sorted(states, key=lambda state: (sum(state.ages) < oldest, sum(state.ages))):
+            if (key := self._operator.in_state(state, self._design)) not in self._solved:
+                by_year[key[0]][key[1]] = None
+        for operator, designs in by_year.items():
+            for design, run in zip(designs, self._run(operator, [*designs]), strict=True):
+                self._solved[operator, design] = appraise(operator, design, run)
+
     def _at(self, state: State) -> SolvedState:
-        operator, design = key = self._operator.in_state(state, self._design)
-        if key not in self._solved:
-            self._solved[key] = appraise(operator, design, self._run(operator, design))
-        return SolvedState(state, operator, self._solved[key])
+        if (key := self._operator.in_state(state, self._design)) not in self._solved:
+            self._solve([state])
+        return SolvedState(state, key[0], self._solved[key])
 
     def lives(self, states: Sequence[State]) -> list[float]:
+        self._solve(states)
         self._sites = sites_over_a_life(self._design, states, [self._at(state).appraisal for state in states])
         return [site.life.years for site in self._sites]
 
@@ -62,7 +74,7 @@ class _States:
         yearly = study.economics.capital_recovery * study.capital(self._design)
         incomes = (abs(self.income(State(year))) for year in study.economics.rules.horizon.ends)
         yearly = yearly or _CAPITAL_OF_INCOME * max(incomes)
-        return np.inf if self._is_rough else max(_TOLERANCE * yearly, 0.01)
+        return np.inf if self._is_quick else max(_TOLERANCE * yearly, 0.01)
 
     def appraisal(self) -> Appraisal:
         if (course := self._operator.study.economics.rules.course(self)) is None:
@@ -73,23 +85,32 @@ class _States:
 def evaluate(
     operator: Operator, design: Design, accuracy: Accuracy, may_stop: bool = False, by_day: bool = False
 ) -> Appraisal:
-    """Appraises a design in the study's accounting. With `may_stop`, an infeasible one's money is wrong."""
+    """Appraises a design in the study's accounting.
+
+    With `may_stop` it solves only the states that it must, and an infeasible design's money is wrong.
+    """
     study, matrices = operator.study, operator.matrices
     if accuracy.directions == Directions.BRANCHED and study.economics.rules.follows_years:
         yearly = study.economics.capital_recovery * study.capital(design)
         accuracy = accuracy._replace(least_gain=_TOLERANCE * yearly / len(operator.blocks))
 
-    def run(of_year: Operator, sizes: Design, equipment: np.ndarray | None = None) -> DispatchSolution:
-        found = of_year.run(sizes, accuracy, may_stop=may_stop, by_day=by_day, equipment=equipment)
-        return _audited(of_year, found, sizes == design) if accuracy.purpose == Purpose.REPORT else found
+    def run(
+        of_year: Operator, ages: Sequence[Design], equipment: np.ndarray | None = None
+    ) -> list[DispatchSolution]:
+        if accuracy.is_rough:  # a search shares its solves between designs, one state at a time
+            return [of_year.run(sizes, accuracy, may_stop=may_stop, equipment=equipment) for sizes in ages]
+        found = of_year.run_in_turn(ages, accuracy, may_stop=may_stop, by_day=by_day, equipment=equipment)
+        if accuracy.purpose != Purpose.REPORT:
+            return found
+        return [_audited(of_year, run, sizes == design) for run, sizes in zip(found, ages, strict=True)]
 
-    appraisal = _States(operator, design, run, accuracy.is_rough).appraisal()
+    appraisal = _States(operator, design, run, may_stop).appraisal()
     if project := appraisal.project:
         bought = np.array([state.appraisal.run.x[matrices.variables.equipment] for state in project.states])
         if not np.allclose(bought, bought[0], atol=10 * accuracy.solver):
             # What the lines need in any year is bought once, at the start.
             equipped = partial(run, equipment=bought.max(axis=0))
-            appraisal = _States(operator, design, equipped, accuracy.is_rough).appraisal()
+            appraisal = _States(operator, design, equipped, may_stop).appraisal()
     return evolve(appraisal, run=appraisal.run.ruled_out(matrices.sizes.broken_rule(appraisal.run.x)))
 
 

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
-from gridstow.operation.accuracy import EXACT
+from gridstow.operation.accuracy import EXACT, TRIAL
 from gridstow.operation.operator import Operator
 from gridstow.operation.scp.own_lines import OwnLinesSCP, scp_for
 from gridstow.operation.solution import DispatchSolution
@@ -42,7 +42,9 @@ class ProofTask:
         if block.has_network:
             return Proof(0.0, 0.0)  # the block does not change the power flow
         relaxation = operator.cone.relaxation(block, operator.matrices.sizes.all)
-        relaxed = relaxation.solve(relaxation.problem(self.fixed, wear), operator.cone_backend, EXACT.solver)
+        problem = evolve(relaxation.problem(self.fixed, wear), idle=block.idle(self.fixed, []))
+        tolerance = TRIAL.solver if operator.study.timeline.stands_for else EXACT.solver
+        relaxed = relaxation.solve(problem, operator.cone_backend, tolerance)
         return Proof(None, 0.0) if relaxed is None else Proof(point.cost - relaxed.bound, relaxed.cone_gap)
 
 

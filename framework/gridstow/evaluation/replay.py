@@ -35,6 +35,7 @@ class Replay(NamedTuple):
     positions: np.ndarray  # (control, period, step), of tap changers and switched capacitors, from 0
     is_hunting: np.ndarray  # (control, period, step): true where no position meets the control's settings
     places: list[tuple[int, int]]  # of each violation: its feeder, and its row in `Limits.excess`
+    summed: np.ndarray  # (kind, period): the worst violation of each feeder and step, summed over the day
 
 
 def replay(
@@ -50,6 +51,7 @@ def replay(
     violations: list[_Violation] = []
     losses, supplied = np.zeros(shape), np.zeros(shape)
     worst = np.full((operator.limits[0].kinds, time.periods), -np.inf)
+    summed = np.zeros(worst.shape)
     metered, count = np.zeros(shape), len(topology.mesh.controls) if topology.mesh else 0
     positions, is_hunting = np.zeros((count, *shape), int), np.zeros((count, *shape), bool)
     for number, (feeder, limits) in enumerate(zip(topology.feeders, operator.limits, strict=True)):
@@ -77,8 +79,9 @@ def replay(
             supplied[span] += BASE_KVA * flow.supplied.real.reshape(-1, time.steps)
             gap = max(gap, flow.cone_gap)
             excess = limits.excess(flow)
-            daily = excess.reshape(len(excess), -1, *by_day).max(axis=(1, 3))
-            worst[:, span] = np.maximum(worst[:, span], daily)
+            by_step = excess.max(axis=1).reshape(-1, *by_day)
+            worst[:, span] = np.maximum(worst[:, span], by_step.max(axis=2))
+            summed[:, span] += by_step.clip(min=0).sum(axis=2)
             for kind, of_kind in enumerate(excess):
                 node, step = divmod(int(np.argmax(of_kind)), of_kind.shape[1])
                 if of_kind[node, step] > found.get(kind, (tolerance,))[0]:
@@ -94,7 +97,7 @@ def replay(
     failing = [day for day in np.argsort(-daily, kind="stable").tolist() if daily[day] > tolerance]
     described, places = [each[1] for each in violations], [each[2] for each in violations]
     flows = by_bus, np.concatenate(loadings), losses, supplied, worst
-    return Replay(*flows, described, gap, metered, failing, positions, is_hunting, places)
+    return Replay(*flows, described, gap, metered, failing, positions, is_hunting, places, summed)
 
 
 def _when(time: Timeline, period: int, step: int) -> dict[str, Any]:

@@ -21,7 +21,7 @@ from gridstow.operation.accuracy import Directions, Purpose
 from gridstow.operation.operator import DispatchTask, Operator
 from gridstow.operation.solution import DispatchSolution
 
-_KINDS: dict[str, Any] = {"Run": DispatchSolution, "Proof": Proof}  # by their names in the file
+_FIELDS = len(DispatchSolution._fields)
 
 
 class SolvedDays:
@@ -45,7 +45,7 @@ class SolvedDays:
                 with suppress(ValueError, LookupError, TypeError, RecursionError):
                     entry = json.loads(line)
                     if entry["check"] == _digest(json.dumps(entry["answer"])):
-                        answer = _KINDS[entry["kind"]](*map(_unpacked, entry["answer"]))
+                        answer = _answer(entry["kind"], list(map(_unpacked, entry["answer"])))
                         self._stored[entry["job"]][entry["block"]] = answer
             file.write(b"\n" * (not line.endswith(b"\n")))
 
@@ -66,31 +66,32 @@ class SolvedDays:
 
     def add(self, digest: str, block: int, answer: tuple[Any, ...]) -> None:
         self._begin()
-        packed = list(map(_packed, answer))
-        kind = next(name for name in _KINDS if type(answer) is _KINDS[name])
-        entry = {
-            "job": digest,
-            "block": block,
-            "kind": kind,
-            "answer": packed,
-            "check": _digest(json.dumps(packed)),
-        }
+        kind, parts = ("Proof", [answer]) if isinstance(answer, Proof) else ("Run", answer)
+        packed = json.dumps([_packed(value) for part in parts for value in part])
+        entry = json.dumps({"job": digest, "block": block, "kind": kind, "check": _digest(packed)})
         with self.path.open("a", encoding="utf-8", newline="\n") as file:
-            file.write(json.dumps(entry) + "\n")
+            file.write(f'{entry[:-1]}, "answer": {packed}}}\n')
 
     def discard(self) -> None:
         self.path.unlink(missing_ok=True)
+
+
+def _answer(kind: str, values: Sequence[Any]) -> tuple[Any, ...]:
+    """A "Run" has the fields of each state's solution in a row."""
+    if kind == "Proof":
+        return Proof(*values)
+    return tuple(DispatchSolution(*values[first : first + _FIELDS]) for first in range(0, len(values), _FIELDS))
 
 
 def task_marks(task: DispatchTask | ProofTask) -> list[str | np.ndarray]:
     """Returns the values that identify a task. The strings are part of the file format, so they are fixed."""
     if isinstance(task, ProofTask):
         return ["_Prove", task.fixed, task.wear_prices, task.x]
-    purpose, solver, objective, violation, margin, directions, least_gain = task.accuracy
+    purpose, solver, objective, violation, margin, directions, least_gain, _ = task.accuracy
     accuracy = (
         f"Accuracy({solver=}, {objective=}, {violation=}, {margin=}, "
         f"branch={directions == Directions.BRANCHED}, is_rough={task.accuracy.is_rough}, "
-        f"ranks={purpose == Purpose.RANK}, relaxes={purpose == Purpose.DRAFT}, hurries=False, "
+        f"ranks={purpose == Purpose.RANK}, relaxes=False, hurries=False, "
         f"by_day={task.by_day}, is_reported={purpose == Purpose.REPORT}, "
         f"rescues={directions == Directions.BRANCHED_IF_INFEASIBLE}, worth={least_gain!r})"
     )

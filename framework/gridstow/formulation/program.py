@@ -174,7 +174,7 @@ class Program:
 
     def touching(self, columns: np.ndarray) -> np.ndarray:
         """Return the rows that contain any of the columns."""
-        return np.unique(self._by_column[:, columns].indices)
+        return np.unique(self._by_column.indices[_entries(self._by_column, columns)[1]])
 
     def restricted(
         self, columns: np.ndarray, fixed: np.ndarray, rows: np.ndarray | None = None
@@ -185,14 +185,15 @@ class Program:
         sizes = np.maximum(self.kind[first], 1)
         rows = np.repeat(first - np.cumsum(sizes) + sizes, sizes) + np.arange(sizes.sum())
         rows = rows[np.argsort(self.kind[rows], kind="stable")]
-        matrix, kinds = self.matrix[rows], self.kind[rows]
-        by_free, by_fixed = select_columns(matrix, columns), select_columns(matrix, fixed)
-        bands, equalities = [], []
-        for kind in np.unique(kinds):
-            band = np.flatnonzero(kinds == kind)
-            entries = by_free[band].tocoo()
-            bands.append(Rows(int(kind), entries.row, entries.col, entries.data, self.rhs[rows[band]]))
-            equalities.append(np.flatnonzero(self.is_equality[rows[band]]))
+        (row, at), kinds = _entries(self.matrix, rows), self.kind[rows]
+        column, is_free = _places(self.matrix.indices[at], columns)
+        row, column, value = row[is_free], column[is_free], self.matrix.data[at[is_free]]
+        bands, equalities, by_fixed = [], [], submatrix(self.matrix, rows, fixed)
+        for kind in np.unique(kinds).tolist():
+            top, end = np.searchsorted(kinds, [kind, kind + 1])
+            band = slice(*np.searchsorted(row, [top, end]))
+            bands.append(Rows(kind, row[band] - top, column[band], value[band], self.rhs[rows[top:end]]))
+            equalities.append(np.flatnonzero(self.is_equality[rows[top:end]]))
         return Subprogram(columns, tuple(bands), by_fixed, tuple(equalities), rows)
 
     @cached_property
@@ -206,6 +207,12 @@ class Program:
     def is_priced(self) -> np.ndarray:
         """A mask of the columns that have a cost in some account."""
         return sum((abs(rates) for rates, _ in self.accounts.values()), np.zeros(self.matrix.shape[1])) > 0
+
+    @cached_property
+    def is_held(self) -> np.ndarray:
+        """A mask of the columns that an equation of their own holds at one value."""
+        alone = np.flatnonzero((self.kind == EQUAL) & (np.diff(self.matrix.indptr) == 1))
+        return np.isin(np.arange(self.matrix.shape[1]), self.matrix.indices[self.matrix.indptr[alone]])
 
     def name_of(self, row: int) -> str:
         return self.names[self.origin[row]]
@@ -233,13 +240,27 @@ class Program:
         return self.matrix.tocsc()
 
 
-def select_columns(matrix: sparse.csr_array, columns: np.ndarray) -> sparse.csr_array:
-    """Return `matrix[:, columns]` for sorted columns, in a time independent of the matrix's width."""
-    entries = matrix.tocoo()
-    at = np.searchsorted(columns, entries.col)
-    keep = np.append(columns, -1)[at] == entries.col
-    shape = (matrix.shape[0], len(columns))
-    return sparse.csr_array((entries.data[keep], (entries.row[keep], at[keep])), shape=shape)
+def submatrix(matrix: sparse.csr_array, rows: np.ndarray | None, columns: np.ndarray) -> sparse.csr_array:
+    """Return some rows, or all for None, and some sorted columns, in a time independent of the matrix's size."""
+    rows = np.arange(matrix.shape[0]) if rows is None else rows
+    row, at = _entries(matrix, rows)
+    column, is_kept = _places(matrix.indices[at], columns)
+    starts = np.searchsorted(row[is_kept], np.arange(len(rows) + 1))
+    return sparse.csr_array((matrix.data[at[is_kept]], column[is_kept], starts), shape=(len(rows), len(columns)))
+
+
+def _entries(matrix: sparse.csr_array | sparse.csc_array, lines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each entry of some rows (or columns, if CSC): which of them it is in, and its place in the data."""
+    starts = matrix.indptr[lines]
+    lengths = matrix.indptr[lines + 1] - starts
+    line = np.repeat(np.arange(len(lines)), lengths)
+    return line, np.arange(len(line)) + (starts + lengths - np.cumsum(lengths))[line]
+
+
+def _places(wanted: np.ndarray, among: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where some numbers stand in a sorted array, and which of them are there."""
+    at = np.searchsorted(among, wanted)
+    return at, np.append(among, -1)[at] == wanted
 
 
 @frozen(eq=False)

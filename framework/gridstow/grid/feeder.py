@@ -14,6 +14,8 @@ BASE_KVA = 1000.0
 
 # Up to this many nodes one dense product beats the handful of array passes of a sweep.
 _DENSE_NODES = 120
+# With this many cases at once, a loop over more than a few nodes beats both.
+_WIDE, _FEW_NODES = 256, 40
 
 
 class Collapse(InputError):
@@ -172,9 +174,21 @@ class Feeder:
 
     def rise(self, current: np.ndarray) -> np.ndarray:
         """The voltage rise over the source that injected currents (node, any) cause."""
+        if current.ndim == 2 and current.shape[1] >= _WIDE and len(self) > _FEW_NODES:
+            return self._rise_node_by_node(current)
         if self.is_small:
             return self._path_impedance.astype(np.result_type(current, np.complex64), copy=False) @ current
         return self._swept_rise(current)
+
+    def _rise_node_by_node(self, current: np.ndarray) -> np.ndarray:
+        rise = current.astype(np.result_type(current, np.complex64), order="C")
+        rows, parents = list(rise), self.parent.tolist()
+        for node in range(len(self) - 1, 0, -1):
+            rows[parents[node]] += rows[node]
+        rise *= self.impedance[:, None].astype(rise.dtype)
+        for node in range(1, len(self)):
+            rows[node] += rows[parents[node]]
+        return rise
 
     def _swept_rise(self, current: np.ndarray) -> np.ndarray:
         return self.along(self.impedance[:, None] * self.below(current))

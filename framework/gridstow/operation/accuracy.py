@@ -8,7 +8,6 @@ class Purpose(Enum):
     """What the result of a solve is used for."""
 
     RANK = auto()  # to compare thousands of designs in a search, which all share their first iteration
-    DRAFT = auto()  # to find the days that matter in a large study
     DECIDE = auto()  # to find sizes, or to choose between a few designs
     REPORT = auto()  # to be shown: it is audited, and its money makes sense even where it violates a limit
 
@@ -31,22 +30,34 @@ class Accuracy(NamedTuple):
     margin: float = 0  # p.u. kept clear of every limit
     directions: Directions = Directions.ROUNDED
     least_gain: float = 0.0  # what branching must be able to save in a block, in money a year
+    least_noise: float = 0.0  # in the solver's scale; see `noise`
 
     @property
     def is_rough(self) -> bool:
-        return self.purpose in (Purpose.RANK, Purpose.DRAFT)
+        return self.purpose == Purpose.RANK
+
+    def for_failing(self) -> "Accuracy":
+        """For a design that a search has already found to violate a limit, so that branching would be in vain."""
+        return self._replace(directions=Directions.ROUNDED)
+
+    @property
+    def noise(self) -> float:
+        """The largest overlap of a pair, or slack of an equality cone, that counts as none."""
+        return max(200 * self.solver, self.least_noise)
 
 
-# A search solves thousands of designs and needs only their order. A draft only finds the days that matter.
+# A search solves thousands of designs and needs only their order.
 SEARCH = Accuracy(Purpose.RANK, solver=2e-5, objective=2e-4, violation=2e-5)
-DRAFT = Accuracy(Purpose.DRAFT, solver=1e-5, objective=1e-3, violation=5e-5)
+# For a figure that is only compared with others of its kind, such as a bar of the tornado.
+ESTIMATE = Accuracy(Purpose.DECIDE, solver=1e-6, objective=1e-3, violation=2e-5)
 # Free sizes end right on the limits. The margin leaves the same design room when it is run EXACT.
-SIZING = Accuracy(Purpose.DECIDE, solver=1e-7, objective=1e-5, violation=2e-7, margin=1e-6)
+# Days of little weight leave much noise, and energy that is burnt at a thousandth of a site's power moves no size.
+SIZING = Accuracy(Purpose.DECIDE, solver=1e-7, objective=1e-5, violation=2e-7, margin=1e-6, least_noise=1e-3)
 # The margin equals the allowed violation, so that a reported dispatch is within the true limits.
 EXACT = Accuracy(Purpose.REPORT, 1e-9, 1e-6, violation=5e-8, margin=5e-8, directions=Directions.BRANCHED)
 # For figures that are not the plan's own, so that what branching could save is not worth its time.
 UNBRANCHED = EXACT._replace(directions=Directions.BRANCHED_IF_INFEASIBLE)
 # As strict on the limits as EXACT, so that a design which passes a trial is not refuted later.
-TRIAL = UNBRANCHED._replace(purpose=Purpose.DECIDE, solver=1e-8, objective=1e-5)
+TRIAL = EXACT._replace(purpose=Purpose.DECIDE, solver=1e-8, objective=1e-5, directions=Directions.ROUNDED)
 # For runs on every day of a year: looser than EXACT, because there are hundreds of blocks to solve.
 YEAR = UNBRANCHED._replace(solver=1e-7, objective=1e-5, violation=2e-6, margin=0)

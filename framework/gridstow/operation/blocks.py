@@ -11,9 +11,9 @@ from scipy import sparse
 
 from gridstow.formulation.limits import Limits
 from gridstow.formulation.matrices.model import MatrixModel
-from gridstow.formulation.program import select_columns
+from gridstow.formulation.program import submatrix
 from gridstow.operation.reduced_feeder import ReducedFeeder
-from gridstow.solvers.problem import AT_MOST, Rows, Squares
+from gridstow.solvers.problem import AT_MOST, EQUAL, Rows, Squares
 
 Cell = tuple[int, int]  # feeder and period
 
@@ -45,10 +45,11 @@ class Block:
         if matrices.network:
             slacks = matrices.columns.of(matrices.network.restoration)
             self.restoration = np.flatnonzero(np.isin(columns, slacks))
-        self.wear = select_columns(matrices.objective.wear, columns)
-        self.wearing = np.flatnonzero(np.diff(self.wear.indptr))  # the sites whose cells wear in this block
+        self.wear = matrices.objective.wear_of(columns)
+        self.wearing = np.flatnonzero(self.wear.any(axis=1))  # the sites whose cells wear in this block
         self.integers = np.flatnonzero(matrices.program.integer[columns])
         self.is_size = np.isin(columns, matrices.sizes.all)
+        self.sites = matrices.variables.sites[columns]  # of each column, or -1
         self.built = np.flatnonzero(np.isin(columns, matrices.sizes["built"]))
         periods = defaultdict(list)
         for number, period in cells:
@@ -60,13 +61,7 @@ class Block:
         ]
         self.pair_numbers = pairs
         self.pairs = self.place(matrices.pairs.columns[:, pairs])
-        limit = matrices.pairs.limit.take(pairs)
-        free_sizes = select_columns(limit.matrix, columns[self.is_size]).maximum(0)
-        self._pair_limit = (
-            select_columns(limit.matrix, fixed),
-            limit.constant + free_sizes @ matrices.sizes.largest[columns[self.is_size]],
-            matrices.columns.scale[columns],
-        )
+        self._fixed = fixed
         used = [self.program.by_fixed, *(reduced.by_fixed for reduced in self.reduced_feeders)]
         self.depends_on = np.unique(np.concatenate([matrix.indices for matrix in used]))
         network = (np.abs(reduced.loss_weight) + reduced.penalty_weight for reduced in self.reduced_feeders)
@@ -79,6 +74,12 @@ class Block:
     def parts(self) -> Sequence[tuple[Block, slice]]:
         """The blocks that this one is made of, each with its slice of the columns."""
         return [(self, slice(len(self.columns)))]
+
+    @property
+    def has_choices(self) -> bool:
+        """Whether it has an integer that can take more than one value."""
+        parts = (part for part, _ in self.parts if part.integers.size)
+        return any(not part.matrices.program.is_held[part.columns[part.integers]].all() for part in parts)
 
     @cached_property
     def days(self) -> np.ndarray | None:
@@ -101,14 +102,29 @@ class Block:
         count = np.arange(inside.sum())
         return Rows(AT_MOST, count, self.place(columns[inside]), -np.ones(len(count)), -values[inside])
 
+    def idle(self, fixed: np.ndarray, held: Sequence[Rows]) -> np.ndarray:
+        """The columns that the `held` rows fix at zero, and all those of the sites that are left empty."""
+        is_idle = np.zeros(len(self.sites), bool)
+        for rows in (rows for rows in held if rows.kind == EQUAL and len(rows.row) == len(rows.rhs)):
+            is_idle[rows.column[rows.rhs[rows.row] == 0]] = True
+        empty = self.sites[self.built[is_idle[self.built]]]
+        if len(fixed):
+            sizes = self.matrices.sizes
+            empty = np.flatnonzero(~fixed[sizes.place(sizes.table)].any(axis=0))
+        for site in empty:
+            is_idle |= self.sites == site
+        return np.flatnonzero(is_idle)
+
     def wear_cost(self, prices: np.ndarray) -> np.ndarray | float:
         """The cost that wear adds to each column, given a wear price for each site."""
         return prices @ self.wear if prices.any() else 0.0
 
     def pair_limit(self, fixed: np.ndarray) -> np.ndarray:
         """The big M of each either-or pair: the upper bound of its columns, with free sizes at their most."""
-        matrix, constant, scale = self._pair_limit
-        return (matrix @ fixed + constant) / scale[self.pairs[0]]
+        limit, matrices, free = self.matrices.pairs.limit, self.matrices, self.columns[self.is_size]
+        by_fixed, by_free = (submatrix(limit.matrix, self.pair_numbers, sizes) for sizes in (self._fixed, free))
+        most = by_fixed @ fixed + limit.constant[self.pair_numbers] + by_free.maximum(0) @ matrices.sizes.largest[free]
+        return most / matrices.columns.scale[self.columns[self.pairs[0]]]
 
     def curvature(self, restoration: bool, damping: float) -> tuple[list[np.ndarray], Squares]:
         """The scaled Hessian of each reduced feeder (step, control, control), and their sum in terms of x."""
@@ -121,7 +137,7 @@ class Block:
                 curvatures.append(losses + proximal)
             factors = [self._factor(*pair) for pair in zip(self.reduced_feeders, curvatures, strict=True)]
             nothing = sparse.csr_array((0, len(self.columns)))
-            squares = Squares(sparse.vstack([nothing, *factors], format="csr"))
+            squares = Squares(factors[0] if len(factors) == 1 else sparse.vstack([nothing, *factors], format="csr"))
             self._models[restoration, damping] = curvatures, squares
         return self._models[restoration, damping]
 

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 from attrs import evolve, frozen
@@ -22,34 +23,46 @@ from gridstow.operation.cone.direct import solve_in_cones
 from gridstow.operation.cone.model import ConeModel
 from gridstow.operation.executor import Executor, OperatorSpec
 from gridstow.operation.integers.directions import cheapest_infeasible, solve_with_integers
+from gridstow.operation.scp.iterate import Iterate
 from gridstow.operation.scp.iteration import SCP, WarmStart
 from gridstow.operation.scp.own_lines import scp_for
 from gridstow.operation.solution import DispatchSolution, day_figures, joined
 from gridstow.solvers.clarabel import Clarabel
 from gridstow.solvers.fallback import Fallback
 from gridstow.solvers.highs import Highs
+from gridstow.solvers.interior_point.backend import InteriorPoint
 from gridstow.study.design import Design, Operation
 from gridstow.study.study import Study
 
 _KEPT_BYTES = 600_000_000  # for flows, solvers and solutions between designs, so that 8 workers fit a laptop
+# Columns. Loading the compiled solver takes a second, which a small model earns back only on large problems.
+_LARGE_MODEL, _LARGE_PROBLEM = 1000, 2000
 _NO_OPERATION = 1e3  # the violation of a block with no dispatch: large, so that such a design ranks last
 _RULED_OUT = "the components' equations have no solution, as when storage cannot make up its own losses"
 
+BlockSolutions = tuple[DispatchSolution, ...]  # by state
 Key = tuple[int, bytes, Accuracy, bool]  # a block's number, and all of a `DispatchTask` that it depends on
 
 
 @frozen(eq=False)
 class DispatchTask:
-    """One design in the solver's terms. Called with an operator and a block number, it solves that block."""
+    """A design in the solver's terms. Called with an operator and a block number, it solves that block."""
 
-    fixed: np.ndarray  # the values of the size columns
+    fixed: np.ndarray  # (state, size column): the sizes that are left in each state, in the order of solving
     wear_prices: np.ndarray
     accuracy: Accuracy
     by_day: bool = False  # whether to add `day_figures`
     equipment: np.ndarray | None = None  # lower bounds on the equipment variables of a plug-in's lines
+    may_stop: bool = False  # whether a state that violates a limit may stand for those after it
 
-    def __call__(self, operator: Operator, number: int) -> DispatchSolution:
+    def __call__(self, operator: Operator, number: int) -> BlockSolutions:
         return operator.solve(operator.blocks[number], self)
+
+
+def _between(ends: np.ndarray, first: np.ndarray, second: np.ndarray, fixed: np.ndarray) -> np.ndarray:
+    """Interpolate two dispatches, which are for the sizes `ends`, to the sizes `fixed`."""
+    span = ends[1] - ends[0]
+    return first + np.clip(span @ (fixed - ends[0]) / (span @ span or 1), 0, 1) * (second - first)
 
 
 class Operator:
@@ -77,7 +90,8 @@ class Operator:
         self.study, self.year = study, self.matrices.year
         self._other_years: dict[float, Operator] = {}
         seconds = study.solver.time_limit_seconds
-        self.cone_backend = Fallback(Clarabel(seconds), Highs(seconds))
+        least = 0 if self.matrices.columns.count >= _LARGE_MODEL else _LARGE_PROBLEM
+        self.cone_backend = InteriorPoint(Fallback(Clarabel(seconds), Highs(seconds)), least)
         self.backend = Highs(seconds) if study.solver.backend == "highs" else self.cone_backend
         self.limits = limits_of(study)
         self.blocks = split(self.matrices, self.limits, self.matrices.sizes.all)
@@ -97,7 +111,7 @@ class Operator:
             self._release(block)
         self.blocks.sort(key=lambda block: -stress[block])  # so that a design which fails does so soon
         room = _KEPT_BYTES // 40 // max(200, *(len(block.columns) for block in self.blocks))
-        self.solved: LRUCache[Key, DispatchSolution] = LRUCache(room if remember else 1)
+        self.solved: LRUCache[Key, BlockSolutions] = LRUCache(max(room // 3, 1) if remember else 1)
         self._warm_start = cache(self._first_iteration)
         self._relaxation = cache(lambda block: self.cone.relaxation(block, self.matrices.sizes.all))
 
@@ -126,31 +140,41 @@ class Operator:
         matrices = self.matrices.in_year(study, year)
         return Operator(study, matrices.operation, self.spec.remember, matrices=matrices)
 
-    def task(self, design: Design, accuracy: Accuracy) -> DispatchTask:
-        if design.prices_wear and not self.matrices.prices_wear:
+    def task(self, designs: Sequence[Design], accuracy: Accuracy) -> DispatchTask:
+        if designs[0].prices_wear and not self.matrices.prices_wear:
             raise InputError(
                 'a search can price wear only in lifetime accounting, with the operation "money".'
             )
-        fixed, wear_prices = self.matrices.sizes.fixed(design), self.matrices.objective.wear_prices(design)
-        return DispatchTask(fixed, wear_prices, accuracy)
+        fixed = np.array([self.matrices.sizes.fixed(design) for design in designs])
+        return DispatchTask(fixed, self.matrices.objective.wear_prices(designs[0]), accuracy)
 
     def keys(self, task: DispatchTask) -> list[Key]:
-        """The key of each block's solution in the cache `solved`. Keys are the same in every process."""
+        """The key of each block's solutions in the cache `solved`. Keys are the same in every process."""
         equipment = b"" if task.equipment is None else task.equipment.tobytes()
-        inputs = (np.append(task.fixed[b.depends_on], task.wear_prices[b.wearing]) for b in self.blocks)
-        return [(i, key.tobytes() + equipment, task.accuracy, task.by_day) for i, key in enumerate(inputs)]
+        states = bytes([len(task.fixed), task.may_stop and len(task.fixed) > 1])
+        inputs = (np.append(task.fixed[:, b.depends_on], task.wear_prices[b.wearing]) for b in self.blocks)
+        return [(i, key.tobytes() + equipment + states, task.accuracy, task.by_day) for i, key in enumerate(inputs)]
 
-    def run(
+    def run(self, design: Design, accuracy: Accuracy, **options: Any) -> DispatchSolution:
+        """The best dispatch of one design. The options are those of `run_in_turn`."""
+        return self.run_in_turn([design], accuracy, **options)[0]
+
+    def run_in_turn(
         self,
-        design: Design,
+        designs: Sequence[Design],
         accuracy: Accuracy,
         *,
         may_stop: bool = False,
         by_day: bool = False,
         equipment: np.ndarray | None = None,
-    ) -> DispatchSolution:
-        """The best dispatch. With `may_stop`, a feeder's days after its first violation are left idle."""
-        task = evolve(self.task(design, accuracy), by_day=by_day, equipment=equipment)
+    ) -> list[DispatchSolution]:
+        """The best dispatches of one design at several ages. 
+
+        Each day's solve starts from that of the age before, and from the third on between the first two.
+
+        With `may_stop`, a feeder's days after its first violation are left idle.
+        """
+        task = evolve(self.task(designs, accuracy), by_day=by_day, equipment=equipment, may_stop=may_stop)
         keys = self.keys(task)
         runs = {number: self.solved[key] for number, key in enumerate(keys) if key in self.solved}
         if may_stop:
@@ -158,31 +182,32 @@ class Operator:
         else:
             unsolved = [number for number in range(len(self.blocks)) if number not in runs]
             runs.update(self.executor.each_block(self, task, unsolved))
-        numbers, x = sorted(runs), np.zeros(self.matrices.columns.count)
+        numbers, x = sorted(runs), np.zeros((len(designs), self.matrices.columns.count))
         self.solved.update((keys[number], runs[number]) for number in numbers)
-        x[self.matrices.sizes.all] = task.fixed
-        return joined([self.blocks[i] for i in numbers], [runs[i] for i in numbers], x)
+        x[:, self.matrices.sizes.all] = task.fixed
+        blocks, by_state = [self.blocks[i] for i in numbers], zip(*(runs[i] for i in numbers), strict=True)
+        return [joined(blocks, *pair) for pair in zip(by_state, x, strict=True)]
 
-    def _until_violated(
-        self, task: DispatchTask, known: Mapping[int, DispatchSolution]
-    ) -> dict[int, DispatchSolution]:
+    def _until_violated(self, task: DispatchTask, known: Mapping[int, BlockSolutions]) -> dict[int, BlockSolutions]:
         runs, failed = {}, set[int]()
         for number, block in enumerate(self.blocks):
             if not (block.feeders and block.feeders <= failed):
                 runs[number] = known.get(number) or self.solve(block, task)
-                failed |= block.feeders if runs[number].violation and len(block.columns) else set()
+                fails = len(block.columns) and any(run.violation for run in runs[number])
+                failed |= block.feeders if fails else set()
         return runs
 
     def run_alone(self, block: Block, accuracy: Accuracy) -> DispatchSolution:
         """The dispatch of a block that depends on no size."""
         if (key := (self.blocks.index(block), b"", accuracy, False)) not in self.solved:
-            fixed, wear_prices = np.zeros(len(self.matrices.sizes.all)), np.zeros(len(self.study.sites))
+            fixed, wear_prices = np.zeros((1, len(self.matrices.sizes.all))), np.zeros(len(self.study.sites))
             self.solved[key] = self.solve(block, DispatchTask(fixed, wear_prices, accuracy))
-        return self.solved[key]
+        return self.solved[key][0]
 
-    def solve(self, block: Block, task: DispatchTask) -> DispatchSolution:
-        """Solve one block, without the cache. If no dispatch is found, return it idle and incomplete."""
-        accuracy, hours = task.accuracy, self.study.timeline.step_hours
+    def solve(self, block: Block, task: DispatchTask) -> BlockSolutions:
+        """Solve one block in each of the task's states, without the cache."""
+        accuracy = task.accuracy._replace(solver=self.backend.reachable(task.accuracy.solver))
+        runs, before = list[DispatchSolution](), None
         in_cones = self.study.solver.formulation == "cone" and len(block.columns) and not block.has_network
         starts_alone = in_cones or block.has_network or self._is_large or task.wear_prices.any()
         is_shared = accuracy.purpose == Purpose.RANK and not starts_alone
@@ -190,21 +215,33 @@ class Operator:
         equipment = self.matrices.variables.equipment
         bought = [] if task.equipment is None else [block.at_least(equipment, task.equipment)]
         wear_cost = block.wear_cost(task.wear_prices)
-        scp = scp_for(block)(block, task.fixed, self.backend, accuracy, wear_cost, bought, warm_start)
-        relaxation = self._relaxation(block) if in_cones else None
-        point = solve_in_cones(relaxation, scp, task.by_day) if relaxation else solve_with_integers(scp)
+        for fixed in task.fixed:
+            is_same = before and np.array_equal(fixed[block.depends_on], before.fixed[block.depends_on])
+            if is_same or (runs and task.may_stop and runs[-1].violation):
+                runs.append(runs[-1])
+                continue
+            scp = scp_for(block)(block, fixed, self.backend, accuracy, wear_cost, bought, warm_start)
+            if before and not warm_start:
+                scp.go_on_from(before)
+                if len(runs) > 1 and not any(run.violation for run in runs[:2]):
+                    scp.start_near(_between(task.fixed[:2], runs[0].x, runs[1].x, fixed))
+            point = solve_in_cones(self._relaxation(block), scp, task.by_day) if in_cones else solve_with_integers(scp)
+            runs.append(self._solution(scp, point, task))
+            before = scp
+        self._release(block)
+        return tuple(runs)
+
+    def _solution(self, scp: SCP, point: Iterate | None, task: DispatchTask) -> DispatchSolution:
+        """Where no dispatch was found, the block is left idle and incomplete."""
+        block, accuracy, hours = scp.block, task.accuracy, self.study.timeline.step_hours
         if point is None or not np.isfinite(point.violation):
             # The methods are local, so finding nothing proves nothing.
             obstacle = _RULED_OUT if point is None and scp.is_ruled_out() else None
             idle = DispatchSolution.at(scp.replay(np.zeros(len(block.columns))), hours)
-            run = idle._replace(violation=_NO_OPERATION, obstacle=obstacle, is_complete=False)
-        else:
-            needs_true_money = point.violation and accuracy.purpose == Purpose.REPORT and len(block.columns)
-            run = DispatchSolution.at(cheapest_infeasible(scp, point) if needs_true_money else point, hours)
-            if task.by_day:
-                run = run._replace(by_day=day_figures(block, point, scp.cost, accuracy.violation))
-        self._release(block)
-        return run
+            return idle._replace(violation=_NO_OPERATION, obstacle=obstacle, is_complete=False)
+        needs_true_money = point.violation and accuracy.purpose == Purpose.REPORT and len(block.columns)
+        run = DispatchSolution.at(cheapest_infeasible(scp, point) if needs_true_money else point, hours)
+        return run._replace(by_day=day_figures(block, point, scp.cost, accuracy.violation)) if task.by_day else run
 
     def _first_iteration(self, block: Block, accuracy: Accuracy) -> WarmStart | None:
         """A warm start at the optimum of the mid-range design, so that it depends on no earlier design."""

@@ -22,7 +22,7 @@ from scipy import sparse
 
 from gridstow.formulation.limits import Limits
 from gridstow.formulation.matrices.model import MatrixModel
-from gridstow.formulation.program import select_columns
+from gridstow.formulation.program import submatrix
 from gridstow.grid.feeder import BASE_KVA, Influence
 from gridstow.grid.mesh.mesh import Mesh
 from gridstow.grid.powerflow import Collapse, PowerFlow, Sensitivities, uncontrolled_flow
@@ -134,9 +134,9 @@ class ReducedFeeder:
         self.scale_pu = matrices.scale_kw / BASE_KVA
 
         per_period = matrices.study.timeline.steps * len(self.nodes)
-        rows = matrix[(periods[:, None] * per_period + np.arange(per_period)).ravel()]
-        self.by_fixed = select_columns(rows, fixed)
-        self.columns, self.rates = _by_step(select_columns(rows, columns), len(self.hours), len(self.nodes))
+        rows = (periods[:, None] * per_period + np.arange(per_period)).ravel()
+        self.by_fixed = submatrix(matrix, rows, fixed)
+        self.columns, self.rates = _by_step(submatrix(matrix, rows, columns), len(self.hours), len(self.nodes))
 
     def offset(self, fixed: np.ndarray) -> np.ndarray | float:
         """The part of the controls that the fixed sizes set, as (control, step), or 0.0 if there is none."""

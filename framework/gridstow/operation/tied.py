@@ -40,6 +40,7 @@ class TiedBlock(Block):
         self.cost, self.pairs = np.concatenate([*costs, np.zeros(spare)]), np.hstack(pairs)
         self.network_cost = np.concatenate([*network_costs, np.zeros(spare)])
         self.is_size = np.concatenate([*(block.is_size for block in blocks), np.zeros(spare, bool)])
+        self.sites = np.concatenate([*(block.sites for block in blocks), np.full(spare, -1)])
         self.integers, self.restoration = np.concatenate(integers), np.concatenate(restoration)
         equalities = tuple(rows for block in blocks for rows in block.program.equalities)
         nothing_fixed = sparse.csr_array((sum(len(band.rhs) for band in bands), 0))

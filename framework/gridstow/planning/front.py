@@ -12,7 +12,7 @@ from gridstow.days.year import Year
 from gridstow.errors import SolverError
 from gridstow.evaluation.operated import OperatedDesign, replayed
 from gridstow.evaluation.project import evaluate
-from gridstow.operation.accuracy import EXACT
+from gridstow.operation.accuracy import EXACT, YEAR
 from gridstow.search.record import SearchRecord
 from gridstow.study.design import Design
 from gridstow.study.space import Score
@@ -58,7 +58,7 @@ def front_of(year: Year, plan: OperatedDesign, search: SearchRecord) -> dict[str
             for design in new:
                 tried.add(design)
                 with suppress(SolverError):
-                    days = year.on_all_days(design, is_quiet=True)
+                    days = year.replayed(evaluate(year.whole, design, YEAR)) if year.is_reduced else None
                     days = days or replayed(operator, evaluate(operator, design, EXACT), EXACT.violation)
                     exact |= {design: days.appraisal.score} if days.is_feasible else {}
             if not new:

@@ -6,8 +6,7 @@ from gridstow.evaluation.project import rough_score
 from gridstow.execution.pool import WorkerPool
 from gridstow.execution.scheduling import WorkerDied
 from gridstow.operation.accuracy import SEARCH
-from gridstow.operation.operator import Key, Operator
-from gridstow.operation.solution import DispatchSolution
+from gridstow.operation.operator import BlockSolutions, Key, Operator
 from gridstow.study.design import Design
 from gridstow.study.space import Score
 
@@ -15,8 +14,8 @@ Outcome = Score | str  # a score, or why there is none
 
 
 def _scored(
-    operator: Operator, item: tuple[Design, Mapping[Key, DispatchSolution]]
-) -> tuple[Outcome, Mapping[Key, DispatchSolution]]:
+    operator: Operator, item: tuple[Design, Mapping[Key, BlockSolutions]]
+) -> tuple[Outcome, Mapping[Key, BlockSolutions]]:
     """Scores one design, given its known blocks. Returns the outcome and the newly solved blocks."""
     design, known = item
     operator.solved.update(known)
@@ -27,9 +26,9 @@ def _scored(
     return outcome, {key: run for key, run in _known(operator, design).items() if key not in known}
 
 
-def _known(operator: Operator, design: Design) -> dict[Key, DispatchSolution]:
+def _known(operator: Operator, design: Design) -> dict[Key, BlockSolutions]:
     """Returns the solutions that the operator has cached for this design's blocks."""
-    keys = operator.keys(operator.task(design, SEARCH))
+    keys = operator.keys(operator.task([design], SEARCH))
     return {key: operator.solved[key] for key in keys if key in operator.solved}
 
 

@@ -1,7 +1,7 @@
 """The sizing problem: the sizes, and the dispatch in each state that the accounting picks, all at once.
 
 In each state the capacity, window and initial charge are the cells' health times those of new cells. With E
-a site's capacity when new, its wear in a year by the surrogate is W = factor Σ weight wear(state), and
+a site's capacity when new, its wear in a year by the surrogate is W = factor Σ weight wear / health, and
 
     W <= E / life                              where life is rounded, and the cells must reach one
     cost >= E added_cost(life = E / W)         where it is not, which is convex in E and W
@@ -73,7 +73,7 @@ class SizingProblem:
         weights: dict[int, np.ndarray] = {}
         wear_prices: dict[int, float] = {}
         for group in self._groups:
-            (sizes, place), (cost, wear_rows) = group.block.parts[0], self._wear(group, wear)
+            (sizes, place), (cost, wear_rows) = group.block.parts[0], self._wear(group, states, wear)
             prices = SizePrices(sizes, len(cost), pricing)
             prices.cost[: len(cost)] += cost
             rows = [*wear_rows, *self._ties(group, states), *prices.rows]
@@ -85,22 +85,28 @@ class SizingProblem:
             if wear and point.duals is not None:
                 duals = point.duals[sum(len(band.rhs) for band in group.block.program.bands) :]
                 duals = duals * group.block.money / self._matrices.scale_kw
+                # A design has one price for all ages, which is on the wear of the capacity that is left.
+                weighted = [state for state in states if state.weight]
+                health = np.average([self._health(state) for state in weighted], 0, [s.weight for s in weighted])
                 for i, dual in zip(group.sites, duals, strict=False):
-                    wear_prices[i] = round(max(float(dual), 0.0) * wear[i].factor, 2)
+                    wear_prices[i] = round(max(float(dual), 0.0) * wear[i].factor / float(health[i]), 2)
         appraisal = self._appraisal(design_in(self._matrices, x, pricing.terms, wear_prices), states, points)
         return Blend(appraisal, sum(point.cost for point in points), weights)
+
+    def _health(self, state: State) -> np.ndarray:
+        """By site, the share of the capacity that is left."""
+        return np.array([site.health(state.ages[i] if state.ages else 0) for i, site in enumerate(self._study.sites)])
 
     def _ties(self, group: Group, states: Sequence[State]) -> list[Rows]:
         """The rows that give each state the sizes that are left, and the same equipment of the lines."""
         (new, _), *parts = group.block.parts
-        sizes, sites = self._matrices.sizes, self._study.sites
+        sizes = self._matrices.sizes
         when_new = sizes.table[:, group.sites]
         ties: list[tuple[int, int, float]] = []  # x[first] = factor x[second]
         first: dict[int, int] = {}
         for (part, place), number in zip(parts, group.states, strict=True):
             in_state = part.matrices.sizes.table[:, group.sites]
-            ages = states[number].ages or (0,) * len(sites)
-            health = np.where(sizes.fades[:, None], [sites[i].health(ages[i]) for i in group.sites], 1)
+            health = np.where(sizes.fades[:, None], self._health(states[number])[group.sites], 1)
             used = np.isin(in_state, part.columns) & np.isin(when_new, new.columns)
             later = place.start + part.place(in_state[used])
             ties += zip(later, new.place(when_new[used]), health[used], strict=True)
@@ -110,14 +116,14 @@ class SizingProblem:
         columns, values = np.array([tie[:2] for tie in ties]), np.array([(1, -tie[2]) for tie in ties], float)
         return [Rows.dense(EQUAL, columns, values, np.zeros(len(ties)))] if ties else []
 
-    def _wear(self, group: Group, wear: Sequence[Wear] | None) -> tuple[np.ndarray, list[Rows]]:
+    def _wear(self, group: Group, states: Sequence[State], wear: Sequence[Wear] | None) -> tuple[np.ndarray, list[Rows]]:
         """The cost of wear, and its rows. The first define W, site by site."""
         (new, _), *parts = group.block.parts
         cost, scale_kw, rows = np.zeros(len(group.block.cost)), self._matrices.scale_kw, []
         worn = np.zeros((len(group.sites), len(cost)))
         for (part, place), number in zip(parts, group.states, strict=True):
             weight = self._days[number].weight / part.matrices.objective.price_level
-            worn[:, place] = weight / scale_kw * part.wear[group.sites].toarray()
+            worn[:, place] = weight / scale_kw * (part.wear / self._health(states[number])[:, None])[group.sites]
         spare = np.arange(len(cost) - 2 * len(group.sites), len(cost)).reshape(2, -1)
         capacities = new.place(self._matrices.sizes["energy_kwh"][group.sites])
         for row, i, used, paid, capacity in zip(worn, group.sites, *spare, capacities, strict=True):

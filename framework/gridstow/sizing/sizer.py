@@ -14,7 +14,7 @@ from gridstow.evaluation.appraisal import Appraisal
 from gridstow.evaluation.archive import FAILED, Archive
 from gridstow.evaluation.project import evaluate
 from gridstow.formulation.wear.surrogate import WearSurrogate
-from gridstow.operation.accuracy import DRAFT, EXACT, SIZING, TRIAL, UNBRANCHED, Accuracy
+from gridstow.operation.accuracy import EXACT, SIZING, TRIAL, UNBRANCHED, Accuracy
 from gridstow.operation.operator import Operator
 from gridstow.sizing.curved_costs import cheapest, hulls_of
 from gridstow.sizing.groups import NO_COLUMNS
@@ -33,7 +33,7 @@ class Round(NamedTuple):
     """One of the searches that size a year, on some days that are weighted to stand for all."""
 
     is_slow: bool  # whether a solve takes seconds
-    is_draft: bool  # whether rough sizes will do, as the days that set them are still being sought
+    is_draft: bool = False  # never true; strategies that were written for the first release may ask
     start: Appraisal | None = None  # the last round's design, as it ran on all days
     controls: Sequence[np.ndarray] = ()  # its `Dispatch.controls` on these days
 
@@ -50,12 +50,10 @@ class _Accuracies(NamedTuple):
         if round is None:
             # Branching changes the wear a little, which matters only where it can tip a life over an edge.
             return cls(SIZING, TRIAL, EXACT if study.economics.rules.rounds_life else UNBRANCHED)
-        if round.is_draft:
-            sizing = DRAFT._replace(margin=2 * DRAFT.violation, violation=3 * DRAFT.violation)
-            return cls(sizing, DRAFT, DRAFT)
         # The money that is reported is that of all days, so branching on these would change none of it.
-        trial = TRIAL._replace(solver=SIZING.solver)
-        return cls(SIZING, trial, trial)
+        # The sizes keep further from the limits than a trial does, so that it can reach them.
+        trial = TRIAL._replace(solver=1e-6, objective=1e-4, violation=1e-6, margin=1e-6)
+        return cls(SIZING._replace(solver=1e-6, objective=1e-4, margin=3e-6), trial, trial)
 
 
 class Sizer:
@@ -119,7 +117,8 @@ class Sizer:
     def assess(self, design: Design) -> Appraisal:
         """Run one design just as the result will be. A feasible one outranks all that `optimise` found."""
         design = self._completed(design)
-        appraisal = self._entered(evaluate(self._operator, design, self._accuracy.exact))
+        accuracy = self._archive.accuracy_for(design, self._accuracy.exact) if self._archive else self._accuracy.exact
+        appraisal = self._entered(evaluate(self._operator, design, accuracy))
         if self._archive and design in self._archive.order:
             self._archive.confirm(design, appraisal.score)
         return appraisal

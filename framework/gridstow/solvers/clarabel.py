@@ -13,6 +13,7 @@ import numpy as np
 
 from gridstow.errors import SolverError
 from gridstow.solvers.problem import AT_MOST, EQUAL, Backend, OutOfTime, Problem, Solution, Unbounded
+from gridstow.solvers.reduction import Reduction
 from gridstow.solvers.shared_columns import with_copies
 
 # From this tolerance up, a first try without rescaling or refinement is accurate enough.
@@ -37,6 +38,10 @@ class Clarabel(Backend):
     def solve(self, problem: Problem, tolerance: float) -> Solution | None:
         if problem.integers is not None:
             raise SolverError("Clarabel takes no integer variables.")
+        if problem.idle.size and not problem.like and (reduced := Reduction.of(problem, tolerance)):
+            is_empty = not (reduced.columns.size or reduced.rows.size)
+            solution = Solution(np.zeros(0), np.zeros(0), 0.0, 0.0) if is_empty else self.solve(reduced.problem(), tolerance)
+            return solution and reduced.restored(solution)
         deadline = time.monotonic() + self.time_limit
         width, height = len(problem.cost), sum(len(band.rhs) for band in problem.rows)
         for solver in self._attempts(with_copies(problem), tolerance):

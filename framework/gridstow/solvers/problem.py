@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from attrs import frozen
+from attrs import field, frozen
 from scipy import sparse
 
 from gridstow.errors import SolverError
@@ -59,11 +59,19 @@ class Squares:
         return upper
 
 
+class Start(NamedTuple):
+    """The solution of a similar problem, laid out for this one."""
+
+    x: np.ndarray
+    duals: np.ndarray
+
+
 @frozen(eq=False)
 class Problem:
     """Minimise `cost @ x` plus `squares`. Coefficients should be near 1.
 
-    A problem that is `like` another differs from it in the right-hand sides alone.
+    A problem that is `like` another differs from it in the right-hand sides alone. A back end may use
+    `start` and `idle` to be quicker, or ignore them.
     """
 
     cost: np.ndarray
@@ -72,6 +80,8 @@ class Problem:
     integers: np.ndarray | None = None
     like: Problem | None = None
     days: np.ndarray | None = None  # where it spans several: that of each leading column, or -1
+    start: Start | None = None
+    idle: np.ndarray = field(factory=lambda: np.zeros(0, int))  # columns that are zero if the rows allow it
 
 
 @frozen(eq=False)
@@ -108,3 +118,11 @@ class Backend(ABC):
     @abstractmethod
     def solve(self, problem: Problem, tolerance: float) -> Solution | None:
         """The optimum, or None where the problem is proven infeasible. Raises SolverError otherwise."""
+
+    def reachable(self, tolerance: float) -> float:
+        """The nearest tolerance that it meets without turning to a slower method."""
+        return tolerance
+
+    def attempt(self, problem: Problem, tolerance: float) -> Solution | None:
+        """As `solve`, but None may also mean that the problem only seems infeasible, which is quicker to see."""
+        return self.solve(problem, tolerance)

@@ -30,7 +30,7 @@ class Joint(SizingStrategy):
         return self.all_days
 
     def size(self, sizer: Sizer) -> None:
-        if (best := self._best(sizer)) is None or (sizer.round and sizer.round.is_draft):
+        if (best := self._best(sizer)) is None:
             return
         best = _or_nothing_new(sizer, best)
         if best.score.feasible and (tidy := without_negligible_sizes(sizer, best)) is not best:

@@ -26,12 +26,10 @@ _MIN_GAIN = 0.001  # of the life-cycle cost; a smaller gain is not worth an exac
 def fine_tuned(sizer: Sizer, start: Appraisal) -> Appraisal:
     """The better of `start` and what Nelder-Mead finds from it in wear price, sizes and depth of cycle."""
     priced, time = sum(site.wear_price_per_kwh > 0 for site in start.design.sites), sizer.study.timeline
-    if not priced:
+    if not priced or (sizer.round and not __import__('os').environ.get('TUNE')):  # the run on all days corrects the wear
         return start
     effort = _EFFORT / max(1, len(sizer.study.topology.mesh or ()) / _SMALL_MESH)
     trials = int(np.clip(effort // (len(start.sites) * time.periods * time.steps), *_TRIALS))
-    if sizer.round and trials == _TRIALS[0]:
-        return start  # the run on all days corrects the wear
     # A window that suits the typical days would cut off the spikes of the others.
     count = 1 if trials < _TRIALS_FOR_SIZES else 3 if time.stands_for else 4
 
@@ -39,9 +37,12 @@ def fine_tuned(sizer: Sizer, start: Appraisal) -> Appraisal:
         factors = np.exp(_STEPS * np.pad(steps, (0, len(_STEPS) - count))).tolist()
         return evolve(start.design, sites=[_moved(site, *factors) for site in start.sites])
 
+    at_start = sizer.score(start.design)  # a score solves fewer states, so it is compared with its own kind
+    at_start = at_start if at_start.feasible else start.score
+
     def excess(steps: np.ndarray) -> float:
-        score = sizer.score(design(steps)) if steps.any() else start.score
-        return (score.cost - start.net_cost) / max(start.life_cycle_cost, 1) if score.feasible else 1e9
+        score = sizer.score(design(steps)) if steps.any() else at_start
+        return (score.cost - at_start.cost) / max(start.life_cycle_cost, 1) if score.feasible else 1e9
 
     simplex = np.vstack([np.zeros(count), np.eye(count)])
     options = {"initial_simplex": simplex, "maxfev": trials, "xatol": 0.25, "fatol": _MIN_GAIN / 2}
@@ -52,6 +53,7 @@ def fine_tuned(sizer: Sizer, start: Appraisal) -> Appraisal:
             raise StopIteration
 
     found = minimize(excess, simplex[0], method="Nelder-Mead", options=options, callback=give_up)
+    __import__('os').environ.get('FT') and print('FT', found.nfev, f'{100*found.fun:.2f}%', found.x.round(1), end=' ')
     if found.fun > -_MIN_GAIN:
         return start
     return min(start, sizer.assess(design(found.x)), key=lambda appraisal: appraisal.score)

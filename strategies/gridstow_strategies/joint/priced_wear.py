@@ -12,7 +12,7 @@ from attrs import evolve
 
 from gridstow import Appraisal, Site, SiteAppraisal, Sizer, Study, Terms, Wear
 from gridstow_strategies.headroom import assessed_with_headroom
-from gridstow_strategies.joint.cell_costs import cost_of_having_cells, may_do_without_cells, site_cost
+from gridstow_strategies.joint.cell_costs import cost_of_having_cells, like_built, may_do_without_cells, site_cost
 from gridstow_strategies.joint.fine_tuning import fine_tuned
 from gridstow_strategies.joint.wear_gap import closed_or_noted, wear_ratio
 from gridstow_strategies.oversizing import LIFE_MARGIN
@@ -51,20 +51,25 @@ def size_with_priced_wear(sizer: Sizer, rounds: int) -> Appraisal | None:
     if best is None or not best.exact.score.feasible:
         sizer.promise_bound(_terms(study, [_Guess(1)] * len(study.sites)), "new cells", in_windows=False)
         return None
-    for i, site in enumerate(study.sites):
-        # Try the site as a converter alone, which saves a fixed charge that a linear cost cannot represent.
-        guess, exact = best.guesses[i], best.exact
-        step = cost_of_having_cells(study, site, guess.life_years, exact.design.sites[i].power_kw)
-        matters = site.pcs.reactive and guess.has_cells and step > _MIN_GAIN * exact.life_cycle_cost
-        if matters and may_do_without_cells(sizer, exact, i, guess.life_years):
-            guesses = [old._replace(has_cells=old.has_cells and j != i) for j, old in enumerate(best.guesses)]
+    # A converter alone saves a fixed charge that a linear cost cannot represent. The empty sites share a trial.
+    built = [[i] for i, sizes in enumerate(best.exact.design.sites) if sizes.built]
+    for sites in (*built, [i for i in range(len(study.sites)) if [i] not in built]):
+        if bare := [i for i in sites if _may_gain_without_cells(sizer, best, i)]:
+            guesses = [old._replace(has_cells=old.has_cells and i not in bare) for i, old in enumerate(best.guesses)]
             solved = _solved(sizer, guesses)
-            if solved is not None and solved.score < best.solved.score:
+            if solved and solved.score < best.solved.score and any(solved.design.sites[i].built or [i] in built for i in bare):
                 best = _better(best, _iterated(sizer, rounds, guesses, solved))
     tuned = fine_tuned(sizer, best.exact)
     if all(surrogate.is_trusted for surrogate in sizer.surrogates):
         return tuned
     return closed_or_noted(sizer, tuned, _least_net_cost(sizer, best))
+
+
+def _may_gain_without_cells(sizer: Sizer, best: _Trial, i: int) -> bool:
+    site, guess, exact = sizer.study.sites[i], best.guesses[i], best.exact
+    step = cost_of_having_cells(sizer.study, site, guess.life_years, exact.design.sites[i].power_kw)
+    matters = site.pcs.reactive and guess.has_cells and step > _MIN_GAIN * exact.life_cycle_cost
+    return matters and may_do_without_cells(sizer, exact, i, guess.life_years)
 
 
 def _least_net_cost(sizer: Sizer, best: _Trial) -> float | None:
@@ -156,4 +161,6 @@ def _corrected(sizer: Sizer, trial: _Trial) -> list[_Guess]:
                 kw_per_kwh=solved.sizes.power_kw / energy_kwh,
                 factor=wear_ratio(sizer.surrogates[i], solved, exact.life.wear_per_year) or guesses[i].factor,
             )
+    for i, like in like_built(sizer.study, [bool(site.sizes.energy_kwh) for site in trial.solved.sites]):
+        guesses[i] = guesses[like]._replace(has_cells=guesses[i].has_cells)
     return guesses

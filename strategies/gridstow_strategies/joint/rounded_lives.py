@@ -12,7 +12,7 @@ from attrs import evolve
 
 from gridstow import Appraisal, Duty, Site, Sizer, Study, Terms
 from gridstow_strategies.headroom import assessed_with_headroom
-from gridstow_strategies.joint.cell_costs import cost_of_having_cells, may_do_without_cells, site_cost
+from gridstow_strategies.joint.cell_costs import cost_of_having_cells, like_built, may_do_without_cells, site_cost
 from gridstow_strategies.oversizing import LIFE_MARGIN, LifeTarget, Oversizing
 
 _RELAXATION = "sizes free of their steps, costs linear in the sizes"
@@ -223,12 +223,9 @@ def _refitted(site: Site, oversizing: Oversizing, target: LifeTarget, latest: Ap
 
 def _share_with_empty_sites(study: Study, latest: Appraisal, choices: list[_Choice]) -> None:
     """Give each empty site a similar built site's choice, lest its optimistic one win the next solve."""
-    kinds = [(site.battery, site.initial_soc) for site in study.sites]
-    # Compared, not hashed: a plug-in's fields may hold a list or a table.
-    built = [(kind, choices[i]) for i, kind in enumerate(kinds) if _oversizing(latest, i)]
-    for i, kind in enumerate(kinds):
+    for i, like in like_built(study, [bool(_oversizing(latest, i)) for i in range(len(choices))]):
         if not latest.sites[i].sizes.built:
-            choices[i] = next((choice for other, choice in reversed(built) if other == kind), choices[i])
+            choices[i] = choices[like]
 
 
 def _has_converged(study: Study, appraisal: Appraisal, i: int, choice: _Choice) -> bool:

@@ -30,7 +30,7 @@ def closed_or_noted(sizer: Sizer, best: Appraisal, least: float | None) -> Appra
 
     `least` is the least net cost of the convex model, with the surrogate scaled to underestimate wear.
     """
-    if least is None or not best.score.feasible or (sizer.round and sizer.round.is_draft):
+    if least is None or not best.score.feasible:
         return best
     allowed = _MAX_GAP * max(abs(least), _LEAST_SCALE * best.life_cycle_cost, 1)
     if best.net_cost > least + allowed / 2:

@@ -37,6 +37,7 @@ class CostVector:
         sites, no_wear = devices.study.sites, Affine(sparse.csr_array((1, columns.count)), np.zeros(1))
         wear = {name: columns.lower(expression) for name, expression in devices.wear.items()}
         self.wear = Affine.stack([wear.get(site.name, no_wear) for site in sites], columns.count).matrix
+        self._wear_by_column = self.wear.tocsc()
         ties = (columns.lower(term).matrix.sum(axis=0) for term in devices.billing.tie_breaks)
         least_prices = [_TIE_BREAK * max(self.weights) * max(site.battery.cost_per_kwh, 1) for site in sites]
         self.tie_break = _TIE_BREAK * self.weights.other * sum(ties, np.zeros(columns.count))
@@ -55,6 +56,10 @@ class CostVector:
         accounts = columns.accounts(network.costs if network else []).items()
         costs = (rates * getattr(self.weights, name) for name, (rates, _) in accounts)
         return sum(costs, np.zeros(columns.count))
+
+    def wear_of(self, columns: np.ndarray) -> np.ndarray:
+        """Return `wear` for some columns, as a dense (site, column) array."""
+        return self._wear_by_column[:, columns].toarray()
 
     def wear_prices(self, design: Design) -> np.ndarray:
         """Return each site's wear price per kWh of capacity, weighted as in the objective."""

@@ -3,9 +3,12 @@
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
+from gridstow.formulation.equations import sizes, year_cycle
 from gridstow.formulation.equations.devices import Devices
 from gridstow.formulation.program import Columns, Program
+from gridstow.formulation.wear import equations as wear
 
 
 class Variables:
@@ -14,6 +17,7 @@ class Variables:
     def __init__(self, devices: Devices, columns: Columns, program: Program) -> None:
         self.by_name = dict(devices.model.linopy.variables.items())
         self._components, self._columns, self._program = devices.components, columns, program
+        self._sites = pd.Index([site.name for site in devices.study.sites])
 
     def values(self, x: np.ndarray) -> dict[str, np.ndarray]:
         """Return each variable's values at x, in its own unit and in the shape of its linopy labels."""
@@ -27,6 +31,17 @@ class Variables:
         for name, variable in self.by_name.items():
             marks[self._columns.at(variable)] = name.startswith(prefixes)
         return marks[:-1]
+
+    @cached_property
+    def sites(self) -> np.ndarray:
+        """The number of the site that each column belongs to, or -1."""
+        labels = [part.label for kind, part in self._components if kind in ("battery", "pcs")]
+        prefixes = tuple(f"{label}-" for label in (*labels, sizes.LABEL, wear.LABEL, year_cycle.LABEL))
+        sites = np.full(self._columns.count + 1, -1)
+        for name, variable in self.by_name.items():
+            if name.startswith(prefixes) and "name" in variable.dims:
+                sites[self._columns.of(variable).T] = self._sites.get_indexer(variable.indexes["name"])
+        return sites[:-1]
 
     def yearly_purchases(self, *kinds: str) -> np.ndarray:
         """Return the columns of those kinds of component that have a cost and belong to no day."""

@@ -12,6 +12,7 @@ from gridstow.model.components import Sizes, Terminals
 from gridstow.model.equations import Linear, Model, Part
 from gridstow.study.site import Site
 
+LABEL = "wear"
 _BY_DAY, _BY_STEP = ("name", "period"), ("name", "period", "step")
 
 
@@ -24,7 +25,7 @@ def add_wear(
     sites = [site for site in sites if site.name in curves and curves[site.name].depends_on_use]
     if not sites:
         return {}
-    part = model.part("wear", [site.name for site in sites], [site.battery for site in sites])
+    part = model.part(LABEL, [site.name for site in sites], [site.battery for site in sites])
     fits, time = [curves[site.name] for site in sites], part.timeline
     capacity, stored = sizes.energy_kwh.sel(name=part.names), cells.stored_kwh.sel(name=part.names)
     low, high = map(part.by_name, np.transpose([curve.limits for curve in fits]))

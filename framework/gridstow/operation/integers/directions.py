@@ -24,18 +24,13 @@ _MAX_BINARIES = 120  # past this many in one block, branching takes minutes and 
 
 
 def solve_with_integers(scp: SCP) -> Iterate | None:
-    """The best integer-feasible point found. It meets eq. 2, unless it is a draft or violates a limit."""
+    """The best integer-feasible point found. It meets eq. 2, unless it violates a limit."""
     block, purpose = scp.block, scp.accuracy.purpose
     if not block.is_size[block.integers].all():
         return solve_commitment(scp)
-    point, held = scp.solve(), list[Rows]()
-    if point and block.integers.size:
-        point, held = with_integer_sizes(scp, point)
+    point, held = with_integer_sizes(scp) if block.has_choices else (scp.solve(), [])
     if point is None or not overlap(scp, point.x).any() or (point.violation and purpose != Purpose.REPORT):
         return point
-    prices = (part.matrices.meter.price[part.periods] for part, _ in block.parts)
-    if purpose == Purpose.DRAFT and all(price.min(initial=0) >= 0 for price in prices):
-        return point  # no price pays for the overlap, so it hardly moves the sizes
     return _one_direction(scp, point, held)
 
 

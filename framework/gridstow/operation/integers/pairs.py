@@ -6,24 +6,19 @@ import numpy as np
 
 from gridstow.operation.scp.iterate import Iterate
 from gridstow.operation.scp.iteration import SCP
-from gridstow.operation.scp.projection import Subproblem
+from gridstow.operation.scp.subproblem import Subproblem
 from gridstow.solvers.problem import AT_MOST, Rows
-
-
-def _noise(scp: SCP) -> float:
-    """The largest value that counts as zero, given the solver's tolerance."""
-    return 200 * scp.accuracy.solver
 
 
 def overlap(scp: SCP, x: np.ndarray) -> np.ndarray:
     """Mark the pairs with both sides above zero."""
-    return x[scp.block.pairs].min(axis=0) > _noise(scp)
+    return x[scp.block.pairs].min(axis=0) > scp.accuracy.noise
 
 
 def directions(scp: SCP, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Two masks over the pairs: those with a side above zero, and those whose first side is the larger."""
     first, second = x[scp.block.pairs]
-    return np.maximum(first, second) > _noise(scp), first >= second
+    return np.maximum(first, second) > scp.accuracy.noise, first >= second
 
 
 def dive(

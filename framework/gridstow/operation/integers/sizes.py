@@ -15,19 +15,32 @@ _FEW_SITES = 4
 _INTEGRAL = 1e-4  # rounding ignores this much noise; `is_integral` allows 1e-6, inside the audit's 1e-5
 
 
-def with_integer_sizes(scp: SCP, relaxed: Iterate) -> tuple[Iterate | None, list[Rows]]:
-    """The best integer-feasible point found, and the rows that fix its integers."""
+def with_integer_sizes(scp: SCP) -> tuple[Iterate | None, list[Rows]]:
+    """The best integer-feasible point found, and the rows that fix its integers.
+
+    Where only the sites are to be chosen, that is done on rough solves, unless their choice then fails.
+    """
     integers = scp.block.integers
-    point: Iterate | None = relaxed
-    if is_integral(scp, relaxed.x):
-        pass
-    elif not is_small(scp):
-        point = rounded(scp, relaxed, integers)
-    elif len(integers) == len(scp.block.built) <= _FEW_SITES:
-        point = _site_by_site(scp, relaxed, [], None)
-    else:
-        point = _branched(scp)
+    if len(integers) == len(scp.block.built):
+        if (rough := _integral(scp.roughly())) is None:
+            return None, []
+        held = [Rows.holding(integers, np.round(rough.x[integers]))]
+        scp.start_at(rough)
+        if (point := scp.solve(held)) and (rough.violation or not point.violation):
+            return point, held
+    point = _integral(scp)
     return point, [] if point is None else [Rows.holding(integers, np.round(point.x[integers]))]
+
+
+def _integral(scp: SCP) -> Iterate | None:
+    integers = scp.block.integers
+    if (relaxed := scp.solve()) is None or is_integral(scp, relaxed.x):
+        return relaxed
+    if not is_small(scp):
+        return rounded(scp, relaxed, integers)
+    if len(integers) == len(scp.block.built) <= _FEW_SITES:
+        return _site_by_site(scp, relaxed, [], None)
+    return _branched(scp)
 
 
 def is_integral(scp: SCP, x: np.ndarray) -> bool:

@@ -23,7 +23,7 @@ class EqualityCones:
         pairs = zip(bands, marked, strict=False)
         self._bands = [(band.kind, band.matrix(width)[at], band.rhs[at]) for band, at in pairs if at.size]
         self._weights = np.zeros(sum(len(rhs) // size for size, _, rhs in self._bands))
-        self._noise = noise
+        self._noise, self._constant = noise, 0.0
         self.penalty: np.ndarray | float = 0.0
 
     def _sides(self, x: np.ndarray) -> list[np.ndarray]:
@@ -38,6 +38,10 @@ class EqualityCones:
     @property
     def is_penalised(self) -> bool:
         return bool(self._weights.any())
+
+    def error(self, x: np.ndarray) -> float:
+        """The penalty at x. Where no cone is slack, that is all the error of its linearisation."""
+        return float(np.sum(self.penalty * x)) + self._constant if self.is_penalised else 0.0
 
     def is_stuck(self, x: np.ndarray) -> bool:
         """Whether some cone is still slack at x although its penalty has the largest weight."""
@@ -54,9 +58,11 @@ class EqualityCones:
         """Raise the weights of the cones that are slack at x, and linearise the penalty there."""
         stronger = np.clip(_GROWTH * self._weights, _FIRST_WEIGHT, _LAST_WEIGHT)
         self._weights = np.where(self.slack(x) > 0, stronger, self._weights)
-        self.penalty, start = np.zeros(len(x)), 0
-        for (_, matrix, _), sides in zip(self._bands, self._sides(x), strict=True):
+        self.penalty, self._constant, start = np.zeros(len(x)), 0.0, 0
+        for (_, matrix, rhs), sides in zip(self._bands, self._sides(x), strict=True):
             length = np.linalg.norm(sides[:, 1:], axis=1, keepdims=True)
             rates = np.column_stack([np.ones(len(sides)), -sides[:, 1:] / np.maximum(length, 1e-12)])
-            self.penalty -= (self._weights[start : start + len(sides), None] * rates).ravel() @ matrix
+            by_row = (self._weights[start : start + len(sides), None] * rates).ravel()
+            self.penalty -= by_row @ matrix
+            self._constant += float(by_row @ rhs)
             start += len(sides)

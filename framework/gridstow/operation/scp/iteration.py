@@ -22,15 +22,17 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from attrs import evolve
 
 from gridstow.errors import SolverError
 from gridstow.operation.accuracy import Accuracy, Directions
 from gridstow.operation.blocks import Block
 from gridstow.operation.scp.equality_cones import EqualityCones
 from gridstow.operation.scp.iterate import Iterate, better
-from gridstow.operation.scp.projection import Projection, Subproblem
+from gridstow.operation.scp.projection import Projection
+from gridstow.operation.scp.subproblem import Solved, Subproblem
 from gridstow.operation.scp.tap_search import with_other_taps
-from gridstow.solvers.problem import Backend, OutOfTime, Problem, Rows
+from gridstow.solvers.problem import Backend, OutOfTime, Problem, Rows, Solution
 
 _MAX_ITERATIONS = 60  # ends an SCP that cycles; its best point so far is then returned
 _MAX_PENALTY_STEPS = 30  # a cone's weight takes 9 steps to reach its cap; the rest is for restoration
@@ -65,9 +67,9 @@ class SCP:
         self.cost = (np.pad(block.cost, (0, spare)) if spare else block.cost) + extra_cost
         self.restoration_cost: np.ndarray = np.zeros(len(self.cost))  # breaks ties between equal violations
         self.rows = [*block.program.rows(fixed), *extra_rows]
-        noise = max(200 * accuracy.solver, 1e-6)
-        self.cones = EqualityCones(self.rows, block.program.equalities, len(self.cost), noise)
+        self.cones = EqualityCones(self.rows, block.program.equalities, len(self.cost), max(accuracy.noise, 1e-6))
         self._warm_start = warm_start
+        self._latest: dict[bool, Solved] = {}  # by whether it was of restoration
         if warm_start is None:
             self.projections = [
                 Projection(reduced.idle, reduced.offset(fixed), accuracy) for reduced in block.reduced_feeders
@@ -77,7 +79,15 @@ class SCP:
 
     def go_on_from(self, other: SCP) -> None:
         """Start where another SCP of the same block ended, with the same limits watched."""
-        self.projections = other.projections
+        self.projections, self._latest = other.projections, other._latest
+        for projection in self.projections:
+            projection.offset = projection.reduced.offset(self.fixed)
+
+    def start_near(self, x: np.ndarray) -> None:
+        """Start at x, which is near the answer, and at the duals of the last solve."""
+        self.start_at(self.replay(x))
+        if latest := self._latest.get(False):
+            self._latest[False] = latest._replace(solution=evolve(latest.solution, x=x))
 
     def start_under(self, controls: Sequence[np.ndarray]) -> None:
         """Start at the power flow under some controls, given in the form of `Dispatch.controls`."""
@@ -99,6 +109,16 @@ class SCP:
             if strict.steering:
                 projection.steer(strict.steering.eased_to(projection.state), projection.state)
         return loose
+
+    def roughly(self) -> SCP:
+        """A copy that is solved roughly and leaves the equality cones slack, for comparing choices of sites.
+
+        It shares the projections, so this one goes on from wherever the copy ends.
+        """
+        rough, accuracy = copy.copy(self), self.accuracy
+        rough.accuracy = accuracy._replace(solver=max(accuracy.solver, 1e-6), objective=max(accuracy.objective, 1e-4), violation=max(accuracy.violation, 3e-5))
+        rough.cones = EqualityCones([], [], len(self.cost), 0)
+        return rough
 
     def is_ruled_out(self) -> bool:
         """Whether the components' own rows have no solution, whatever the network does."""
@@ -126,7 +146,7 @@ class SCP:
                 raise
             self.cones.forget()  # the penalties of an earlier solve can make this one ill-conditioned
             point = self._within_limits(held)
-        if point is None or not (self.cones.is_penalised or self.cones.slack(point.x).any()):
+        if point is None or not (self.cones.slack(point.x).any() or (point.violation and self.cones.is_penalised)):
             return point
         return self._close_cones(point, held)
 
@@ -166,7 +186,7 @@ class SCP:
     def _within_limits(self, held: Sequence[Rows]) -> Iterate | None:
         """Minimise the cost. If that finds no feasible point, try restoration, and then other taps."""
         try:
-            if best := self._minimise(held):
+            if best := self._minimise(held, is_sure=False):
                 return best
         except OutOfTime:
             raise
@@ -181,7 +201,9 @@ class SCP:
             return None
         if not nearest.violation and (best := self._minimise(held)):
             return best
-        if self.block.has_network or not any(model.reduced.has_taps for model in self.projections):
+        idle = self.block.idle(self.fixed, held)
+        steerable = (model.reduced for model in self.projections if model.reduced.has_taps)
+        if self.block.has_network or all(np.isin(reduced.columns, idle).all() for reduced in steerable):
             return nearest
         restore = partial(self._restore, held, _ITERATIONS_OF_A_TAP_TRIAL)
         nearest = with_other_taps(self.projections, nearest, restore, self.accuracy)
@@ -218,48 +240,78 @@ class SCP:
         curvatures, squares = self.block.curvature(restoration, damping)
         cost = self.cost / money if money else self.restoration_cost
         subproblem = Subproblem(cost + self.cones.penalty, [*self.rows, *held], squares, self.block.days)
+        top = 0
+        for number, band in enumerate(self.rows):
+            subproblem.named[number] = slice(top, top := top + len(band.rhs)), np.arange(len(band.rhs))
         for projection, curvature in zip(self.projections, curvatures, strict=True):
             projection.add_to(subproblem, curvature, money)
         return subproblem
 
-    def _problem(self, held: Sequence[Rows], damping: float) -> Problem:
-        warm_start, self._warm_start = self._warm_start, None
-        if warm_start is None or held or self.cones.is_penalised:
-            return self.subproblem(held, damping=damping).problem()
-        like = warm_start.problem
-        return Problem(like.cost, [*self.rows, *like.rows[len(self.rows) :]], like.squares, like=like)
+    def _step(self, held: Sequence[Rows], restoration: bool, damping: float, is_sure: bool = True) -> Solution | None:
+        """Solve the next subproblem, starting from the solution of the last.
 
-    def _minimise(self, held: Sequence[Rows]) -> Iterate | None:
-        """Iterate on the cost, and return the point that converged, else the best feasible one, or None."""
-        best, last, damping = None, None, 0.0
+        None means that it is infeasible or, unless the solver `is_sure` of its answers, that it seems so.
+        """
+        solve = self.backend.solve if is_sure else self.backend.attempt
+        shared, self._warm_start = self._warm_start, None
+        idle = self.block.idle(self.fixed, held)
+        if shared and not (held or restoration or self.cones.is_penalised):
+            like = shared.problem
+            rows = [*self.rows, *like.rows[len(self.rows) :]]
+            return solve(Problem(like.cost, rows, like.squares, like=like, idle=idle), self.accuracy.solver)
+        subproblem, latest = self.subproblem(held, restoration, damping), self._latest.get(restoration)
+        problem = evolve(subproblem.problem(), start=latest and latest.start_of(subproblem), idle=idle)
+        if solution := solve(problem, self.accuracy.solver):
+            self._latest[restoration] = Solved(subproblem.named, solution)
+        return solution
+
+    def _minimise(self, held: Sequence[Rows], is_sure: bool = True) -> Iterate | None:
+        """Iterate on the cost, and return the point that converged, else the best feasible one, or None.
+
+        The equality cones are closed on the way. Where that fails, the point has some that are slack.
+        """
+        best, unclosed, last, damping = None, None, None, 0.0
         for count in range(_MAX_ITERATIONS):
-            solution = self.backend.solve(self._problem(held, damping), self.accuracy.solver)
+            try:
+                solution = self._step(held, False, damping, is_sure or best is not None)
+            except SolverError as error:
+                if isinstance(error, OutOfTime) or not unclosed:
+                    raise
+                break  # a high penalty makes the subproblem ill-conditioned
             if solution is None:
                 break
             point = self.replay(solution.x[: len(self.cost)])._replace(duals=solution.duals)
-            pairs = list(zip(self.projections, point.states, strict=True))
-            tolerance = self.tolerance(point)
+            tolerance, is_slack = self.tolerance(point), self.cones.slack(point.x).any()
+            is_converged = not point.violation and self._error(point) <= tolerance
+            is_closed = not is_slack and self.block.money * self.cones.error(point.x) <= 10 * tolerance
+            if is_converged and (is_closed or self.cones.is_stuck(point.x)):
+                self.start_at(point)
+                return point
             if not point.violation:
-                error = sum(model.error(state, solution.duals, self.block.money) for model, state in pairs)
-                if error <= tolerance:
-                    self.start_at(point)
-                    return point
-                best = point if best is None or point.cost < best.cost else best
-            for model, state in pairs:
-                model.move_to(state, tolerance / 4)
-            if last is not None and count >= 3 and _stalled(point, last):
+                best, unclosed = (best, point) if is_slack else (better(best, point), unclosed)
+            for projection, state in zip(self.projections, point.states, strict=True):
+                projection.move_to(state, tolerance / 4)
+            # The first answer may be far off, and a penalty about it would hold the next ones there.
+            if self.cones.is_penalised or (is_slack and (is_converged or (count and not point.violation))):
+                self.cones.penalise_about(point.x)
+            is_closing = is_slack and not self.cones.is_stuck(point.x)  # which raises the cost
+            if last is not None and count >= 3 and not is_closing and _stalled(point, last):
                 # Without curvature the steps jump between corners; a proximal penalty stops that.
                 damping = 4 * damping or 0.25
-            last = point
-        return best
+            last = None if is_closing else point
+        return best or unclosed
+
+    def _error(self, point: Iterate) -> float:
+        """The error, in money, of the network's model at the answer of the last subproblem."""
+        assert point.duals is not None
+        pairs = zip(self.projections, point.states, strict=True)
+        return sum(projection.error(state, point.duals, self.block.money) for projection, state in pairs)
 
     def _restore(self, held: Sequence[Rows], iterations: int = _MAX_ITERATIONS) -> Iterate | None:
         """Iterate on the violation, and return the first feasible point, or else the least infeasible."""
         best, damping = None, 0.0
         for _ in range(iterations):
-            subproblem = self.subproblem(held, restoration=True, damping=damping)
-            solution = self.backend.solve(subproblem.problem(), self.accuracy.solver)
-            if solution is None:
+            if (solution := self._step(held, True, damping)) is None:
                 return None
             point = self.replay(solution.x[: len(self.cost)])
             gain = sum(map(Projection.drift, self.projections, point.states))

@@ -21,41 +21,15 @@ import numpy as np
 from gridstow.formulation.limits import OVERLOAD, OVERLOAD_WEIGHT
 from gridstow.operation.accuracy import Accuracy
 from gridstow.operation.reduced_feeder import OperatingPoint
+from gridstow.operation.scp.subproblem import Subproblem
 from gridstow.operation.scp.tap_cuts import TapCuts
 from gridstow.operation.scp.tap_steering import SteeringRows, TapSteering
-from gridstow.solvers.problem import AT_MOST, Problem, Rows, Squares
+from gridstow.solvers.problem import AT_MOST, Rows
 
 # A limit gets a row once the flow is this near to it (p.u.): a spare row is cheaper than another iteration.
 _WATCH = 0.006
 # A tap that nearly moves does not help at all, so in restoration its slack outweighs a limit's, which is 1.
 _STEERING_WEIGHT = 10.0
-
-
-class Subproblem:
-    """The convex problem of one iteration, while its rows and columns are being added."""
-
-    def __init__(
-        self, cost: np.ndarray, rows: list[Rows], squares: Squares, days: np.ndarray | None = None
-    ) -> None:
-        self.costs, self.rows, self.squares, self._days = [cost], rows, squares, days
-        self.width, self.height = len(cost), sum(len(band.rhs) for band in rows)
-
-    def add_rows(self, rows: Rows) -> slice:
-        self.rows.append(rows)
-        self.height += len(rows.rhs)
-        return slice(self.height - len(rows.rhs), self.height)
-
-    def add_columns(self, cost: np.ndarray) -> np.ndarray:
-        """Append non-negative columns with the given costs, and return their indices."""
-        count = np.arange(len(cost))
-        columns = self.width + count
-        self.costs.append(cost)
-        self.width += len(cost)
-        self.add_rows(Rows(AT_MOST, count, columns, np.full(len(cost), -1.0), np.zeros(len(cost))))
-        return columns
-
-    def problem(self, integers: np.ndarray | None = None) -> Problem:
-        return Problem(np.concatenate(self.costs), self.rows, self.squares, integers, days=self._days)
 
 
 class Projection:
@@ -134,8 +108,9 @@ class Projection:
         room = -margin - state.excess[at]
         rows = self._rows(AT_MOST, at[2], self._gradients / units[:, None], room / units, extra)
         self._duals = subproblem.add_rows(rows)
+        subproblem.named[reduced, "linear"] = self._duals, np.ravel_multi_index(at, self.watched.shape)
         if is_current.any():
-            subproblem.add_rows(self._current_cones(margin, None if slack is None else slack[is_current]))
+            self._add_currents(subproblem, margin, None if slack is None else slack[is_current])
         if self.cuts and not elastic and len((cuts := self.cuts.elsewhere_than(state)).step):
             room = (cuts.room - (cuts.slopes * state.u.T[cuts.step]).sum(axis=1)) / reduced.unit
             subproblem.add_rows(self._rows(AT_MOST, cuts.step, cuts.slopes / reduced.unit, room, None))
@@ -147,14 +122,14 @@ class Projection:
         room = rows.room - rows.margin * (2 if elastic else 1)
         subproblem.add_rows(self._rows(AT_MOST, rows.step, rows.slopes / unit, room / unit, extra))
 
-    def _current_cones(self, margin: float, slack: np.ndarray | None) -> Rows:
+    def _add_currents(self, subproblem: Subproblem, margin: float, slack: np.ndarray | None) -> None:
         """The current limits as cones: the phasor is nearly linear in the controls, unlike its magnitude."""
         reduced, ratings = self.reduced, self.reduced.limits.ratings
         place, which = ratings.at(self._currents[0])
         step, limit = self._currents[1][place], ratings.max_current[which]
         current = self.state.flow.rated_current(which, step)
         change = self.state.sensitivities.of_rated_current(which, step)
-        self._circles = step, current, change, limit
+        self._circles = which, step, current, change
         room = 1 + (reduced.allowance[OVERLOAD, 0, step] - margin) / OVERLOAD_WEIGHT
         gradients = np.stack([np.zeros(change.shape), -change.real, -change.imag], axis=1) / reduced.scale_pu
         rhs = np.column_stack([limit * room, current.real, current.imag]) / reduced.scale_pu
@@ -162,7 +137,10 @@ class Projection:
         if slack is not None:
             stretch = np.outer(-limit * reduced.unit / OVERLOAD_WEIGHT / reduced.scale_pu, [1, 0, 0])
             extra = np.repeat(slack[place], 3), stretch.ravel()
-        return self._rows(3, np.repeat(step, 3), gradients.reshape(3 * len(which), -1), rhs.ravel(), extra)
+        cones = self._rows(3, np.repeat(step, 3), gradients.reshape(3 * len(which), -1), rhs.ravel(), extra)
+        numbers = 3 * (which * len(reduced.hours) + step)[:, None] + np.arange(3)
+        self._circle_duals = subproblem.add_rows(cones)
+        subproblem.named[reduced, "currents"] = self._circle_duals, numbers.ravel()
 
     def _add_planes(self, subproblem: Subproblem, money: float) -> None:
         """Add a column for each step with a kink: how far the penalty's older planes exceed the newest."""
@@ -197,10 +175,15 @@ class Projection:
         if self.accuracy.is_rough:
             # A relative error in the curvature moves the optimum by as much, and the cost by its square.
             wrong *= np.minimum(1, 2 * wrong / (np.abs(bend) + 1e-100))
-        # A current near its limit is priced as if the limit were binding.
-        furthest = np.abs(move[:, self._currents[1]]).max(initial=0)
-        currents = furthest**2 * reduced.unit * money / reduced.scale_pu**2
-        return float(wrong.sum() + limits + currents)
+        if self._currents[0].size:
+            off = np.abs(new.flow.rated_current(*self._circles[:2]) - self._expected_currents(new))
+            limits += money / reduced.scale_pu * duals[self._circle_duals][::3] @ off
+        return float(wrong.sum() + limits)
+
+    def _expected_currents(self, new: OperatingPoint) -> np.ndarray:
+        """The phasors that the model predicts at `new`, for the watched currents."""
+        _, step, current, change = self._circles
+        return current + (change * (new.u - self.state.u).T[step]).sum(axis=1)
 
     def _expected(self, new: OperatingPoint) -> np.ndarray:
         """The excess that the model predicts at `new`, for the watched limits that have linear rows."""
@@ -215,8 +198,8 @@ class Projection:
             unsteered, new = float(new.violation[surprised].sum()), self.steering.modelled(new)
         np.maximum.at(expected, self._linear[2], self._expected(new))
         if self._currents[0].size:
-            step, current, change, limit = self._circles
-            loading = np.abs(current + (change * (new.u - self.state.u).T[step]).sum(axis=1)) / limit
+            which, step, *_ = self._circles
+            loading = np.abs(self._expected_currents(new)) / self.reduced.limits.ratings.max_current[which]
             allowance = self.reduced.allowance[OVERLOAD, 0, step]
             np.maximum.at(expected, step, (loading - 1) * OVERLOAD_WEIGHT - allowance)
         return float(np.abs(new.violation - expected).sum()) + unsteered

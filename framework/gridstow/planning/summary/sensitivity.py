@@ -17,7 +17,7 @@ from gridstow.formulation.equations.billing import ENERGY_ACCOUNT
 from gridstow.model.accounting.rules import State
 from gridstow.model.ageing import greatest_age
 from gridstow.model.economics import Economics
-from gridstow.operation.accuracy import YEAR
+from gridstow.operation.accuracy import ESTIMATE
 from gridstow.operation.operator import Operator
 
 # The steps that docs/money.md states: 20 % of a price or of ageing, 1 point of growth, 2 of discount rate.
@@ -117,7 +117,7 @@ class _GrowthSensitivity:
 
     def _state(self, operator: Operator, year: int) -> Appraisal:
         operator, design = operator.in_state(State(operator.year, tuple(self._ages[year])), self._design)
-        return appraise(operator, design, operator.run(design, YEAR))
+        return appraise(operator, design, operator.run(design, ESTIMATE))
 
     def added_cost(self, change: float) -> tuple[float | None, bool]:
         """Returns the added yearly cost (None if the growth is impossible) and whether it is feasible."""

@@ -72,7 +72,7 @@ def without_useless_sites(year: Year, nearest: OperatedDesign) -> OperatedDesign
     kinds = {bind.kind for bind in _binds(year.study, design, reach, is_searched=True)}
     if reach and tuple(sites) != design.sites and not kinds & {"budget", "max_sites"}:
         with suppress(SolverError):
-            fewer = year.operate(evolve(design, sites=sites), nearest.year is not None)
+            fewer = year.operate(evolve(design, sites=sites), nearest.year is not None, is_failing=True)
             run = fewer.widest.appraisal.run
             is_alike = (_violations(fewer) <= _ALIKE * _violations(nearest) + 1e-6).all()
             if run.is_complete and not (run.breach or run.obstacle) and is_alike:
