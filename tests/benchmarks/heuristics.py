@@ -8,16 +8,15 @@ from unittest.mock import patch
 
 import numpy as np
 import suite
-from measuring import dearer, measured
+from measuring import dearer, measured, warm_up
 
-import gridstow
 from gridstow.evaluation.project import evaluate
 from gridstow.formulation.matrices.model import MatrixModel
 from gridstow.operation.accuracy import SEARCH
-from gridstow.sizing.sizer import Round
 from gridstow.solvers.problem import Rows
 
 JOINT, DAYS, SOLVE = "gridstow_strategies.joint", "gridstow.days", "gridstow.operation"
+SOLVERS = "gridstow.solvers"
 
 
 def nothing(*_, **__):
@@ -102,18 +101,21 @@ HEURISTICS = {
         lambda self, proposal, best: proposal.design not in self._checked,
     ),
     "Correcting the typical days' wear": ("year typical", f"{DAYS}.typical._faster_wear", lambda *_: {}),
-    "Rescaling without a solve": ("simbench", f"{JOINT}.rounded_lives._rescaled", nothing),
-    "Spare life": ("simbench", f"{DAYS}.calibrated._SPARE_LIFE", 1),
-    "Starting from the year's flows": (
-        "simbench",
-        f"{DAYS}.calibrated.Round",
-        lambda *given: Round(*given[:3]),
+    "The compiled solver": (
+        "year quarters",
+        f"{SOLVERS}.interior_point.backend.InteriorPoint._own",
+        lambda *_: (None, False),
     ),
+    "Starting from the last solution": ("year quarters", f"{SOLVE}.scp.subproblem.Solved.start_of", nothing),
+    "Starting between two ages": ("tutorial", f"{SOLVE}.scp.iteration.SCP.start_near", nothing),
+    "Leaving empty sites out": ("case85 growth", f"{SOLVE}.blocks.Block.idle", lambda *_: np.zeros(0, int)),
+    "Choosing sites on rough solves": ("case141 days", f"{SOLVE}.scp.iteration.SCP.roughly", lambda scp: scp),
+    "Lending guesses to empty sites": ("case85 growth", f"{JOINT}.priced_wear.like_built", lambda *_: ()),
 }
 
 
 def main(names=HEURISTICS):
-    gridstow.plan(suite.STUDIES["xu paper"](), workers=1)  # the imports are not to be timed
+    warm_up()
     print("| Heuristic | Study | Cost without it, % of the life-cycle cost | Time | Solves |")
     witnesses = dict(suite.studies({HEURISTICS[name][0] for name in names}))
     usual = {name: measured(study) for name, study in witnesses.items()}

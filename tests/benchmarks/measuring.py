@@ -4,6 +4,7 @@ As a script it prints one line of JSON for each study that it is given, with whi
 """
 
 import contextlib
+import importlib
 import json
 import logging
 import multiprocessing
@@ -16,8 +17,10 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 import suite
 
 import gridstow
-from gridstow.solvers.clarabel import Clarabel
+from gridstow.solvers.fallback import Fallback
 from gridstow.solvers.highs import Highs
+
+_COMPILED = "gridstow.solvers.interior_point.method"
 
 
 def _planned(study, change, pipe):
@@ -26,7 +29,9 @@ def _planned(study, change, pipe):
     def counted(solve):
         return lambda *arguments: solves.append(1) or solve(*arguments)
 
-    Clarabel.solve, Highs.solve = counted(Clarabel.solve), counted(Highs.solve)
+    Fallback.solve, Highs.solve = counted(Fallback.solve), counted(Highs.solve)
+    if method := sys.modules.get(_COMPILED):
+        method.iteration.solve = counted(method.iteration.solve)
     logging.disable(logging.WARNING)
     started = time.process_time()
     with change():
@@ -65,7 +70,14 @@ def dearer(new, old):
     return (new["net_cost"] - old["net_cost"]) / scale if old["holds"] else 0.0
 
 
+def warm_up():
+    """Imports are not to be timed. An earlier commit may have no compiled solver."""
+    gridstow.plan(suite.STUDIES["xu paper"](), workers=1)
+    with contextlib.suppress(ImportError):
+        importlib.import_module(_COMPILED)
+
+
 if __name__ == "__main__":
-    gridstow.plan(suite.STUDIES["xu paper"](), workers=1)  # the imports are not to be timed
+    warm_up()
     for name, study in suite.studies(sys.argv[1:]):
         print(json.dumps({"study": name, "figures": measured(study)}), flush=True)

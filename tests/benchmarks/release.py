@@ -1,4 +1,7 @@
-"""Whole commands of the last commit against the first release, both installed beside the same libraries."""
+"""Whole commands of the last commit against the release, on the study files that the release writes.
+
+STUDIES names some of them, with commas between.
+"""
 
 import json
 import os
@@ -7,71 +10,82 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import NamedTuple
 
-import numpy as np
+from suite import NARROW, PAPER, PUBLIC
 
-from studies import ROOT, XU
+from studies import ROOT
 
-RELEASE = "f763d1a8aabd6f8118452e1d1765c1f33210c28e"
+RELEASE = "93bde61c981196a907c96ae1c2ab9259fabe5ea1"
 _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
+_TSAM = ("tsam>=4.1,<5", "scikit-learn", "joblib", "narwhals", "pyomo")  # which earlier commits cluster with
+# An example's folder or a network for `init`, and settings.
+_STUDIES = {
+    "tutorial": ("examples/tutorial",),
+    "simbench": ("examples/simbench",),
+    "low voltage": ("simbench:1-LV-rural1--2-sw",),
+    "smartds": (PUBLIC / "opendss/smartds_small/Master.dss",),
+    "ieee123": (PUBLIC / "opendss/ieee123/123Bus/IEEE123Master.dss", NARROW, "economics.load_growth=0.01"),
+}
+
+
+class Run(NamedTuple):
+    seconds: float
+    megabytes: float  # the peak of the largest process
+    result: dict
+
+    def __str__(self):
+        annual = self.result["annual"]
+        money = f"net cost {annual['net_cost']:,.0f} of {annual['life_cycle_cost']:,.0f}"
+        return f"{self.seconds:.0f} s, {self.megabytes:,.0f} MB, {self.result['status']}, {money}"
 
 
 def installed(folder, commit):
     source, site = folder / commit / "source", folder / commit / "site"
     subprocess.run(["git", "clone", "-q", ROOT, source], check=True)
     subprocess.run(["git", "-C", source, "checkout", "-q", commit], check=True)
-    subprocess.run(
-        [sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--target", site, source], check=True
-    )
-    return source, {"PYTHONPATH": str(site)}
+    more = _TSAM if "tsam" in (source / "pyproject.toml").read_text("utf-8") else ()
+    words = [sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--target", site, source, *more]
+    subprocess.run(words, check=True, capture_output=True)
+    environment = {"PYTHONPATH": str(site)}
+    if (site / "gridstow/solvers/interior_point").exists():  # it is compiled once, and not in a timed run
+        words = [sys.executable, "-c", "import gridstow.solvers.interior_point.method"]
+        subprocess.run(words, env=os.environ | environment, cwd=folder, check=True)
+    return source, environment
 
 
 def command(out, *words, environment=()):
-    """Its seconds and its result, in a user's environment."""
-    usual = {key: value for key, value in os.environ.items() if key not in _THREADS}
-    started = time.perf_counter()
-    subprocess.run(
-        [sys.executable, "-m", "gridstow", *words, "--out", out],
-        env=usual | dict(environment),
-        cwd=out.parent,
-        check=True,
-        capture_output=True,
-    )
-    return time.perf_counter() - started, json.loads((out / "result.json").read_text("utf-8"))
+    """Run one in a user's environment. A plan may be infeasible."""
+    usual = {key: value for key, value in os.environ.items() if key not in _THREADS} | dict(environment)
+    quiet, started = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}, time.perf_counter()
+    words = [sys.executable, "-m", "gridstow", *words, "--out", out]
+    process = subprocess.Popen(words, env=usual, cwd=out.parent, **quiet)
+    _, status, usage = os.wait4(process.pid, 0)
+    seconds, process.returncode = time.perf_counter() - started, os.waitstatus_to_exitcode(status)
+    assert process.returncode in (0, 3), words
+    result = json.loads((out / "result.json").read_text("utf-8")) if words[3] == "plan" else {}
+    return Run(seconds, usage.ru_maxrss / 1024, result)
 
 
-def a_dispatch(folder, release, head):
-    words = ("dispatch", XU / "study.toml", "--design", XU / "designs/table3.csv")
-    turns = [
-        [command(folder / "day", *words, environment=own)[0] for own in (release, head)] for _ in range(6)
-    ]
-    then, now = np.median(turns[1:], axis=0)
-    print(f"dispatch: the release {then:.2f} s, now {now:.2f} s, {then / now:.2f} times", flush=True)
+def compared(folder, source, release, head, name):
+    given, *settings = _STUDIES[name]
+    study = source / given / "study.toml"
+    if not study.exists():
+        command(folder / name, "init", given, environment=release)
+        study = folder / name / "study.toml"
 
+    def plan(environment, workers, *more):
+        sets = [word for setting in (*settings, *more) for word in ("--set", setting)]
+        return command(folder / "out", "plan", study, *sets, "--workers", workers, environment=environment)
 
-def a_year(folder, source, release, head):
-    runs = {
-        "two workers": (head, "--workers", "2"),
-        "one worker": (head, "--workers", "1"),
-        "lifetime accounting": (head, "--workers", "2", "--set", "economics.accounting=lifetime"),
-        "the release": (release, "--workers", "2"),
-    }
-    found = {}
-    for name, (environment, *words) in runs.items():
-        study = source / "examples/simbench/study.toml"
-        seconds, result = found[name] = command(folder / name, "plan", study, *words, environment=environment)
-        money = result["full_year"]["annual"]
-        print(
-            f"SimBench, {name}: {seconds:.0f} s ({result['search']['seconds']:.0f} s searching), "
-            f"{seconds / found['two workers'][0]:.2f} times the first; {result['status']}, net cost "
-            f"{money['net_cost']:,.0f}, life-cycle cost {money['life_cycle_cost']:,.0f}",
-            flush=True,
-        )
-    assert found["one worker"][1]["storage"] == found["two workers"][1]["storage"]
+    then, now, alone, paper = plan(release, "2"), plan(head, "2"), plan(head, "1"), plan(head, "2", PAPER)
+    assert alone.result["storage"] == now.result["storage"]
+    print(f"{name}: {then.seconds / now.seconds:.1f} times as fast\n  the release: {then}\n  now: {now}")
+    print(f"  on one worker: {alone}\n  in the paper's accounting: {paper}", flush=True)
 
 
 def main():
-    with tempfile.TemporaryDirectory() as name:
-        (source, release), (_, head) = (installed(Path(name), own) for own in (RELEASE, "HEAD"))
-        a_dispatch(Path(name), release, head)
-        a_year(Path(name), source, release, head)
+    with tempfile.TemporaryDirectory() as folder:
+        (source, release), (_, head) = (installed(Path(folder), own) for own in (RELEASE, "HEAD"))
+        for name in os.environ["STUDIES"].split(",") if "STUDIES" in os.environ else _STUDIES:
+            compared(Path(folder), source, release, head, name)

@@ -99,11 +99,11 @@ def example(name, *settings):
     return gridstow.read_study(ROOT / "examples" / name / "study.toml", settings)
 
 
-def simbench():
-    """The one study that takes a minute: a real grid's year, where a solve for the sizes takes seconds."""
+def simbench(accounting):
+    """The one that takes minutes: a real grid's year, where a solve for the sizes takes seconds."""
     if not importlib.util.find_spec("simbench"):
         raise FileNotFoundError("simbench")
-    return example("simbench", PAPER)
+    return example("simbench", accounting)
 
 
 def tutorial(days, *settings, steps=24, market=None):
@@ -317,7 +317,8 @@ STUDIES = {
     "year two_stage": partial(
         year, "Poland", 90, "lifetime", "two_stage", sun=2400, steps=12, ageing=LamBauer()
     ),
-    "simbench": simbench,
+    "simbench paper": partial(simbench, PAPER),
+    "simbench life": partial(simbench, LIFE),
     "tutorial": partial(tutorial, 40, "time.typical_days=4", steps=8),
     "tutorial paper": partial(tutorial, 120, PAPER, "storage.cost_per_kwh=150", steps=8, market="Poland"),
 }

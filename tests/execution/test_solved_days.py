@@ -5,7 +5,7 @@ import pytest
 
 from gridstow.evaluation.proof import ProofTask
 from gridstow.execution.solved_days import task_marks
-from gridstow.operation.accuracy import DRAFT, EXACT, YEAR, Directions
+from gridstow.operation.accuracy import EXACT, YEAR, Directions
 from gridstow.operation.operator import DispatchTask
 
 RELEASED = [
@@ -15,12 +15,6 @@ RELEASED = [
         True,
         "solver=1e-07, objective=1e-05, violation=2e-06, margin=0",
         {"by_day", "is_reported"},
-    ),
-    (
-        DRAFT,
-        True,
-        "solver=1e-05, objective=0.001, violation=5e-05, margin=0",
-        {"is_rough", "relaxes", "by_day"},
     ),
     (EXACT, False, "solver=1e-09, objective=1e-06, violation=5e-08, margin=5e-08", {"branch", "is_reported"}),
 ]

@@ -7,7 +7,7 @@ from attrs import evolve, frozen
 import gridstow
 from gridstow import Solver
 from gridstow.formulation import program
-from gridstow.operation.integers import pairs
+from gridstow.operation.accuracy import Accuracy
 from gridstow.solvers.problem import Unbounded
 from gridstow_components.lfp import LFP
 from plain_model import CELLS, PRICE, stiff_study
@@ -86,7 +86,7 @@ def test_an_integer_that_the_solver_relaxed_is_missed(monkeypatch):
 def test_charging_while_discharging_is_missed(monkeypatch):
     study = stiff_study(days=[PRICE - 0.5], solver=Solver(proof_limit=0))
     assert gridstow.dispatch(study, one_site(300, 300)).feasible
-    monkeypatch.setattr(pairs, "_noise", lambda scp: np.inf)
+    monkeypatch.setattr(Accuracy, "noise", np.inf)
     plan = gridstow.dispatch(study, one_site(300, 300))
     assert not plan.feasible
     assert "both sides of" in plan.summary["message"]

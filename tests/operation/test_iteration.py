@@ -1,26 +1,22 @@
 """Dispatches on which the iteration needs its safeguards."""
 
-from types import SimpleNamespace
-
 import gridstow
 from gridstow import Design, SiteDesign
 from gridstow.operation.accuracy import YEAR
 from gridstow.operation.operator import Operator
-from gridstow.operation.scp import tap_search
 from gridstow.operation.scp.equality_cones import EqualityCones
 from gridstow.solvers.fallback import Fallback
 from gridstow_components.pcs import FourQuadrantPCS
 from studies import ROOT, one_site, two_buses
 
 
-def test_taps_that_hold_are_found_from_the_flow_without_control(monkeypatch):
+def test_taps_that_hold_are_found_from_the_flow_without_control():
     settings = ["network.voltage_limits=[0.97,1.045]", "economics.accounting=paper", "time.step_minutes=120"]
     study = gridstow.read_study(ROOT / "examples/three_phase/study.toml", settings)
     design = Design([SiteDesign("farms", 0, 0), SiteDesign("village", 600, 600)], "money")
     assert not Operator(study, "money").run(design, YEAR).violation
     # A search starts from the nearest point alone. Have this solve do the same.
-    monkeypatch.setattr(tap_search, "Purpose", SimpleNamespace(RANK=YEAR.purpose))
-    assert Operator(study, "money").run(design, YEAR).violation
+    assert Operator(study, "money").run(design, YEAR._replace(tap_starts=1)).violation
 
 
 def test_a_solver_that_stalls_under_the_penalty_does_not_end_the_dispatch(monkeypatch):

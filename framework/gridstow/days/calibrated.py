@@ -34,9 +34,6 @@ _MOST_TIED_COLUMNS = 150_000  # days that are tied are sized all at once, which 
 # The errors allowed in the cost and in a derivative times its size, as shares of the life-cycle cost. A plan
 # may be 0.2 % over the year's optimum, and an error in the gradient costs only its square there.
 _COST_ERROR, _GRADIENT_ERROR = 1e-3, 0.01
-# A life that the year finds just short of its rounding edge costs another round. Where those are slow, cells
-# are sized for this much more wear, which adds about 0.1 % to their cost.
-_SPARE_LIFE = 1.004
 # A day that fails only by the rounding of eq. 2 joins the next round, which is quicker than branching on it.
 _CHECK = YEAR._replace(directions=Directions.ROUNDED)
 
@@ -83,13 +80,10 @@ class CalibratedSelection(DaySelection):
             self._operator, self._weights = self.year.whole, self._time.weights
             return self._operator, Round(is_slow=False, start=self._start)
         stands_for, self._weights = weighted_days(self._figures, self._time.weights, others, self._count)
-        spare = _SPARE_LIFE if self._is_slow and self.year.study.economics.rules.rounds_life else 1
         shares = {name: float(self._weights @ daily) for name, daily in self._daily_wear.items()}
-        wear = {name: spare / share for name, share in shares.items() if share}
+        wear = {name: 1 / share for name, share in shares.items() if share}
         self._operator = self.year.on_days(reduced(self._time, stands_for, self._weights), wear)
-        controls = self._matrices.dispatch(self._start.run.x).controls if self._start else ()
-        on_these_days = [of_feeder[:, np.unique(stands_for)] for of_feeder in controls]
-        return self._operator, Round(self._is_slow, start=self._start, controls=on_these_days)
+        return self._operator, Round(self._is_slow, start=self._start)
 
     def winner(self, archive: Archive, record: SearchRecord) -> tuple[Proposal, SearchRecord]:
         """The strategy has assessed its designs already. The estimate adds the cost that the days omit."""
@@ -121,7 +115,6 @@ class CalibratedSelection(DaySelection):
         if self._tries_cells(proposal.design) or not on_all_days.score.feasible:
             return True
         self._count += 0 if self._is_slow else self._count // 2
-        _log.info(f'ERR {cost_error:.4f} {gradient_error:.4f}')
         # Where cost is smooth in the cells' life, an error in the cost alone is a constant and moves no size.
         is_misled = self.year.study.economics.rules.rounds_life and cost_error > self._cost_error
         return is_misled or gradient_error > _GRADIENT_ERROR

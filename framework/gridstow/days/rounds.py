@@ -30,11 +30,11 @@ def best_design(year: Year) -> tuple[OperatedDesign, SearchRecord]:
             is_promising = year.is_reduced and selection.promises_gain(proposal, best and best[1])
             if record.interrupted or not is_promising:
                 break
-            on_all_days = selection.check(proposal)
-            latest = proposal, on_all_days, record
-            if on_all_days.score.feasible and not (best and best[1].net_cost <= on_all_days.net_cost):
-                best = proposal, on_all_days, record
-            if not selection.learn(proposal, on_all_days):
+            checked = selection.check(proposal)
+            latest = proposal, checked, record
+            if checked.score.feasible and not (best and best[1].net_cost <= checked.net_cost):
+                best = proposal, checked, record
+            if not selection.learn(proposal, checked):
                 break
         else:
             record = evolve(record, is_unsettled=selection.is_for_all_days)

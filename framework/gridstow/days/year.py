@@ -24,6 +24,7 @@ from gridstow.study.study import Study
 
 _log = logging.getLogger("gridstow")
 _EXTREMES = 3  # days that typical days always add: the highest and lowest voltage, and the highest loading
+_MANY_STEPS = 8000  # a year of hours, whose model takes seconds to build
 _VIOLATED = 2 * YEAR.violation
 
 
@@ -35,6 +36,8 @@ class Year:
     ) -> None:
         self.study, self._operation, self.pool = study, operation, pool or WorkerPool()
         self._new_operator = partial(Operator, prices_wear=prices_wear, executor=self.pool)
+        if study.timeline.periods * study.timeline.steps >= _MANY_STEPS:
+            _log.info(f"Building the model of {study.timeline.periods} days.")
         self.whole = self._new_operator(study, operation)
         self.is_reduced = 0 < study.typical_days < study.timeline.periods - _EXTREMES
         # Of typical days the money is only an estimate, which is not worth branching for.
@@ -90,6 +93,9 @@ class Year:
 
     def operate(self, design: Design, all_days: bool = True, is_failing: bool = False) -> OperatedDesign:
         """On the typical days and those that the design adds, and on all days too if asked."""
-        operator, exact = self.operator(design.added_days), self.exact.for_failing() if is_failing else self.exact
+        operator, exact = (
+            self.operator(design.added_days),
+            self.exact.for_failing() if is_failing else self.exact,
+        )
         searched = replayed(operator, evaluate(operator, design, exact), EXACT.violation)
         return OperatedDesign(searched, self.on_all_days(design, is_failing) if all_days else None)

@@ -76,7 +76,9 @@ class Archive:
 
     def accuracy_for(self, design: Design, accuracy: Accuracy) -> Accuracy:
         """The accuracy at which to run a design again, given how it scored."""
-        return accuracy.for_failing() if design in self.scores and not self.scores[design].feasible else accuracy
+        return (
+            accuracy.for_failing() if design in self.scores and not self.scores[design].feasible else accuracy
+        )
 
     def ranked(self) -> list[Design]:
         """Returns the candidates, best first: the confirmed designs if there are any, or else all scored."""

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gridstow import progress
 from gridstow.errors import named
 from gridstow.formulation.dispatch import Dispatch
 from gridstow.formulation.limits import IMPORT, OVERLOAD, OVERLOAD_WEIGHT, Limits
@@ -61,7 +62,7 @@ def replay(
         loading = np.empty((len(feeder.loaded_branches), time.periods))
         found: dict[int, _Violation] = {}
         days = max(1, _VALUES_AT_ONCE // (len(feeder) * time.steps))
-        for first in range(0, time.periods, days):
+        for first in progress.bar("Power flow", "batches of days", range(0, time.periods, days)):
             span = slice(first, first + days)
             known = (uncontrolled or matrices.injections.uncontrolled)[number][:, span]
             power, by_day = known.copy(), known.shape[1:]

@@ -1,12 +1,12 @@
-"""The worker pool, with a job's checkpoint and progress bar. None of these changes the answer."""
+"""The worker pool, with a job's checkpoint. Neither changes the answer."""
 
 import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from cachetools import LRUCache
-from tqdm import tqdm
 
+from gridstow import progress
 from gridstow.errors import InputError, SolverError, listed
 from gridstow.execution.checkpoint import Checkpoint
 from gridstow.execution.scheduling import Preparation, Scheduler, WorkerDied
@@ -29,11 +29,10 @@ class WorkerPool(Executor):
         workers: int | None = 1,
         scheduler: str | None = None,
         checkpoint: Checkpoint | None = None,
-        progress: bool = False,
     ) -> None:
         if workers is not None and workers < 1:
             raise InputError(f"workers is {workers}, but must be at least 1.")
-        self.checkpoint, self.progress = checkpoint, progress
+        self.checkpoint = checkpoint
         self._workers = _cluster(scheduler) if scheduler else Processes(workers)
         self._prepared: LRUCache[OperatorSpec, Preparation] = LRUCache(4)
         self._seconds_each: dict[type, float] = {}
@@ -71,7 +70,7 @@ class WorkerPool(Executor):
         known = checkpoint.days.known(digest, numbers) if checkpoint else {}
         yield from known.items()
         left = [number for number in numbers if number not in known]
-        with tqdm(total=len(left), unit=" solves", disable=not self.progress, delay=1, leave=False) as bar:
+        with progress.bar("Operating", "days", total=len(left)) as bar:
             for number, answer in self._solved(operator, job, left):
                 if isinstance(answer, WorkerDied):
                     labels = operator.study.timeline.labels

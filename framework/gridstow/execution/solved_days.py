@@ -80,14 +80,16 @@ def _answer(kind: str, values: Sequence[Any]) -> tuple[Any, ...]:
     """A "Run" has the fields of each state's solution in a row."""
     if kind == "Proof":
         return Proof(*values)
-    return tuple(DispatchSolution(*values[first : first + _FIELDS]) for first in range(0, len(values), _FIELDS))
+    return tuple(
+        DispatchSolution(*values[first : first + _FIELDS]) for first in range(0, len(values), _FIELDS)
+    )
 
 
 def task_marks(task: DispatchTask | ProofTask) -> list[str | np.ndarray]:
     """Returns the values that identify a task. The strings are part of the file format, so they are fixed."""
     if isinstance(task, ProofTask):
         return ["_Prove", task.fixed, task.wear_prices, task.x]
-    purpose, solver, objective, violation, margin, directions, least_gain, _ = task.accuracy
+    purpose, solver, objective, violation, margin, directions, least_gain, *_ = task.accuracy
     accuracy = (
         f"Accuracy({solver=}, {objective=}, {violation=}, {margin=}, "
         f"branch={directions == Directions.BRANCHED}, is_rough={task.accuracy.is_rough}, "

@@ -241,12 +241,14 @@ class Program:
 
 
 def submatrix(matrix: sparse.csr_array, rows: np.ndarray | None, columns: np.ndarray) -> sparse.csr_array:
-    """Return some rows, or all for None, and some sorted columns, in a time independent of the matrix's size."""
+    """Return some rows (None for all) and some sorted columns, in a time independent of the width."""
     rows = np.arange(matrix.shape[0]) if rows is None else rows
     row, at = _entries(matrix, rows)
     column, is_kept = _places(matrix.indices[at], columns)
     starts = np.searchsorted(row[is_kept], np.arange(len(rows) + 1))
-    return sparse.csr_array((matrix.data[at[is_kept]], column[is_kept], starts), shape=(len(rows), len(columns)))
+    return sparse.csr_array(
+        (matrix.data[at[is_kept]], column[is_kept], starts), shape=(len(rows), len(columns))
+    )
 
 
 def _entries(matrix: sparse.csr_array | sparse.csc_array, lines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -66,8 +66,10 @@ class VoltageLaws:
 
 
 def _scaled(power: np.ndarray, v: np.ndarray, curves: np.ndarray) -> np.ndarray:
-    scale, exponent, slope, constant = np.moveaxis(curves, -1, 0)
-    v = v[..., None]
-    raised = v * v if (exponent == 2).all() else v**exponent
-    factors = scale * raised + slope * v + constant
-    return power.real * factors[..., 0] + 1j * (power.imag * factors[..., 1])
+    scaled = np.empty(power.shape, complex)
+    for side, (given, out) in enumerate(((power.real, scaled.real), (power.imag, scaled.imag))):
+        scale, exponent, slope, constant = np.moveaxis(curves[..., side, :], -1, 0)
+        # A general power is several times slower than a logarithm and an exponential.
+        raised = v * v if (exponent == 2).all() else np.exp(exponent * np.log(np.maximum(v, 1e-300)))
+        out[...] = given * (scale * raised + slope * v + constant)
+    return scaled

@@ -85,11 +85,6 @@ class Hastened(Ageing):
         return self.model.wear_per_year(duty) * (self.factor if duty.c_rate.any() else 1)
 
 
-def longest_life(ageing: Ageing) -> float:
-    """The cap on life in lifetime accounting."""
-    return ageing.calendar_life_years or ageing.longest_life_years
-
-
 def mean_age(life_years: float, project_years: int) -> np.ndarray:
     """For each year of the project, the mean share of their life that the cells in use have behind them."""
     lives, part = np.divmod(np.arange(project_years + 1) / life_years, 1)

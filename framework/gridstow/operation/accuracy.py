@@ -30,6 +30,7 @@ class Accuracy(NamedTuple):
     margin: float = 0  # p.u. kept clear of every limit
     directions: Directions = Directions.ROUNDED
     least_gain: float = 0.0  # what branching must be able to save in a block, in money a year
+    tap_starts: int = 2  # of the search for other taps: none, the nearest point, or the idle flow too
     least_noise: float = 0.0  # in the solver's scale; see `noise`
 
     @property
@@ -37,7 +38,7 @@ class Accuracy(NamedTuple):
         return self.purpose == Purpose.RANK
 
     def for_failing(self) -> "Accuracy":
-        """For a design that a search has already found to violate a limit, so that branching would be in vain."""
+        """For a design that a search has found to violate a limit, on which branching would be in vain."""
         return self._replace(directions=Directions.ROUNDED)
 
     @property
@@ -47,11 +48,11 @@ class Accuracy(NamedTuple):
 
 
 # A search solves thousands of designs and needs only their order.
-SEARCH = Accuracy(Purpose.RANK, solver=2e-5, objective=2e-4, violation=2e-5)
+SEARCH = Accuracy(Purpose.RANK, solver=2e-5, objective=2e-4, violation=2e-5, tap_starts=1)
 # For a figure that is only compared with others of its kind, such as a bar of the tornado.
 ESTIMATE = Accuracy(Purpose.DECIDE, solver=1e-6, objective=1e-3, violation=2e-5)
 # Free sizes end right on the limits. The margin leaves the same design room when it is run EXACT.
-# Days of little weight leave much noise, and energy that is burnt at a thousandth of a site's power moves no size.
+# Days of little weight leave much noise, and burning a thousandth of a site's power moves no size.
 SIZING = Accuracy(Purpose.DECIDE, solver=1e-7, objective=1e-5, violation=2e-7, margin=1e-6, least_noise=1e-3)
 # The margin equals the allowed violation, so that a reported dispatch is within the true limits.
 EXACT = Accuracy(Purpose.REPORT, 1e-9, 1e-6, violation=5e-8, margin=5e-8, directions=Directions.BRANCHED)

@@ -122,8 +122,14 @@ class Block:
     def pair_limit(self, fixed: np.ndarray) -> np.ndarray:
         """The big M of each either-or pair: the upper bound of its columns, with free sizes at their most."""
         limit, matrices, free = self.matrices.pairs.limit, self.matrices, self.columns[self.is_size]
-        by_fixed, by_free = (submatrix(limit.matrix, self.pair_numbers, sizes) for sizes in (self._fixed, free))
-        most = by_fixed @ fixed + limit.constant[self.pair_numbers] + by_free.maximum(0) @ matrices.sizes.largest[free]
+        by_fixed, by_free = (
+            submatrix(limit.matrix, self.pair_numbers, sizes) for sizes in (self._fixed, free)
+        )
+        most = (
+            by_fixed @ fixed
+            + limit.constant[self.pair_numbers]
+            + by_free.maximum(0) @ matrices.sizes.largest[free]
+        )
         return most / matrices.columns.scale[self.columns[self.pairs[0]]]
 
     def curvature(self, restoration: bool, damping: float) -> tuple[list[np.ndarray], Squares]:
@@ -137,7 +143,9 @@ class Block:
                 curvatures.append(losses + proximal)
             factors = [self._factor(*pair) for pair in zip(self.reduced_feeders, curvatures, strict=True)]
             nothing = sparse.csr_array((0, len(self.columns)))
-            squares = Squares(factors[0] if len(factors) == 1 else sparse.vstack([nothing, *factors], format="csr"))
+            squares = Squares(
+                factors[0] if len(factors) == 1 else sparse.vstack([nothing, *factors], format="csr")
+            )
             self._models[restoration, damping] = curvatures, squares
         return self._models[restoration, damping]
 

@@ -11,6 +11,7 @@ import numpy as np
 from attrs import evolve, frozen
 from cachetools import LRUCache
 
+from gridstow import progress
 from gridstow.errors import InputError, SolverError
 from gridstow.formulation.limits import limits_of
 from gridstow.formulation.matrices.model import MatrixModel
@@ -100,7 +101,7 @@ class Operator:
         # Measured bytes that stay with a block between designs: its idle flow, and a solver set up for it.
         self._is_large = 32 * sensitivities + 4000 * self.matrices.columns.count > _KEPT_BYTES
         self.idle_loss_cost, stress = 0.0, {}
-        for block in self.blocks:
+        for block in progress.bar("Power flow without storage", "days", self.blocks):
             try:
                 self.idle_loss_cost += sum(reduced.idle_loss_cost for reduced in block.reduced_feeders)
                 stress[block] = sum(reduced.idle.violation.sum() for reduced in block.reduced_feeders)
@@ -153,7 +154,10 @@ class Operator:
         equipment = b"" if task.equipment is None else task.equipment.tobytes()
         states = bytes([len(task.fixed), task.may_stop and len(task.fixed) > 1])
         inputs = (np.append(task.fixed[:, b.depends_on], task.wear_prices[b.wearing]) for b in self.blocks)
-        return [(i, key.tobytes() + equipment + states, task.accuracy, task.by_day) for i, key in enumerate(inputs)]
+        return [
+            (i, key.tobytes() + equipment + states, task.accuracy, task.by_day)
+            for i, key in enumerate(inputs)
+        ]
 
     def run(self, design: Design, accuracy: Accuracy, **options: Any) -> DispatchSolution:
         """The best dispatch of one design. The options are those of `run_in_turn`."""
@@ -168,7 +172,7 @@ class Operator:
         by_day: bool = False,
         equipment: np.ndarray | None = None,
     ) -> list[DispatchSolution]:
-        """The best dispatches of one design at several ages. 
+        """The best dispatches of one design at several ages.
 
         Each day's solve starts from that of the age before, and from the third on between the first two.
 
@@ -188,9 +192,11 @@ class Operator:
         blocks, by_state = [self.blocks[i] for i in numbers], zip(*(runs[i] for i in numbers), strict=True)
         return [joined(blocks, *pair) for pair in zip(by_state, x, strict=True)]
 
-    def _until_violated(self, task: DispatchTask, known: Mapping[int, BlockSolutions]) -> dict[int, BlockSolutions]:
+    def _until_violated(
+        self, task: DispatchTask, known: Mapping[int, BlockSolutions]
+    ) -> dict[int, BlockSolutions]:
         runs, failed = {}, set[int]()
-        for number, block in enumerate(self.blocks):
+        for number, block in enumerate(progress.bar("Trying a design", "days", self.blocks)):
             if not (block.feeders and block.feeders <= failed):
                 runs[number] = known.get(number) or self.solve(block, task)
                 fails = len(block.columns) and any(run.violation for run in runs[number])
@@ -225,7 +231,11 @@ class Operator:
                 scp.go_on_from(before)
                 if len(runs) > 1 and not any(run.violation for run in runs[:2]):
                     scp.start_near(_between(task.fixed[:2], runs[0].x, runs[1].x, fixed))
-            point = solve_in_cones(self._relaxation(block), scp, task.by_day) if in_cones else solve_with_integers(scp)
+            point = (
+                solve_in_cones(self._relaxation(block), scp, task.by_day)
+                if in_cones
+                else solve_with_integers(scp)
+            )
             runs.append(self._solution(scp, point, task))
             before = scp
         self._release(block)
@@ -241,7 +251,11 @@ class Operator:
             return idle._replace(violation=_NO_OPERATION, obstacle=obstacle, is_complete=False)
         needs_true_money = point.violation and accuracy.purpose == Purpose.REPORT and len(block.columns)
         run = DispatchSolution.at(cheapest_infeasible(scp, point) if needs_true_money else point, hours)
-        return run._replace(by_day=day_figures(block, point, scp.cost, accuracy.violation)) if task.by_day else run
+        return (
+            run._replace(by_day=day_figures(block, point, scp.cost, accuracy.violation))
+            if task.by_day
+            else run
+        )
 
     def _first_iteration(self, block: Block, accuracy: Accuracy) -> WarmStart | None:
         """A warm start at the optimum of the mid-range design, so that it depends on no earlier design."""

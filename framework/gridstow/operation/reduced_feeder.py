@@ -136,7 +136,9 @@ class ReducedFeeder:
         per_period = matrices.study.timeline.steps * len(self.nodes)
         rows = (periods[:, None] * per_period + np.arange(per_period)).ravel()
         self.by_fixed = submatrix(matrix, rows, fixed)
-        self.columns, self.rates = _by_step(submatrix(matrix, rows, columns), len(self.hours), len(self.nodes))
+        self.columns, self.rates = _by_step(
+            submatrix(matrix, rows, columns), len(self.hours), len(self.nodes)
+        )
 
     def offset(self, fixed: np.ndarray) -> np.ndarray | float:
         """The part of the controls that the fixed sizes set, as (control, step), or 0.0 if there is none."""
@@ -158,6 +160,8 @@ class ReducedFeeder:
 
     def towards(self, u: np.ndarray, accuracy: Accuracy, near: OperatingPoint) -> tuple[OperatingPoint, bool]:
         """The flow at `u` and True; or, if the voltage collapses, one part way from `near` and False."""
+        if near is vars(self).get("idle") and not u.any():
+            return near, True
         for halvings in range(30):
             try:
                 return self.state(near.u + (u - near.u) / 2**halvings, accuracy, near), halvings == 0

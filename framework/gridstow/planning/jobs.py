@@ -20,6 +20,7 @@ from gridstow.planning.baseline import Baseline
 from gridstow.planning.front import front_of
 from gridstow.planning.summary.assembly import summarise
 from gridstow.planning.summary.what_binds import without_useless_sites
+from gridstow.progress import shown
 from gridstow.results.plan import Plan
 from gridstow.search.run import planned_evaluations
 from gridstow.study.design import Design
@@ -50,7 +51,7 @@ def plan(
     if out is not None:
         prepare_folder(Path(out))
         checkpoint = Checkpoint(Path(out), study, resume)
-    with threadpool_limits(1), closing(WorkerPool(workers, scheduler, checkpoint, progress)) as pool:
+    with threadpool_limits(1), shown(progress), closing(WorkerPool(workers, scheduler, checkpoint)) as pool:
         year = Year(study, study.search.strategy.operation, pool)
         operated, record = best_design(year)
         if not (operated.is_feasible or record.interrupted):
@@ -88,7 +89,7 @@ def dispatch(
     design, named = study.matched(given, source), {sizes.name for sizes in given.sites}
     if out is not None:
         prepare_folder(Path(out))
-    with threadpool_limits(1), closing(WorkerPool(workers, scheduler, progress=progress)) as pool:
+    with threadpool_limits(1), shown(progress), closing(WorkerPool(workers, scheduler)) as pool:
         year = Year(study, design.operation, pool, prices_wear=design.prices_wear)
         baseline = Baseline(year)
         if any(site.existing and site.name not in named for site in study.sites):

@@ -93,7 +93,9 @@ def winner(
         if best and rough and not rough < (0, _to_beat(best)):
             break
         try:
-            appraisal = within_terms(study, evaluate(operator, design, archive.accuracy_for(design, accuracy)))
+            appraisal = within_terms(
+                study, evaluate(operator, design, archive.accuracy_for(design, accuracy))
+            )
         except SolverError as error:
             at = f", scored at {rough.cost:,.0f} {study.currency} a year" if rough and rough.feasible else ""
             failed.append(f"number {count + 1}{at}: {error}")

@@ -6,8 +6,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
-from tqdm import tqdm
-
+from gridstow import progress
 from gridstow.errors import InputError, SolverError
 from gridstow.evaluation.archive import FAILED, Archive, OutOfEvaluations
 from gridstow.execution.pool import WorkerPool
@@ -49,7 +48,7 @@ def search(operator: Operator, pool: WorkerPool, round: Round | None = None) -> 
     total, interrupted = planned_evaluations(study), False
     if total:
         _log.info(f"Searching up to {total:,} designs.")
-    with tqdm(total=total, unit=" designs", disable=not pool.progress, mininterval=0.5, leave=False) as bar:
+    with progress.bar("Searching", "designs", total=total, delay=0) as bar:
         archive = Archive(study, bar)
         sizer = Sizer(operator, strategy.operation, archive, round)
         try:

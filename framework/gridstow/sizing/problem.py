@@ -10,10 +10,13 @@ Either way, the dual of W is the wear price at which a dispatch with fixed sizes
 """
 
 from collections.abc import Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from gridstow import progress
 from gridstow.evaluation.appraisal import Appraisal, appraise, levelised, sites_over_a_life
 from gridstow.formulation.wear.planes import Planes
 from gridstow.model.accounting.rules import State
@@ -38,11 +41,19 @@ _STEPS, _MOST_STATES = 300, 5
 _LIVES = 40  # at which the cost of wear is sampled, so that neighbours differ by under 15 %
 
 
-class SizingProblem:
-    """`operator` is the first year's. The first solve starts about the flow of `controls`, if given."""
+def _show(bar: Any, point: Iterate) -> None:
+    """How many iterations are left is not known, but what they have to remove is."""
+    bar.set_postfix_str(
+        f"limits passed by {point.violation:.1g} p.u." if point.violation else "limits hold", False
+    )
+    bar.update()
 
-    def __init__(self, operator: Operator, accuracy: Accuracy, controls: Sequence[np.ndarray]) -> None:
-        self._operator, self._accuracy, self._controls = operator, accuracy, controls
+
+class SizingProblem:
+    """`operator` is the first year's."""
+
+    def __init__(self, operator: Operator, accuracy: Accuracy) -> None:
+        self._operator, self._accuracy = operator, accuracy
         self._study, self._matrices = operator.study, operator.matrices
         self._rules = operator.study.economics.rules
         self.first_year = split(operator.matrices, operator.limits, NO_COLUMNS)  # its blocks, with free sizes
@@ -62,8 +73,6 @@ class SizingProblem:
         scp = scp_for(block)(block, NO_COLUMNS, self._operator.backend, self._accuracy, cost, rows)
         if block in self._latest:
             scp.go_on_from(self._latest[block])
-        elif self._controls:
-            scp.start_under(self._controls)
         self._latest[block] = scp
         return scp
 
@@ -77,8 +86,11 @@ class SizingProblem:
             prices = SizePrices(sizes, len(cost), pricing)
             prices.cost[: len(cost)] += cost
             rows = [*wear_rows, *self._ties(group, states), *prices.rows]
-            if (point := solve_with_integers(self.scp(group.block, prices.cost, rows))) is None:
-                return None
+            scp = self.scp(group.block, prices.cost, rows)
+            with progress.bar("Sizing", "iterations") as bar:
+                scp.watcher = partial(_show, bar)
+                if (point := solve_with_integers(scp)) is None:
+                    return None
             points.append(point)
             x[sizes.columns] = point.x[place]
             weights |= prices.weights(point.x)
@@ -87,7 +99,9 @@ class SizingProblem:
                 duals = duals * group.block.money / self._matrices.scale_kw
                 # A design has one price for all ages, which is on the wear of the capacity that is left.
                 weighted = [state for state in states if state.weight]
-                health = np.average([self._health(state) for state in weighted], 0, [s.weight for s in weighted])
+                health = np.average(
+                    [self._health(state) for state in weighted], 0, [s.weight for s in weighted]
+                )
                 for i, dual in zip(group.sites, duals, strict=False):
                     wear_prices[i] = round(max(float(dual), 0.0) * wear[i].factor / float(health[i]), 2)
         appraisal = self._appraisal(design_in(self._matrices, x, pricing.terms, wear_prices), states, points)
@@ -95,7 +109,9 @@ class SizingProblem:
 
     def _health(self, state: State) -> np.ndarray:
         """By site, the share of the capacity that is left."""
-        return np.array([site.health(state.ages[i] if state.ages else 0) for i, site in enumerate(self._study.sites)])
+        return np.array(
+            [site.health(state.ages[i] if state.ages else 0) for i, site in enumerate(self._study.sites)]
+        )
 
     def _ties(self, group: Group, states: Sequence[State]) -> list[Rows]:
         """The rows that give each state the sizes that are left, and the same equipment of the lines."""
@@ -116,14 +132,18 @@ class SizingProblem:
         columns, values = np.array([tie[:2] for tie in ties]), np.array([(1, -tie[2]) for tie in ties], float)
         return [Rows.dense(EQUAL, columns, values, np.zeros(len(ties)))] if ties else []
 
-    def _wear(self, group: Group, states: Sequence[State], wear: Sequence[Wear] | None) -> tuple[np.ndarray, list[Rows]]:
+    def _wear(
+        self, group: Group, states: Sequence[State], wear: Sequence[Wear] | None
+    ) -> tuple[np.ndarray, list[Rows]]:
         """The cost of wear, and its rows. The first define W, site by site."""
         (new, _), *parts = group.block.parts
         cost, scale_kw, rows = np.zeros(len(group.block.cost)), self._matrices.scale_kw, []
         worn = np.zeros((len(group.sites), len(cost)))
         for (part, place), number in zip(parts, group.states, strict=True):
             weight = self._days[number].weight / part.matrices.objective.price_level
-            worn[:, place] = weight / scale_kw * (part.wear / self._health(states[number])[:, None])[group.sites]
+            worn[:, place] = (
+                weight / scale_kw * (part.wear / self._health(states[number])[:, None])[group.sites]
+            )
         spare = np.arange(len(cost) - 2 * len(group.sites), len(cost)).reshape(2, -1)
         capacities = new.place(self._matrices.sizes["energy_kwh"][group.sites])
         for row, i, used, paid, capacity in zip(worn, group.sites, *spare, capacities, strict=True):

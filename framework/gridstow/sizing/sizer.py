@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
-import numpy as np
 from attrs import evolve
 
 from gridstow.errors import SolverError
@@ -28,6 +27,8 @@ from gridstow.study.sizing import Terms, Wear
 from gridstow.study.space import Score
 from gridstow.study.study import Study
 
+_SLOW_FLOW = 500_000  # a mesh's nodes times steps, from which one exact flow takes about a second
+
 
 class Round(NamedTuple):
     """One of the searches that size a year, on some days that are weighted to stand for all."""
@@ -35,7 +36,6 @@ class Round(NamedTuple):
     is_slow: bool  # whether a solve takes seconds
     is_draft: bool = False  # never true; strategies that were written for the first release may ask
     start: Appraisal | None = None  # the last round's design, as it ran on all days
-    controls: Sequence[np.ndarray] = ()  # its `Dispatch.controls` on these days
 
 
 class _Accuracies(NamedTuple):
@@ -46,10 +46,11 @@ class _Accuracies(NamedTuple):
     exact: Accuracy
 
     @classmethod
-    def of(cls, study: Study, round: Round | None) -> _Accuracies:
+    def of(cls, study: Study, round: Round | None, is_slow: bool) -> _Accuracies:
         if round is None:
             # Branching changes the wear a little, which matters only where it can tip a life over an edge.
-            return cls(SIZING, TRIAL, EXACT if study.economics.rules.rounds_life else UNBRANCHED)
+            # A slow study assesses one design, and the result then need not solve it again.
+            return cls(SIZING, TRIAL, EXACT if study.economics.rules.rounds_life or is_slow else UNBRANCHED)
         # The money that is reported is that of all days, so branching on these would change none of it.
         # The sizes keep further from the limits than a trial does, so that it can reach them.
         trial = TRIAL._replace(solver=1e-6, objective=1e-4, violation=1e-6, margin=1e-6)
@@ -60,7 +61,8 @@ class Sizer:
     """Finds the sizes for a strategy's terms, and scores designs. All that it finds enters the `ledger`.
 
     `round` is None unless the study is a few days that stand for a year. `doubts` are sentences on what the
-    search could not make sure of, and become notes of the result.
+    search could not make sure of, and become notes of the result. `is_slow` says that a solve takes many
+    seconds, so that only those which promise most are worth trying.
     """
 
     def __init__(
@@ -73,7 +75,10 @@ class Sizer:
         self.study, self.operation, self.round = operator.study, operation, round
         self.bounds: list[tuple[Sequence[Terms], bool, str]] = []  # solved once the search is over
         self.doubts: list[str] = []
-        self._operator, self._archive, self._accuracy = operator, ledger, _Accuracies.of(self.study, round)
+        time, nodes = self.study.timeline, len(self.study.topology.mesh or ())
+        self.is_slow = bool(round and round.is_slow) or nodes * time.periods * time.steps > _SLOW_FLOW
+        self._operator, self._archive = operator, ledger
+        self._accuracy = _Accuracies.of(self.study, round, self.is_slow)
 
     def for_study(self, study: Study) -> Sizer:
         """A sizer for a variant of the study. What it finds is not entered in the search."""
@@ -91,7 +96,7 @@ class Sizer:
 
     @cached_property
     def _problem(self) -> SizingProblem:
-        return SizingProblem(self._operator, self._accuracy.sizing, self.round.controls if self.round else ())
+        return SizingProblem(self._operator, self._accuracy.sizing)
 
     def optimise(self, terms: Sequence[Terms], wear: Sequence[Wear] | None = None) -> Appraisal | None:
         """The cheapest sizes and dispatch together, or else those that violate the limits least.
@@ -117,7 +122,11 @@ class Sizer:
     def assess(self, design: Design) -> Appraisal:
         """Run one design just as the result will be. A feasible one outranks all that `optimise` found."""
         design = self._completed(design)
-        accuracy = self._archive.accuracy_for(design, self._accuracy.exact) if self._archive else self._accuracy.exact
+        accuracy = (
+            self._archive.accuracy_for(design, self._accuracy.exact)
+            if self._archive
+            else self._accuracy.exact
+        )
         appraisal = self._entered(evaluate(self._operator, design, accuracy))
         if self._archive and design in self._archive.order:
             self._archive.confirm(design, appraisal.score)

@@ -40,7 +40,11 @@ class Clarabel(Backend):
             raise SolverError("Clarabel takes no integer variables.")
         if problem.idle.size and not problem.like and (reduced := Reduction.of(problem, tolerance)):
             is_empty = not (reduced.columns.size or reduced.rows.size)
-            solution = Solution(np.zeros(0), np.zeros(0), 0.0, 0.0) if is_empty else self.solve(reduced.problem(), tolerance)
+            solution = (
+                Solution(np.zeros(0), np.zeros(0), 0.0, 0.0)
+                if is_empty
+                else self.solve(reduced.problem(), tolerance)
+            )
             return solution and reduced.restored(solution)
         deadline = time.monotonic() + self.time_limit
         width, height = len(problem.cost), sum(len(band.rhs) for band in problem.rows)

@@ -124,5 +124,5 @@ class Backend(ABC):
         return tolerance
 
     def attempt(self, problem: Problem, tolerance: float) -> Solution | None:
-        """As `solve`, but None may also mean that the problem only seems infeasible, which is quicker to see."""
+        """As `solve`, but None may also mean that it only seems infeasible, which is quicker to see."""
         return self.solve(problem, tolerance)

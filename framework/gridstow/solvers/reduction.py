@@ -37,7 +37,9 @@ class Reduction(NamedTuple):
             is_kept = is_free[column]
             row, column, value = row[is_kept], (np.cumsum(is_free) - 1)[column[is_kept]], value[is_kept]
         numbers = np.arange(len(rhs))
-        first = numbers - (numbers - np.repeat(tops[:-1], heights)) % np.maximum(kinds, 1)  # of each row's cone
+        first = numbers - (numbers - np.repeat(tops[:-1], heights)) % np.maximum(
+            kinds, 1
+        )  # of each row's cone
         has_entries = np.bincount(first[row], minlength=len(rhs))[first] > 0
         # An empty cone holds if its bound is not negative and its terms are zero.
         excess = np.where((first == numbers) & (kinds != EQUAL), -rhs, np.abs(rhs))
@@ -46,7 +48,9 @@ class Reduction(NamedTuple):
         rows = np.flatnonzero(has_entries)
         rows = rows[np.argsort(kinds[rows], kind="stable")]
         numbers[rows] = np.arange(len(rows))
-        return cls(problem, np.flatnonzero(is_free), rows, kinds[rows], rhs[rows], numbers[row], column, value)
+        return cls(
+            problem, np.flatnonzero(is_free), rows, kinds[rows], rhs[rows], numbers[row], column, value
+        )
 
     def problem(self) -> Problem:
         whole, columns, bands = self.whole, self.columns, []
@@ -54,7 +58,9 @@ class Reduction(NamedTuple):
             top, end = np.searchsorted(self.kinds, [kind, kind + 1])
             at = self.kinds[self.row] == kind
             bands.append(Rows(kind, self.row[at] - top, self.column[at], self.value[at], self.rhs[top:end]))
-        squares = whole.squares and Squares(whole.squares.factor[:, columns[columns < whole.squares.factor.shape[1]]])
+        squares = whole.squares and Squares(
+            whole.squares.factor[:, columns[columns < whole.squares.factor.shape[1]]]
+        )
         days = None if whole.days is None else whole.days[columns[columns < len(whole.days)]]
         return Problem(whole.cost[columns], bands, squares, days=days)
 

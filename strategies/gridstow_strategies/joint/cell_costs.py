@@ -24,7 +24,7 @@ def may_do_without_cells(sizer: Sizer, best: Appraisal, i: int, life_years: floa
     study, site, sizes = sizer.study, sizer.study.sites[i], best.design.sites[i]
     cost = partial(site.yearly_cost, study.economics, life_years, sizes.power_kw)
     few = _FEW_CELLS * cost_of_having_cells(study, site, life_years, sizes.power_kw)
-    if sizer.round and sizer.round.is_slow:
+    if sizer.is_slow:
         return cost(sizes.energy_kwh) - cost(0.0) < few
     return True
 

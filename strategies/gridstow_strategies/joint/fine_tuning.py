@@ -5,6 +5,7 @@ its many days smooth out the kinks at which a small error in the wear price cost
 """
 
 import itertools
+from collections.abc import Callable
 
 import numpy as np
 from attrs import evolve
@@ -13,8 +14,9 @@ from scipy.optimize import OptimizeResult, minimize
 from gridstow import Appraisal, Design, SiteAppraisal, SiteDesign, Sizer
 from gridstow_strategies.moves import moved
 
-# First steps in the logarithms of wear price, power, energy and depth: short, as the start is near-optimal.
-_STEPS = np.array([0.1, 0.04, -0.04, -0.04])
+# First steps in the logarithms of wear price, power, energy and depth. The cost has kinks, at which one
+# search stops short, so there are two: with short steps to smaller cells, and with long ones to larger.
+_STEPS = np.array([[0.1, 0.04, -0.04, -0.04], [-0.2, 0.04, 0.2, -0.04]])
 _EFFORT = 12_000  # trials times sites times time steps, to cap the run time whatever the study's size
 _SMALL_MESH = 500  # nodes; past that the power flow takes most of a trial's time, so the effort shrinks
 _TRIALS = (4, 100)  # a simplex on the price and two more trials at least; the cap keeps small studies quick
@@ -26,37 +28,48 @@ _MIN_GAIN = 0.001  # of the life-cycle cost; a smaller gain is not worth an exac
 def fine_tuned(sizer: Sizer, start: Appraisal) -> Appraisal:
     """The better of `start` and what Nelder-Mead finds from it in wear price, sizes and depth of cycle."""
     priced, time = sum(site.wear_price_per_kwh > 0 for site in start.design.sites), sizer.study.timeline
-    if not priced or (sizer.round and not __import__('os').environ.get('TUNE')):  # the run on all days corrects the wear
+    if not priced or sizer.is_slow or sizer.round:  # in a round, the run on all days corrects the wear
         return start
     effort = _EFFORT / max(1, len(sizer.study.topology.mesh or ()) / _SMALL_MESH)
     trials = int(np.clip(effort // (len(start.sites) * time.periods * time.steps), *_TRIALS))
     # A window that suits the typical days would cut off the spikes of the others.
     count = 1 if trials < _TRIALS_FOR_SIZES else 3 if time.stands_for else 4
 
-    def design(steps: np.ndarray) -> Design:
-        factors = np.exp(_STEPS * np.pad(steps, (0, len(_STEPS) - count))).tolist()
+    at_start = sizer.score(start.design)  # a score solves fewer states, so it is compared with its own kind
+    cost = at_start.cost if at_start.feasible else start.net_cost
+
+    def design(logarithms: np.ndarray) -> Design:
+        factors = np.exp(np.pad(logarithms, (0, _STEPS.shape[1] - count))).tolist()
         return evolve(start.design, sites=[_moved(site, *factors) for site in start.sites])
 
-    at_start = sizer.score(start.design)  # a score solves fewer states, so it is compared with its own kind
-    at_start = at_start if at_start.feasible else start.score
+    def excess(logarithms: np.ndarray) -> float:
+        if not logarithms.any():
+            return 0.0
+        score = sizer.score(design(logarithms))
+        return (score.cost - cost) / max(start.life_cycle_cost, 1) if score.feasible else 1e9
 
-    def excess(steps: np.ndarray) -> float:
-        score = sizer.score(design(steps)) if steps.any() else at_start
-        return (score.cost - at_start.cost) / max(start.life_cycle_cost, 1) if score.feasible else 1e9
+    best = start
+    for steps in _STEPS[:, :count]:
+        if trials >= _TRIALS[0]:
+            found = _nelder_mead(excess, steps, trials)
+            trials -= found.nfev
+            if found.fun < -_MIN_GAIN:
+                best = min(best, sizer.assess(design(steps * found.x)), key=lambda appraisal: appraisal.score)
+    return best
 
-    simplex = np.vstack([np.zeros(count), np.eye(count)])
+
+def _nelder_mead(excess: Callable[[np.ndarray], float], steps: np.ndarray, trials: int) -> OptimizeResult:
+    """Minimise from zero. The result's x is in multiples of the first `steps`."""
+    simplex, rounds = np.vstack([np.zeros(len(steps)), np.eye(len(steps))]), itertools.count(1)
     options = {"initial_simplex": simplex, "maxfev": trials, "xatol": 0.25, "fatol": _MIN_GAIN / 2}
-    rounds = itertools.count(1)
 
     def give_up(intermediate_result: OptimizeResult) -> None:
         if next(rounds) >= _PATIENCE and intermediate_result.fun > -_MIN_GAIN / 4:
             raise StopIteration
 
-    found = minimize(excess, simplex[0], method="Nelder-Mead", options=options, callback=give_up)
-    __import__('os').environ.get('FT') and print('FT', found.nfev, f'{100*found.fun:.2f}%', found.x.round(1), end=' ')
-    if found.fun > -_MIN_GAIN:
-        return start
-    return min(start, sizer.assess(design(found.x)), key=lambda appraisal: appraisal.score)
+    return minimize(
+        lambda x: excess(steps * x), simplex[0], method="Nelder-Mead", options=options, callback=give_up
+    )
 
 
 def _moved(current: SiteAppraisal, price: float, power: float, energy: float, depth: float) -> SiteDesign:

@@ -12,7 +12,12 @@ from attrs import evolve
 
 from gridstow import Appraisal, Site, SiteAppraisal, Sizer, Study, Terms, Wear
 from gridstow_strategies.headroom import assessed_with_headroom
-from gridstow_strategies.joint.cell_costs import cost_of_having_cells, like_built, may_do_without_cells, site_cost
+from gridstow_strategies.joint.cell_costs import (
+    cost_of_having_cells,
+    like_built,
+    may_do_without_cells,
+    site_cost,
+)
 from gridstow_strategies.joint.fine_tuning import fine_tuned
 from gridstow_strategies.joint.wear_gap import closed_or_noted, wear_ratio
 from gridstow_strategies.oversizing import LIFE_MARGIN
@@ -51,18 +56,29 @@ def size_with_priced_wear(sizer: Sizer, rounds: int) -> Appraisal | None:
     if best is None or not best.exact.score.feasible:
         sizer.promise_bound(_terms(study, [_Guess(1)] * len(study.sites)), "new cells", in_windows=False)
         return None
-    # A converter alone saves a fixed charge that a linear cost cannot represent. The empty sites share a trial.
-    built = [[i] for i, sizes in enumerate(best.exact.design.sites) if sizes.built]
-    for sites in (*built, [i for i in range(len(study.sites)) if [i] not in built]):
-        if bare := [i for i in sites if _may_gain_without_cells(sizer, best, i)]:
-            guesses = [old._replace(has_cells=old.has_cells and i not in bare) for i, old in enumerate(best.guesses)]
-            solved = _solved(sizer, guesses)
-            if solved and solved.score < best.solved.score and any(solved.design.sites[i].built or [i] in built for i in bare):
-                best = _better(best, _iterated(sizer, rounds, guesses, solved))
+    best = _or_converters_alone(sizer, rounds, best)
     tuned = fine_tuned(sizer, best.exact)
     if all(surrogate.is_trusted for surrogate in sizer.surrogates):
         return tuned
     return closed_or_noted(sizer, tuned, _least_net_cost(sizer, best))
+
+
+def _or_converters_alone(sizer: Sizer, rounds: int, best: _Trial) -> _Trial:
+    """Try each built site without cells, and then all the empty ones at once.
+
+    That saves a fixed charge on cells, which a linear cost cannot show.
+    """
+    is_built = [sizes.built for sizes in best.exact.design.sites]
+    empty = [i for i, built in enumerate(is_built) if not built]
+    for sites in (*([i] for i, built in enumerate(is_built) if built), empty):
+        bare = [i for i in sites if _may_gain_without_cells(sizer, best, i)]
+        guesses = [old._replace(has_cells=False) if i in bare else old for i, old in enumerate(best.guesses)]
+        if not bare or (solved := _solved(sizer, guesses)) is None:
+            continue
+        is_different = sites is not empty or any(solved.design.sites[i].built for i in bare)
+        if is_different and solved.score < best.solved.score:
+            best = _better(best, _iterated(sizer, rounds, guesses, solved))
+    return best
 
 
 def _may_gain_without_cells(sizer: Sizer, best: _Trial, i: int) -> bool:
@@ -108,8 +124,9 @@ def _iterated(
         exact = assessed_with_headroom(sizer, design) if solved.score.feasible else sizer.assess(design)
         trial, before = _Trial(guesses, solved, exact), best
         best, guesses, solved = _better(trial, before), _corrected(sizer, trial), None
-        is_left_to_the_year = sizer.round and sizer.round.is_slow and exact.score.feasible
-        if is_left_to_the_year or not _deserves_another_round(study, trial, guesses, before):
+        if (sizer.is_slow and exact.score.feasible) or not _deserves_another_round(
+            study, trial, guesses, before
+        ):
             break
     return best
 

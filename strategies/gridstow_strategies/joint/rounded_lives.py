@@ -8,15 +8,18 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from attrs import evolve
 
 from gridstow import Appraisal, Duty, Site, Sizer, Study, Terms
 from gridstow_strategies.headroom import assessed_with_headroom
-from gridstow_strategies.joint.cell_costs import cost_of_having_cells, like_built, may_do_without_cells, site_cost
+from gridstow_strategies.joint.cell_costs import (
+    cost_of_having_cells,
+    like_built,
+    may_do_without_cells,
+    site_cost,
+)
 from gridstow_strategies.oversizing import LIFE_MARGIN, LifeTarget, Oversizing
 
 _RELAXATION = "sizes free of their steps, costs linear in the sizes"
-_NEAR = 0.05  # a capacity that moves by less than this share leaves the other sizes as they were
 
 
 class _Choice(NamedTuple):
@@ -113,37 +116,13 @@ def _iterated(
             if (target := targets[i]) and (oversizing := _oversizing(latest, i)):
                 choices[i] = _refitted(site, oversizing, target, latest, i)
         _share_with_empty_sites(study, latest, choices)
-        solved = latest if choices == before else _rescaled(sizer, latest, before, choices)
-        solved = solved or sizer.optimise(_terms(study, choices))
+        solved = latest if choices == before else sizer.optimise(_terms(study, choices))
         if solved is None or not solved.score.feasible:
             break
         found.append((latest := solved, list(choices)))
         if choices == before or all(_has_converged(study, latest, *pair) for pair in enumerate(choices)):
             break
     return min(found, key=lambda pair: pair[0].score, default=unsolved)
-
-
-def _rescaled(
-    sizer: Sizer, latest: Appraisal, before: Sequence[_Choice], choices: Sequence[_Choice]
-) -> Appraisal | None:
-    """Where solves are slow and the windows hardly move, fit each capacity to its schedule without one."""
-    if not (sizer.round and sizer.round.is_slow) or sizer.study.economics.budget is not None:
-        return None
-    sites = list(latest.design.sites)
-    for i, (site, old, new) in enumerate(zip(sizer.study.sites, before, choices, strict=True)):
-        if not (oversizing := _oversizing(latest, i)) or old == new:
-            continue
-        (low, high), stored, sizes = new.window, oversizing.schedule.stored_kwh, sites[i]
-        kwh = round(sizes.energy_kwh * float(np.ptp(old.window)) / (high - low), 3)
-        soc = min(max(round(low + float(stored[0, 0] - stored.min()) / kwh, 6), low), high)
-        sites[i] = evolve(sizes, energy_kwh=kwh, initial_soc=soc, soc_min=low, soc_max=high)
-        is_near = abs(kwh / sizes.energy_kwh - 1) < _NEAR and old.target.life_years == new.target.life_years
-        is_allowed = (site.energy_kwh.snap(kwh), site.initial_soc.snap(soc)) == (kwh, soc)
-        fills = oversizing.swing_kwh > 0.999 * (high - low) * kwh
-        if not (is_near and is_allowed and fills) or site.objection(sites[i]):
-            return None
-    rescaled = sizer.assess(evolve(latest.design, sites=sites))
-    return rescaled if rescaled.score.feasible else None
 
 
 def _terms(study: Study, choices: Sequence[_Choice], at_least: bool = False) -> list[Terms]:

@@ -22,7 +22,7 @@ from cachetools import LRUCache
 from gridstow import plugins
 from gridstow.formulation.wear.planes import Planes
 from gridstow.formulation.wear.step_wear import Probe, StepWear
-from gridstow.model.ageing import Ageing, Duty, Hastened, longest_life
+from gridstow.model.ageing import Ageing, Duty, Hastened
 from gridstow.model.components import Battery
 from gridstow.study.site import Site
 from gridstow.study.study import Study
@@ -80,7 +80,7 @@ class WearSurrogate(NamedTuple):
             lambda soc: probe.wear(ageing, soc) - float(by_step.of_days(soc[None])[0]), probe.limits
         )._replace(by_step=by_step)
         # Cells that outlast the calendar cost the same, however little they wear.
-        least = 1 / longest_life(ageing)
+        least = 1 / (ageing.calendar_life_years or ageing.longest_life_years)
         modelled = np.array([curves.wear_per_year(probe.duty(soc)) for soc in days])
         ratio = float(np.quantile(wear.clip(least) / modelled.clip(least), _OUTLIERS))
         return curves._replace(least_ratio=ratio, model_name=type(ageing).__name__)

@@ -17,7 +17,7 @@ failing proves nothing.
 from __future__ import annotations
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -33,6 +33,7 @@ from gridstow.operation.scp.projection import Projection
 from gridstow.operation.scp.subproblem import Solved, Subproblem
 from gridstow.operation.scp.tap_search import with_other_taps
 from gridstow.solvers.problem import Backend, OutOfTime, Problem, Rows, Solution
+from gridstow.solvers.reduction import Reduction
 
 _MAX_ITERATIONS = 60  # ends an SCP that cycles; its best point so far is then returned
 _MAX_PENALTY_STEPS = 30  # a cone's weight takes 9 steps to reach its cap; the rest is for restoration
@@ -67,8 +68,11 @@ class SCP:
         self.cost = (np.pad(block.cost, (0, spare)) if spare else block.cost) + extra_cost
         self.restoration_cost: np.ndarray = np.zeros(len(self.cost))  # breaks ties between equal violations
         self.rows = [*block.program.rows(fixed), *extra_rows]
-        self.cones = EqualityCones(self.rows, block.program.equalities, len(self.cost), max(accuracy.noise, 1e-6))
+        self.cones = EqualityCones(
+            self.rows, block.program.equalities, len(self.cost), max(accuracy.noise, 1e-6)
+        )
         self._warm_start = warm_start
+        self.watcher: Callable[[Iterate], None] = lambda _: None  # is shown each point that is evaluated
         self._latest: dict[bool, Solved] = {}  # by whether it was of restoration
         if warm_start is None:
             self.projections = [
@@ -88,13 +92,6 @@ class SCP:
         self.start_at(self.replay(x))
         if latest := self._latest.get(False):
             self._latest[False] = latest._replace(solution=evolve(latest.solution, x=x))
-
-    def start_under(self, controls: Sequence[np.ndarray]) -> None:
-        """Start at the power flow under some controls, given in the form of `Dispatch.controls`."""
-        for model in self.projections:
-            u = controls[model.reduced.number][:, model.reduced.periods].reshape(-1, len(model.reduced.hours))
-            if u.shape == model.state.u.shape:
-                model.move_to(model.reduced.towards(u, self.accuracy, model.state)[0], None)
 
     def tolerating(self, point: Iterate) -> SCP:
         """A copy of this problem with the limits relaxed, at each step, by the violations of `point`."""
@@ -116,7 +113,11 @@ class SCP:
         It shares the projections, so this one goes on from wherever the copy ends.
         """
         rough, accuracy = copy.copy(self), self.accuracy
-        rough.accuracy = accuracy._replace(solver=max(accuracy.solver, 1e-6), objective=max(accuracy.objective, 1e-4), violation=max(accuracy.violation, 3e-5))
+        rough.accuracy = accuracy._replace(
+            solver=max(accuracy.solver, 1e-6),
+            objective=max(accuracy.objective, 1e-4),
+            violation=max(accuracy.violation, 3e-5),
+        )
         rough.cones = EqualityCones([], [], len(self.cost), 0)
         return rough
 
@@ -137,8 +138,8 @@ class SCP:
 
         None means that those rows and the devices' own constraints cannot be met.
         """
-        if not len(self.cost):
-            return self.replay(np.zeros(0))
+        if self._is_idle(held):
+            return self.replay(np.zeros(len(self.cost)))
         try:
             point = self._within_limits(held)
         except SolverError as error:
@@ -146,9 +147,18 @@ class SCP:
                 raise
             self.cones.forget()  # the penalties of an earlier solve can make this one ill-conditioned
             point = self._within_limits(held)
-        if point is None or not (self.cones.slack(point.x).any() or (point.violation and self.cones.is_penalised)):
+        if point is None or not (
+            self.cones.slack(point.x).any() or (point.violation and self.cones.is_penalised)
+        ):
             return point
         return self._close_cones(point, held)
+
+    def _is_idle(self, held: Sequence[Rows]) -> bool:
+        """Whether there is nothing to choose, as when every site is empty, and the rows allow that."""
+        if len(idle := self.block.idle(self.fixed, held)) < len(self.cost):
+            return False
+        rows = [*self.rows, *held]
+        return not rows or Reduction.of(Problem(self.cost, rows, idle=idle), self.accuracy.solver) is not None
 
     def _close_cones(self, point: Iterate, held: Sequence[Rows]) -> Iterate:
         """Penalise the slack of the equality cones until it is gone. Any that stays counts as violation."""
@@ -222,7 +232,8 @@ class SCP:
             if state.excess.max() > allowed:
                 violation += float(state.violation.sum())
         cost = float(self.cost @ x + sum(state.cost.sum() for state in states))
-        return Iterate(violation if reached else np.inf, cost, x, states)
+        self.watcher(point := Iterate(violation if reached else np.inf, cost, x, states))
+        return point
 
     def start_at(self, point: Iterate) -> None:
         """Linearise about the power flows of `point` from now on."""
@@ -247,7 +258,9 @@ class SCP:
             projection.add_to(subproblem, curvature, money)
         return subproblem
 
-    def _step(self, held: Sequence[Rows], restoration: bool, damping: float, is_sure: bool = True) -> Solution | None:
+    def _step(
+        self, held: Sequence[Rows], restoration: bool, damping: float, is_sure: bool = True
+    ) -> Solution | None:
         """Solve the next subproblem, starting from the solution of the last.
 
         None means that it is infeasible or, unless the solver `is_sure` of its answers, that it seems so.

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from attrs import evolve
 
-from gridstow.operation.accuracy import Accuracy, Purpose
+from gridstow.operation.accuracy import Accuracy
 from gridstow.operation.reduced_feeder import OperatingPoint
 from gridstow.operation.scp.iterate import Iterate
 from gridstow.operation.scp.projection import Projection
@@ -32,7 +32,7 @@ def with_other_taps(
     """
     starts = [nearest.states, [projection.reduced.idle for projection in projections]]
     steerings = [TapSearch(flow, accuracy).steering for flow in nearest.states]
-    for flows in starts[: 1 if accuracy.purpose == Purpose.RANK else 2]:
+    for flows in starts[: accuracy.tap_starts]:
         searches = [TapSearch(flow, accuracy) for flow in flows]
         for _ in range(_MAX_TRIALS):
             if not (nearest.violation and sum(search.proposes() for search in searches)):

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from attrs import evolve
 
+from gridstow import progress
 from gridstow.errors import InputError
 from gridstow.evaluation.appraisal import Appraisal, appraise, with_lives
 from gridstow.evaluation.operated import OperatedDays, OperatedDesign
@@ -45,7 +46,9 @@ def sensitivity(operated: OperatedDesign, plan: Appraisal) -> list[dict[str, Any
         )
     if plan.life_cycle_cost or plan.income:
         growth = _GrowthSensitivity(operated.searched)
-        added, is_feasible = zip(*map(growth.added_cost, (-_GROWTH, _GROWTH)), strict=True)
+        added, is_feasible = zip(
+            *map(growth.added_cost, progress.bar("Other growth", "rates", (-_GROWTH, _GROWTH))), strict=True
+        )
         net_cost = [None if extra is None else plan.net_cost + extra for extra in added]
         rows.append(
             {
@@ -117,7 +120,11 @@ class _GrowthSensitivity:
 
     def _state(self, operator: Operator, year: int) -> Appraisal:
         operator, design = operator.in_state(State(operator.year, tuple(self._ages[year])), self._design)
-        return appraise(operator, design, operator.run(design, ESTIMATE))
+        run = operator.run(design, ESTIMATE, may_stop=operator.study.topology.mesh is not None)
+        if run.violation and operator.study.topology.mesh:
+            # One day that fails settles the verdict, so no other day needs the slow search for other taps.
+            run = operator.run(design, ESTIMATE._replace(tap_starts=0))
+        return appraise(operator, design, run)
 
     def added_cost(self, change: float) -> tuple[float | None, bool]:
         """Returns the added yearly cost (None if the growth is impossible) and whether it is feasible."""

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridstow import progress
 from gridstow.evaluation.appraisal import Project
 from gridstow.evaluation.operated import OperatedDays, idle_flow
 from gridstow.evaluation.replay import Replay
@@ -27,7 +28,9 @@ def yearly_margins(days: OperatedDays, project: Project) -> YearlyMargins:
     if economics.load_growth or economics.pv_growth:
         known = operator.matrices.injections
         parts = list(zip(known.uncontrolled, known.fed_by("load"), known.fed_by("pv"), strict=True))
-        for i, growth in enumerate(map(economics.growth, economics.years.tolist())):
+        for i, growth in enumerate(
+            map(economics.growth, progress.bar("Margins", "years", economics.years.tolist()))
+        ):
             grown = [fed + (growth.load - 1) * load + (growth.pv - 1) * pv for fed, load, pv in parts]
             flow = idle_flow(operator, days.tolerance, grown)
             idle[i], failing[i] = margins(flow), bool(flow.failing)

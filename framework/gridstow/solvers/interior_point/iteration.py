@@ -3,7 +3,7 @@
     minimise x' P x / 2 + q' x    subject to    G x + s = h,    with s zero, non-negative or in a cone
 
 The duals are z. For a cone, W is the symmetric matrix with W z = W⁻¹ s = λ, and ∘ is the Jordan product:
-u ∘ v = (u' v, u₀ v₁ + v₀ u₁). For an inequality these are √(s / z) and the plain product. Each direction solves
+u ∘ v = (u' v, u₀ v₁ + v₀ u₁). For an inequality these are √(s / z) and the plain product. A direction solves
 
     (P + δ) dx + G' dz = -(the dual residual),      G dx - (W² + δ) dz = target
 
@@ -24,7 +24,7 @@ _MOST_ITERATIONS = 150  # a day takes 10 to 30, and free sizes up to 100
 _TO_BOUNDARY = 0.97  # the share of the way to the cones' boundary that a step goes
 # δ lets the nodes be eliminated in any order. It slows a step a little, and does not move the solution.
 _DELTA = 1e-8
-# A warm start moves inside the cones until each s z is this share of the most by which it violates this problem.
+# A warm start moves inside the cones, until each s z is this share of its worst violation.
 _ROOM, _LEAST_ROOM = 0.003, 1e-6
 _ONE = np.uint64(1)  # an index that stays unsigned spares numba a test for negative ones
 
@@ -71,9 +71,14 @@ class Workspace(NamedTuple):
 
 @compiled
 def solve(
-    program: ConeProgram, system: NewtonSystem, factor: Factor, space: Workspace, tolerance: float, is_warm: bool
-) -> tuple[int, int, float, float]:
-    """Return the outcome, the iterations, the objective and its lower bound. The point is left in `space`.
+    program: ConeProgram,
+    system: NewtonSystem,
+    factor: Factor,
+    space: Workspace,
+    tolerance: float,
+    is_warm: bool,
+) -> tuple[int, float, float]:
+    """Return the outcome, the objective and its lower bound. The point is left in `space`.
 
     If it `is_warm`, x and z hold the solution of a problem like this one.
     """
@@ -103,12 +108,12 @@ def solve(
         near_since = near_since if is_near else iteration
         # Near the end, rounding may stop all progress. The point is then as good as it will get.
         if error <= tolerance or (is_near and (step < 0.1 or iteration > near_since + _PATIENCE // 2)):
-            return SOLVED, iteration, objective, min(objective, bound)
+            return SOLVED, objective, min(objective, bound)
         if tolerance < primal < last_primal / 2 or gap < last_gap / 2:
             halved_at, last_primal, last_gap = iteration, min(primal, last_primal), min(gap, last_gap)
         is_stuck = step < 1e-8 or iteration > halved_at + _PATIENCE or not gap > 0
         if seems_infeasible or (is_stuck and bound > objective + gap and primal > tolerance):
-            return SEEMS_INFEASIBLE, iteration, 0.0, 0.0
+            return SEEMS_INFEASIBLE, 0.0, 0.0
         if is_stuck:
             break
         _factorise(program, system, factor, space)
@@ -129,7 +134,7 @@ def solve(
         for row in range(len(s)):
             s[row] += step * ds[row]
             z[row] += step * dz[row]
-    return STALLED, iteration, 0.0, 0.0
+    return STALLED, 0.0, 0.0
 
 
 @compiled
@@ -172,7 +177,7 @@ def _centre(program: ConeProgram, s: np.ndarray, z: np.ndarray, product: float) 
 
 @compiled
 def _residuals(program: ConeProgram, space: Workspace) -> tuple[float, float, float, float, float, bool]:
-    """The primal and the dual objective, s' z, both residuals' sizes, and whether z hints at infeasibility."""
+    """The primal and dual objectives, s' z, both residuals' sizes, and whether z hints at infeasibility."""
     x, s, z, dual, pull, cost = space.x, space.s, space.z, space.dual_residual, space.pull, program.cost
     for column in range(len(x)):
         dual[column] = pull[column] = 0.0
@@ -206,7 +211,12 @@ def _residuals(program: ConeProgram, space: Workspace) -> tuple[float, float, fl
 def _scale(program: ConeProgram, system: NewtonSystem, space: Workspace) -> None:
     """Work out W and λ at s and z, and the weights (W² + δ)⁻¹ of the rows."""
     s, z, w, scaled, weights = space.s, space.z, space.w, space.scaled, space.weights
-    cones, node_of_row, axis, along_axes = program.cone_starts, system.node_of_row, space.axis, space.along_axes
+    cones, node_of_row, axis, along_axes = (
+        program.cone_starts,
+        system.node_of_row,
+        space.axis,
+        space.along_axes,
+    )
     weights[0] = 1.0
     for row in range(program.equations):
         weights[row + 1] = _DELTA
@@ -251,7 +261,12 @@ def _factorise(program: ConeProgram, system: NewtonSystem, factor: Factor, space
     """Sum up the Newton system, and factorise it column by column."""
     _scale(program, system, space)
     starts, rows, row_starts, row_entries, row_columns = factor
-    places, weight_of, coefficients, weights = system.places, system.weight_of, system.coefficients, space.weights
+    places, weight_of, coefficients, weights = (
+        system.places,
+        system.weight_of,
+        system.coefficients,
+        space.weights,
+    )
     entries, column, pivots = space.entries, space.by_node, space.pivots
     for at in range(len(entries)):
         entries[at] = 0.0
@@ -281,8 +296,20 @@ def _direction(
 ) -> None:
     """Solve for the dx, dz and ds that remove a `share` of both residuals, and meet the target."""
     starts, columns, values = program.rows
-    dx, dz, ds, target, by_node, entries = space.dx, space.dz, space.ds, space.target, space.by_node, space.entries
-    node_of_column, node_of_row, first, rows = system.node_of_column, system.node_of_row, factor.starts, factor.rows
+    dx, dz, ds, target, by_node, entries = (
+        space.dx,
+        space.dz,
+        space.ds,
+        space.target,
+        space.by_node,
+        space.entries,
+    )
+    node_of_column, node_of_row, first, rows = (
+        system.node_of_column,
+        system.node_of_row,
+        factor.starts,
+        factor.rows,
+    )
     _weighted(program, system, space, target, dz)
     for column in range(len(dx)):
         dx[column] = -share * space.dual_residual[column]
@@ -320,7 +347,9 @@ def _direction(
 
 
 @compiled
-def _weighted(program: ConeProgram, system: NewtonSystem, space: Workspace, v: np.ndarray, out: np.ndarray) -> None:
+def _weighted(
+    program: ConeProgram, system: NewtonSystem, space: Workspace, v: np.ndarray, out: np.ndarray
+) -> None:
     """Set `out` to (W² + δ)⁻¹ v, in the rows that are folded in."""
     cones, weights, axis, along_axes = program.cone_starts, space.weights[1:], space.axis, space.along_axes
     for row in range(cones[0]):

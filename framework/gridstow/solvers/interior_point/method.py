@@ -11,7 +11,6 @@ from gridstow.solvers.reduction import Reduction
 
 _MOST_WORK = 3e8  # multiplications in a factorisation; past that the problem is not the banded kind
 _NO_SQUARES = sparse.csc_array((0, 0))
-STATS = []
 
 
 def optimum(problem: Problem, tolerance: float) -> tuple[Solution | None, bool]:
@@ -27,8 +26,7 @@ def optimum(problem: Problem, tolerance: float) -> tuple[Solution | None, bool]:
         space = Workspace.of(program, *analysis)
         if start:
             space.x[:], space.z[:] = start.x[reduced.columns], start.duals[reduced.rows]
-        outcome, its, objective, bound = iteration.solve(program, *analysis, space, tolerance, bool(start))
-        STATS.append((outcome, bool(start), its, len(reduced.columns)))
+        outcome, objective, bound = iteration.solve(program, *analysis, space, tolerance, bool(start))
         if outcome == iteration.SOLVED:
             return reduced.restored(Solution(space.x, space.z, objective, bound)), False
         if outcome == iteration.SEEMS_INFEASIBLE:
@@ -38,7 +36,10 @@ def optimum(problem: Problem, tolerance: float) -> tuple[Solution | None, bool]:
 
 def _program(reduced: Reduction) -> ConeProgram:
     problem, columns = reduced.whole, reduced.columns
-    upper, place = problem.squares.upper_hessian if problem.squares else _NO_SQUARES, np.full(len(problem.cost), -1)
+    upper, place = (
+        problem.squares.upper_hessian if problem.squares else _NO_SQUARES,
+        np.full(len(problem.cost), -1),
+    )
     place[columns] = np.arange(len(columns))
     first, second = place[upper.indices], np.repeat(place[: upper.shape[1]], np.diff(upper.indptr))
     is_kept = np.minimum(first, second) >= 0

@@ -91,7 +91,9 @@ def analysed(
         _latest[nodes, key] = ordering
     rank, places, factor = ordering
     node_of_row[is_node] = rank[width:nodes]
-    return NewtonSystem(rank[:width], node_of_row, first_weight, places, weight_of, coefficients[:count]), factor
+    return NewtonSystem(
+        rank[:width], node_of_row, first_weight, places, weight_of, coefficients[:count]
+    ), factor
 
 
 _Ordering = tuple[np.ndarray, np.ndarray, Factor]  # each node's rank, each term's place, and the factor
@@ -107,8 +109,14 @@ def _ordering(first: np.ndarray, second: np.ndarray, nodes: int, most_work: floa
         room *= 4
     if multiplications > most_work:
         return None
-    by_entry, by_node = np.empty((3, work[2, :nodes].sum() + nodes), np.uint32), np.zeros((2, nodes + 1), np.uint32)
-    factor, places = Factor(by_node[0], by_entry[0], by_node[1], *by_entry[1:]), np.empty(len(first), np.uint32)
+    by_entry, by_node = (
+        np.empty((3, work[2, :nodes].sum() + nodes), np.uint32),
+        np.zeros((2, nodes + 1), np.uint32),
+    )
+    factor, places = (
+        Factor(by_node[0], by_entry[0], by_node[1], *by_entry[1:]),
+        np.empty(len(first), np.uint32),
+    )
     lay_out(work, lists, factor, first, second, places)
     return work[0].astype(np.uint32), places, factor
 
@@ -255,7 +263,7 @@ def lay_out(
     rank, start, degree, free = work[0], work[1], work[2], work[3]
     starts, rows, row_starts, row_entries, row_columns = factor
     nodes = len(rank) - 1
-    # Each node's first neighbour is its parent. With every subtree in one run, the cache serves a day at a time.
+    # A node's first neighbour is its parent. With each subtree in one run, the cache holds a day at a time.
     in_order, parent, size = work[4], work[5], work[6]
     for node in range(nodes):
         in_order[rank[node]], parent[node], size[node] = node, nodes, 1

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import logging
 from typing import Any
 
 from gridstow.errors import InputError, suggestion
 from gridstow.files.networks.network_file import NetworkFile
 from gridstow.files.networks.pandapower.net import from_pandapower
 
+_log = logging.getLogger("gridstow")
 PREFIX = "simbench:"
 
 
@@ -26,4 +28,5 @@ def simbench_net(source: str) -> Any:
     code, codes = source.removeprefix(PREFIX).strip(), simbench.collect_all_simbench_codes()
     if code not in codes:
         raise InputError(f"{source}: SimBench has no such grid. {suggestion(code, codes)}")
+    _log.info(f"Reading {code} from the SimBench data, which takes some seconds.")
     return simbench.get_simbench_net(code)
