@@ -47,7 +47,7 @@ HEURISTICS = {
     "Several sizing states": ("Poland li_ion", "gridstow.sizing.problem._MOST_STATES", 1),
     "Fine tuning": ("valley", f"{JOINT}.priced_wear.fine_tuned", second),
     "Limiting wear": ("c-rate paper", f"{JOINT}.size_with_limited_wear", lambda sizer, rounds, start: start),
-    "Pattern search": ("time when full", f"{JOINT}.wear_gap.pattern_searched", second),
+    "Pattern search": ("rugged ageing", f"{JOINT}.wear_gap.pattern_searched", second),
     "Trying other lives": ("Poland lead paper", f"{JOINT}.rounded_lives._is_pinned", nothing),
     "Trying a converter alone": ("ieee13 paper", f"{JOINT}.rounded_lives.cost_of_having_cells", nothing),
     "Skipping that where solves are slow": (
@@ -56,16 +56,6 @@ HEURISTICS = {
         lambda *_: True,
     ),
     "Trying to build nothing": ("year", f"{JOINT}._or_nothing_new", second),
-    "Lending lives to empty sites": (
-        "case141 days",
-        f"{JOINT}.rounded_lives._share_with_empty_sites",
-        nothing,
-    ),
-    "Going on from the last round's windows": (
-        "year quarters",
-        f"{JOINT}.rounded_lives._going_on_from",
-        second,
-    ),
     "Branching site by site": ("ieee13 paper", f"{SOLVE}.integers.sizes._FEW_SITES", 0),
     "Dropping spare sites": ("case85 growth", f"{SOLVE}.integers.sizes._without_spare_sites", all_sites_kept),
     "Directions of least throughput": (
@@ -77,7 +67,6 @@ HEURISTICS = {
     "Cuts at earlier taps": ("valley", f"{SOLVE}.scp.tap_cuts.TapCuts.left_behind", nothing),
     "Damping": ("ieee37 tight", f"{SOLVE}.scp.iteration._stalled", nothing),
     "Going on from the last solve": ("case69 paper", f"{SOLVE}.scp.iteration.SCP.go_on_from", nothing),
-    "A shared first iteration": ("xu ga_sa long", f"{SOLVE}.operator.Operator._first_iteration", nothing),
     "Worn states first": (
         "xu ga_sa growth",
         "gridstow.search.scoring.rough_score",
@@ -88,9 +77,9 @@ HEURISTICS = {
         "gridstow.formulation.matrices.model.MatrixModel.in_year",
         built_anew,
     ),
-    "Calibrating the weights": ("year quarters", f"{DAYS}.calibration._RIDGE", 1e9),
+    "Calibrating the weights": ("two sites", f"{DAYS}.calibration._RIDGE", 1e9),
     "First days by what prices offer": (
-        "year quarters",
+        "year marginal",
         f"{DAYS}.calibrated.figures_of_prices",
         raw_profiles,
     ),
@@ -107,10 +96,13 @@ HEURISTICS = {
         lambda *_: (None, False),
     ),
     "Starting from the last solution": ("year quarters", f"{SOLVE}.scp.subproblem.Solved.start_of", nothing),
-    "Starting between two ages": ("tutorial", f"{SOLVE}.scp.iteration.SCP.start_near", nothing),
     "Leaving empty sites out": ("case85 growth", f"{SOLVE}.blocks.Block.idle", lambda *_: np.zeros(0, int)),
     "Choosing sites on rough solves": ("case141 days", f"{SOLVE}.scp.iteration.SCP.roughly", lambda scp: scp),
-    "Lending guesses to empty sites": ("case85 growth", f"{JOINT}.priced_wear.like_built", lambda *_: ()),
+    "Lending guesses to empty sites": (
+        "case85 growth",
+        f"{JOINT}.priced_wear._lent",
+        lambda *given: given[2],
+    ),
 }
 
 

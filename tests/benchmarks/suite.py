@@ -14,6 +14,7 @@ from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
+from ageing import random_study
 from attrs import evolve, frozen
 
 import gridstow
@@ -269,6 +270,7 @@ STUDIES = {
     "c-rate paper": partial(aged_by, own_ageing.CRate, "paper"),
     "time when full": partial(aged_by, own_ageing.TimeWhenFull, "lifetime"),
     "depth cliff": partial(aged_by, own_ageing.DepthCliff, "lifetime"),
+    "rugged ageing": partial(random_study, 217),
     # Years.
     "year": partial(year, "Poland", 300, "lifetime", steps=12, per_kwh=135, ageing=LamBauer()),
     "year paper": partial(year, "Poland", 200, "paper", per_kwh=150, ageing=LamBauer()),

@@ -32,14 +32,14 @@ def objective(operator, design, run):
 
 def test_ages_in_turn_cost_what_each_costs_alone_in_fewer_solves(operator, monkeypatch):
     design, solves, own = evolve(xu_design("table3"), operation="money"), [], InteriorPoint._own
-    ages = [operator.in_state(State(1, (age,) * 3), design)[1] for age in (1, 0, 0.5)]
+    ages = [operator.in_state(State(1, (age,) * 3), design)[1] for age in (1, 0.5, 0)]
     monkeypatch.setattr(InteriorPoint, "_own", lambda *given: solves.append(1) or own(*given))
     in_turn = [
         objective(operator, *pair) for pair in zip(ages, operator.run_in_turn(ages, YEAR), strict=True)
     ]
     count = len(solves)
     assert in_turn == approx([objective(operator, each, operator.run(each, YEAR)) for each in ages], rel=1e-4)
-    assert count < len(solves) - count and in_turn[0] > in_turn[2] > in_turn[1]
+    assert count < len(solves) - count and in_turn[0] > in_turn[1] > in_turn[2]
 
 
 def test_an_empty_site_is_left_out_at_no_cost(operator, monkeypatch):

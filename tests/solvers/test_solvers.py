@@ -65,8 +65,8 @@ def test_a_failure_is_not_infeasibility(backend):
 @every_backend
 def test_an_answer_does_not_depend_on_what_was_solved_before(backend):
     first = Problem(np.array([-3.0, -4]), [disc(2)])
-    second, used = evolve(first, rows=[disc(0.7)], like=first), backend()
-    used.solve(evolve(first, like=first), 1e-6)
+    second, used = evolve(first, rows=[disc(0.7)]), backend()
+    used.solve(first, 1e-6)
     assert used.solve(second, 1e-6).x.tolist() == backend().solve(second, 1e-6).x.tolist()
 
 

@@ -46,10 +46,9 @@ class _States:
         self.fade_kwh = np.array([sizes.energy_kwh * (1 - site.health(1)) for site, sizes in sites])
 
     def _solve(self, states: Sequence[State]) -> None:
-        """The states of one year are solved in turn: the most worn, the newest, and then those between."""
+        """The states of one year are solved in turn from the most worn, whose dispatch suits the others."""
         by_year: dict[Operator, dict[Design, None]] = defaultdict(dict)
-        oldest = max(sum(state.ages) for state in states)
-        for state in sorted(states, key=lambda state: (sum(state.ages) < oldest, sum(state.ages))):
+        for state in sorted(states, key=lambda state: -sum(state.ages)):
             if (key := self._operator.in_state(state, self._design)) not in self._solved:
                 by_year[key[0]][key[1]] = None
         for operator, designs in by_year.items():

@@ -7,7 +7,7 @@ from typing import NamedTuple
 class Purpose(Enum):
     """What the result of a solve is used for."""
 
-    RANK = auto()  # to compare thousands of designs in a search, which all share their first iteration
+    RANK = auto()  # to compare thousands of designs in a search
     DECIDE = auto()  # to find sizes, or to choose between a few designs
     REPORT = auto()  # to be shown: it is audited, and its money makes sense even where it violates a limit
 

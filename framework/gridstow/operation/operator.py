@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from functools import cache, cached_property
 from typing import Any
 
@@ -12,7 +11,7 @@ from attrs import evolve, frozen
 from cachetools import LRUCache
 
 from gridstow import progress
-from gridstow.errors import InputError, SolverError
+from gridstow.errors import InputError
 from gridstow.formulation.limits import limits_of
 from gridstow.formulation.matrices.model import MatrixModel
 from gridstow.formulation.wear.surrogate import needs_wear_price
@@ -25,7 +24,7 @@ from gridstow.operation.cone.model import ConeModel
 from gridstow.operation.executor import Executor, OperatorSpec
 from gridstow.operation.integers.directions import cheapest_infeasible, solve_with_integers
 from gridstow.operation.scp.iterate import Iterate
-from gridstow.operation.scp.iteration import SCP, WarmStart
+from gridstow.operation.scp.iteration import SCP
 from gridstow.operation.scp.own_lines import scp_for
 from gridstow.operation.solution import DispatchSolution, day_figures, joined
 from gridstow.solvers.clarabel import Clarabel
@@ -58,12 +57,6 @@ class DispatchTask:
 
     def __call__(self, operator: Operator, number: int) -> BlockSolutions:
         return operator.solve(operator.blocks[number], self)
-
-
-def _between(ends: np.ndarray, first: np.ndarray, second: np.ndarray, fixed: np.ndarray) -> np.ndarray:
-    """Interpolate two dispatches, which are for the sizes `ends`, to the sizes `fixed`."""
-    span = ends[1] - ends[0]
-    return first + np.clip(span @ (fixed - ends[0]) / (span @ span or 1), 0, 1) * (second - first)
 
 
 class Operator:
@@ -113,7 +106,6 @@ class Operator:
         self.blocks.sort(key=lambda block: -stress[block])  # so that a design which fails does so soon
         room = _KEPT_BYTES // 40 // max(200, *(len(block.columns) for block in self.blocks))
         self.solved: LRUCache[Key, BlockSolutions] = LRUCache(max(room // 3, 1) if remember else 1)
-        self._warm_start = cache(self._first_iteration)
         self._relaxation = cache(lambda block: self.cone.relaxation(block, self.matrices.sizes.all))
 
     @cached_property
@@ -174,7 +166,7 @@ class Operator:
     ) -> list[DispatchSolution]:
         """The best dispatches of one design at several ages.
 
-        Each day's solve starts from that of the age before, and from the third on between the first two.
+        Each day's solve starts from that of the age before.
 
         With `may_stop`, a feeder's days after its first violation are left idle.
         """
@@ -215,9 +207,6 @@ class Operator:
         accuracy = task.accuracy._replace(solver=self.backend.reachable(task.accuracy.solver))
         runs, before = list[DispatchSolution](), None
         in_cones = self.study.solver.formulation == "cone" and len(block.columns) and not block.has_network
-        starts_alone = in_cones or block.has_network or self._is_large or task.wear_prices.any()
-        is_shared = accuracy.purpose == Purpose.RANK and not starts_alone
-        warm_start = self._warm_start(block, accuracy) if is_shared else None
         equipment = self.matrices.variables.equipment
         bought = [] if task.equipment is None else [block.at_least(equipment, task.equipment)]
         wear_cost = block.wear_cost(task.wear_prices)
@@ -226,11 +215,9 @@ class Operator:
             if is_same or (runs and task.may_stop and runs[-1].violation):
                 runs.append(runs[-1])
                 continue
-            scp = scp_for(block)(block, fixed, self.backend, accuracy, wear_cost, bought, warm_start)
-            if before and not warm_start:
+            scp = scp_for(block)(block, fixed, self.backend, accuracy, wear_cost, bought)
+            if before:
                 scp.go_on_from(before)
-                if len(runs) > 1 and not any(run.violation for run in runs[:2]):
-                    scp.start_near(_between(task.fixed[:2], runs[0].x, runs[1].x, fixed))
             point = (
                 solve_in_cones(self._relaxation(block), scp, task.by_day)
                 if in_cones
@@ -256,17 +243,6 @@ class Operator:
             if task.by_day
             else run
         )
-
-    def _first_iteration(self, block: Block, accuracy: Accuracy) -> WarmStart | None:
-        """A warm start at the optimum of the mid-range design, so that it depends on no earlier design."""
-        if not len(block.columns) or any(reduced.by_fixed.nnz for reduced in block.reduced_feeders):
-            return None
-        middle = [[(size.min + size.max) / 2 for size in o.coordinates.values()] for o in self.study.options]
-        design = self.study.design_of([o.at(at) for o, at in zip(self.study.options, middle, strict=True)])
-        scp = SCP(block, self.matrices.sizes.fixed(design), self.backend, accuracy)
-        with suppress(SolverError):
-            scp.solve()
-        return scp.warm_start()
 
     def _release(self, block: Block) -> None:
         for reduced in block.reduced_feeders if self._is_large else ():

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import math
 import time
 from collections.abc import Iterator
 from typing import Any, NamedTuple
-from weakref import WeakKeyDictionary
 
 import clarabel
 import numpy as np
@@ -31,14 +29,10 @@ class _Matrix(NamedTuple):
 
 
 class Clarabel(Backend):
-    def __init__(self, time_limit: float = math.inf) -> None:
-        super().__init__(time_limit)
-        self._kept: WeakKeyDictionary[Problem, dict[float, Any]] = WeakKeyDictionary()
-
     def solve(self, problem: Problem, tolerance: float) -> Solution | None:
         if problem.integers is not None:
             raise SolverError("Clarabel takes no integer variables.")
-        if problem.idle.size and not problem.like and (reduced := Reduction.of(problem, tolerance)):
+        if problem.idle.size and (reduced := Reduction.of(problem, tolerance)):
             is_empty = not (reduced.columns.size or reduced.rows.size)
             solution = (
                 Solution(np.zeros(0), np.zeros(0), 0.0, 0.0)
@@ -65,17 +59,9 @@ class Clarabel(Backend):
 
     def _attempts(self, problem: Problem, tolerance: float) -> Iterator[Any]:
         """Solvers for the problem, each more careful than the one before."""
-        if tolerance >= _QUICK_TOLERANCE:
-            # Without rescaling, an updated solver holds just what a new one would.
-            kept = {} if problem.like is None else self._kept.setdefault(problem.like, {})
-            if tolerance in kept:
-                kept[tolerance].update(b=_rhs(problem))
-            else:
-                kept[tolerance] = clarabel.DefaultSolver(
-                    *_data(problem), self._settings(tolerance, careful=False)
-                )
-            yield kept[tolerance]
         data = _data(problem)
+        if tolerance >= _QUICK_TOLERANCE:
+            yield clarabel.DefaultSolver(*data, self._settings(tolerance, careful=False))
         yield clarabel.DefaultSolver(*data, self._settings(tolerance, careful=True))
         yield clarabel.DefaultSolver(*data, self._settings(max(tolerance, 1e-7), careful=True, damped=True))
 
@@ -94,10 +80,6 @@ class Clarabel(Backend):
         if damped:
             settings.max_step_fraction = 0.9
         return settings
-
-
-def _rhs(problem: Problem) -> list[float]:
-    return np.concatenate([band.rhs for band in problem.rows]).tolist()
 
 
 def _data(problem: Problem) -> tuple[_Matrix, list[float], _Matrix, list[float], list[Any]]:
@@ -124,4 +106,10 @@ def _data(problem: Problem) -> tuple[_Matrix, list[float], _Matrix, list[float],
         upper = problem.squares.upper_hessian
         starts = upper.indptr.tolist() + [upper.nnz] * (size - upper.shape[1])
         hessian = _Matrix((size, size), starts, upper.indices.tolist(), upper.data.tolist())
-    return hessian, problem.cost.tolist(), constraints, _rhs(problem), cones
+    return (
+        hessian,
+        problem.cost.tolist(),
+        constraints,
+        np.concatenate([band.rhs for band in problem.rows]).tolist(),
+        cones,
+    )

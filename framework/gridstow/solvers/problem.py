@@ -70,15 +70,13 @@ class Start(NamedTuple):
 class Problem:
     """Minimise `cost @ x` plus `squares`. Coefficients should be near 1.
 
-    A problem that is `like` another differs from it in the right-hand sides alone. A back end may use
-    `start` and `idle` to be quicker, or ignore them.
+    A back end may use `start` and `idle` to be quicker, or ignore them.
     """
 
     cost: np.ndarray
     rows: Sequence[Rows]
     squares: Squares | None = None
     integers: np.ndarray | None = None
-    like: Problem | None = None
     days: np.ndarray | None = None  # where it spans several: that of each leading column, or -1
     start: Start | None = None
     idle: np.ndarray = field(factory=lambda: np.zeros(0, int))  # columns that are zero if the rows allow it

@@ -14,7 +14,7 @@ _LONG = 200  # entries
 
 def with_copies(problem: Problem) -> Problem:
     """The copies follow its columns, and the rows that hold them follow its rows."""
-    if problem.days is None or problem.like:
+    if problem.days is None:
         return problem
     width, count = len(problem.cost), int(problem.days.max()) + 1
     days = np.pad(problem.days, (0, width - len(problem.days)), constant_values=-1)

@@ -1,6 +1,6 @@
 """A site's yearly cost, with or without the fixed charge that it pays for having any cells at all."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 from functools import partial
 
 from gridstow import Appraisal, Site, Sizer, Study
@@ -27,19 +27,6 @@ def may_do_without_cells(sizer: Sizer, best: Appraisal, i: int, life_years: floa
     if sizer.is_slow:
         return cost(sizes.energy_kwh) - cost(0.0) < few
     return True
-
-
-def like_built(study: Study, has_cells: Sequence[bool]) -> Iterator[tuple[int, int]]:
-    """Pair each site without cells with one that has the same kind of cells, if there is one.
-
-    It should take over what was learnt there, lest its own untested hopes win the next solve.
-    """
-    # Compared, not hashed: a plug-in's fields may hold a list or a table.
-    kinds = [(site.battery, site.initial_soc) for site in study.sites]
-    for i, kind in enumerate(kinds):
-        alike = [j for j, other in enumerate(kinds) if has_cells[j] and other == kind]
-        if alike and not has_cells[i]:
-            yield i, alike[-1]
 
 
 def site_cost(study: Study, site: Site, life_years: float, with_step: bool) -> Callable[..., float]:

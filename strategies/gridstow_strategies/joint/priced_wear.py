@@ -10,11 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from attrs import evolve
 
-from gridstow import Appraisal, Site, SiteAppraisal, Sizer, Study, Terms, Wear
+from gridstow import Appraisal, Battery, Site, SiteAppraisal, Sizer, Study, Terms, Wear
 from gridstow_strategies.headroom import assessed_with_headroom
 from gridstow_strategies.joint.cell_costs import (
     cost_of_having_cells,
-    like_built,
     may_do_without_cells,
     site_cost,
 )
@@ -178,6 +177,15 @@ def _corrected(sizer: Sizer, trial: _Trial) -> list[_Guess]:
                 kw_per_kwh=solved.sizes.power_kw / energy_kwh,
                 factor=wear_ratio(sizer.surrogates[i], solved, exact.life.wear_per_year) or guesses[i].factor,
             )
-    for i, like in like_built(sizer.study, [bool(site.sizes.energy_kwh) for site in trial.solved.sites]):
-        guesses[i] = guesses[like]._replace(has_cells=guesses[i].has_cells)
-    return guesses
+    # An empty site takes over what was learnt of its kind of cells, lest its hopes win the next solve.
+    learnt = [
+        (site.schedule.site.battery, guess)
+        for site, guess in zip(trial.solved.sites, guesses, strict=True)
+        if site.sizes.energy_kwh
+    ]
+    return [_lent(learnt, site, guess) for site, guess in zip(trial.solved.sites, guesses, strict=True)]
+
+
+def _lent(learnt: Sequence[tuple[Battery, _Guess]], site: SiteAppraisal, own: _Guess) -> _Guess:
+    alike = (guess for battery, guess in learnt if battery == site.schedule.site.battery)
+    return own if site.sizes.energy_kwh else next(alike, own)._replace(has_cells=own.has_cells)

@@ -13,7 +13,6 @@ from gridstow import Appraisal, Duty, Site, Sizer, Study, Terms
 from gridstow_strategies.headroom import assessed_with_headroom
 from gridstow_strategies.joint.cell_costs import (
     cost_of_having_cells,
-    like_built,
     may_do_without_cells,
     site_cost,
 )
@@ -37,21 +36,18 @@ def size_for_rounded_lives(sizer: Sizer, rounds: int) -> Appraisal | None:
     ideal = [
         _Choice(LifeTarget(resting_life(study, site), 0.0), site.battery.soc_limits) for site in study.sites
     ]
-    opening = _going_on_from(sizer.round.start, ideal) if sizer.round and sizer.round.start else ideal
-    first = sizer.optimise(_terms(study, opening))
-    if opening != ideal and not (first and first.score.feasible):
-        opening, first = ideal, sizer.optimise(_terms(study, ideal))
+    first = sizer.optimise(_terms(study, ideal))
     if first is None:
         return None
-    best, choices = first, opening
+    best, choices = first, ideal
     if first.score.feasible:
         # Try each site's cheapest life; then, where its capacity is constrained, its shortest and longest.
         options = [_candidates(first, i) for i in range(len(study.sites))]
         picks = [targets[0] if targets else None for targets in options]
-        tried = _iterated(sizer, rounds, first, opening, picks)
+        tried = _iterated(sizer, rounds, first, ideal, picks)
         for i, targets in enumerate(options):
             for other in targets[1:] if _is_pinned(study, tried[0], i) else ():
-                attempt = _iterated(sizer, rounds, first, opening, [*picks[:i], other, *picks[i + 1 :]])
+                attempt = _iterated(sizer, rounds, first, ideal, [*picks[:i], other, *picks[i + 1 :]])
                 if attempt[0].score < tried[0].score:
                     tried, picks[i] = attempt, other
         best, choices = _confirmed(sizer, rounds, *_without_spare_cells(sizer, *tried))
@@ -67,16 +63,6 @@ def size_for_rounded_lives(sizer: Sizer, rounds: int) -> Appraisal | None:
             in_windows=True,
         )
     return best if first.score.feasible else None
-
-
-def _going_on_from(start: Appraisal, ideal: Sequence[_Choice]) -> list[_Choice]:
-    """A warm start: the lives and windows that suit the schedules of the last round's design."""
-    choices = list(ideal)
-    for i, earlier in enumerate(start.sites):
-        if (oversizing := _oversizing(start, i)) and (options := _candidates(start, i)):
-            choices[i] = _refitted(earlier.schedule.site, oversizing, options[0], start, i)
-    _share_with_empty_sites(start.sites[0].schedule.study, start, choices)
-    return choices
 
 
 def _confirmed(
@@ -115,7 +101,6 @@ def _iterated(
                 targets[i] = options[0]
             if (target := targets[i]) and (oversizing := _oversizing(latest, i)):
                 choices[i] = _refitted(site, oversizing, target, latest, i)
-        _share_with_empty_sites(study, latest, choices)
         solved = latest if choices == before else sizer.optimise(_terms(study, choices))
         if solved is None or not solved.score.feasible:
             break
@@ -198,13 +183,6 @@ def _refitted(site: Site, oversizing: Oversizing, target: LifeTarget, latest: Ap
     initial = min(allowed, key=lambda soc: (not low <= soc <= high, abs(soc - wanted)))
     shift = initial - min(max(initial, low), high)
     return _Choice(target, (min(low + shift, initial), max(high + shift, initial)), initial)
-
-
-def _share_with_empty_sites(study: Study, latest: Appraisal, choices: list[_Choice]) -> None:
-    """Give each empty site a similar built site's choice, lest its optimistic one win the next solve."""
-    for i, like in like_built(study, [bool(_oversizing(latest, i)) for i in range(len(choices))]):
-        if not latest.sites[i].sizes.built:
-            choices[i] = choices[like]
 
 
 def _has_converged(study: Study, appraisal: Appraisal, i: int, choice: _Choice) -> bool:

@@ -19,7 +19,6 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 from attrs import evolve
@@ -40,13 +39,6 @@ _MAX_PENALTY_STEPS = 30  # a cone's weight takes 9 steps to reach its cap; the r
 _ITERATIONS_OF_A_TAP_TRIAL = 6  # few, because a tap search runs a restoration for each of its trials
 
 
-class WarmStart(NamedTuple):
-    """A first iteration that all designs share. Their subproblems differ only in the right-hand side."""
-
-    projections: Sequence[Projection]
-    problem: Problem
-
-
 class SCP:
     """The continuous problem of one block, with `fixed` as the values of its fixed columns.
 
@@ -61,7 +53,6 @@ class SCP:
         accuracy: Accuracy,
         extra_cost: np.ndarray | float = 0.0,
         extra_rows: Sequence[Rows] = (),
-        warm_start: WarmStart | None = None,
     ) -> None:
         self.block, self.fixed, self.backend, self.accuracy = block, fixed, backend, accuracy
         spare = np.size(extra_cost) - len(block.cost) if np.ndim(extra_cost) else 0
@@ -71,27 +62,17 @@ class SCP:
         self.cones = EqualityCones(
             self.rows, block.program.equalities, len(self.cost), max(accuracy.noise, 1e-6)
         )
-        self._warm_start = warm_start
         self.watcher: Callable[[Iterate], None] = lambda _: None  # is shown each point that is evaluated
         self._latest: dict[bool, Solved] = {}  # by whether it was of restoration
-        if warm_start is None:
-            self.projections = [
-                Projection(reduced.idle, reduced.offset(fixed), accuracy) for reduced in block.reduced_feeders
-            ]
-        else:
-            self.projections = [projection.copy() for projection in warm_start.projections]
+        self.projections = [
+            Projection(reduced.idle, reduced.offset(fixed), accuracy) for reduced in block.reduced_feeders
+        ]
 
     def go_on_from(self, other: SCP) -> None:
         """Start where another SCP of the same block ended, with the same limits watched."""
         self.projections, self._latest = other.projections, other._latest
         for projection in self.projections:
             projection.offset = projection.reduced.offset(self.fixed)
-
-    def start_near(self, x: np.ndarray) -> None:
-        """Start at x, which is near the answer, and at the duals of the last solve."""
-        self.start_at(self.replay(x))
-        if latest := self._latest.get(False):
-            self._latest[False] = latest._replace(solution=evolve(latest.solution, x=x))
 
     def tolerating(self, point: Iterate) -> SCP:
         """A copy of this problem with the limits relaxed, at each step, by the violations of `point`."""
@@ -125,13 +106,6 @@ class SCP:
         """Whether the components' own rows have no solution, whatever the network does."""
         problem = Problem(np.zeros(len(self.cost)), self.rows)
         return self.backend.solve(problem, self.accuracy.solver) is None
-
-    def warm_start(self) -> WarmStart:
-        """A first iteration for other designs, linearised at this SCP's latest point."""
-        for projection in self.projections:
-            projection.planes, projection.cuts = [], None
-        self.cones.penalty = 0.0
-        return WarmStart(self.projections, self.subproblem([]).problem())
 
     def solve(self, held: Sequence[Rows] = ()) -> Iterate | None:
         """The best point found subject to the extra rows `held`, or else the point of least violation.
@@ -266,12 +240,7 @@ class SCP:
         None means that it is infeasible or, unless the solver `is_sure` of its answers, that it seems so.
         """
         solve = self.backend.solve if is_sure else self.backend.attempt
-        shared, self._warm_start = self._warm_start, None
         idle = self.block.idle(self.fixed, held)
-        if shared and not (held or restoration or self.cones.is_penalised):
-            like = shared.problem
-            rows = [*self.rows, *like.rows[len(self.rows) :]]
-            return solve(Problem(like.cost, rows, like.squares, like=like, idle=idle), self.accuracy.solver)
         subproblem, latest = self.subproblem(held, restoration, damping), self._latest.get(restoration)
         problem = evolve(subproblem.problem(), start=latest and latest.start_of(subproblem), idle=idle)
         if solution := solve(problem, self.accuracy.solver):

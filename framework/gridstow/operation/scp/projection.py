@@ -14,8 +14,6 @@ slack, and the sum of the slacks takes the place of the cost.
 
 from __future__ import annotations
 
-import copy
-
 import numpy as np
 
 from gridstow.formulation.limits import OVERLOAD, OVERLOAD_WEIGHT
@@ -47,11 +45,6 @@ class Projection:
         self.cuts: TapCuts | None = None
         self.steering: TapSteering | None = None
         self._steering_rows: SteeringRows | None = None
-
-    def copy(self) -> Projection:
-        twin = copy.copy(self)
-        twin.watched, twin.planes = self.watched.copy(), list(self.planes)
-        return twin
 
     def add_to(self, subproblem: Subproblem, curvature: np.ndarray, money: float | None) -> None:
         """Add the cost, divided by the scale `money`, and hard limits. With None, minimise the violation."""
