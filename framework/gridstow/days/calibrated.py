@@ -114,10 +114,10 @@ class CalibratedSelection(DaySelection):
         cost_error = abs(on_all_days.net_cost - proposal.estimate.cost) / _cost_scale(on_all_days)
         if self._tries_cells(proposal.design) or not on_all_days.score.feasible:
             return True
-        self._count += 0 if self._is_slow else self._count // 2
-        # Where cost is smooth in the cells' life, an error in the cost alone is a constant and moves no size.
-        is_misled = self.year.study.economics.rules.rounds_life and cost_error > self._cost_error
-        return is_misled or gradient_error > _GRADIENT_ERROR
+        self._count += self._count // 2
+        # Where life is not rounded, a small error in the cost alone is a constant, and moves no size.
+        allowed = self._cost_error if self.year.study.economics.rules.rounds_life else _GRADIENT_ERROR / 2
+        return cost_error > allowed or gradient_error > _GRADIENT_ERROR
 
     def _calibrate(self, year: Appraisal) -> float:
         """Take the days' figures from a run on all. Returns how far off the last choice's gradient was."""

@@ -28,7 +28,8 @@ _MIN_GAIN = 0.001  # of the life-cycle cost; a smaller gain is not worth an exac
 def fine_tuned(sizer: Sizer, start: Appraisal) -> Appraisal:
     """The better of `start` and what Nelder-Mead finds from it in wear price, sizes and depth of cycle."""
     priced, time = sum(site.wear_price_per_kwh > 0 for site in start.design.sites), sizer.study.timeline
-    if not priced or sizer.is_slow or sizer.round:  # in a round, the run on all days corrects the wear
+    # In a round, it would fit the design to the quirks of a few days.
+    if not priced or sizer.round or sizer.is_slow:
         return start
     effort = _EFFORT / max(1, len(sizer.study.topology.mesh or ()) / _SMALL_MESH)
     trials = int(np.clip(effort // (len(start.sites) * time.periods * time.steps), *_TRIALS))

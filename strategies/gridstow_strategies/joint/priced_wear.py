@@ -123,11 +123,18 @@ def _iterated(
         exact = assessed_with_headroom(sizer, design) if solved.score.feasible else sizer.assess(design)
         trial, before = _Trial(guesses, solved, exact), best
         best, guesses, solved = _better(trial, before), _corrected(sizer, trial), None
-        if (sizer.is_slow and exact.score.feasible) or not _deserves_another_round(
-            study, trial, guesses, before
-        ):
+        is_good_enough = sizer.is_slow and exact.score.feasible and _wear_error(trial, guesses) <= _RTOL[2]
+        if is_good_enough or not _deserves_another_round(study, trial, guesses, before):
             break
     return best
+
+
+def _wear_error(trial: _Trial, corrected: Sequence[_Guess]) -> float:
+    """The share by which a solve misjudged the wear, as a mean over the sites' costs."""
+    errors = [abs(new.factor / old.factor - 1) for new, old in zip(corrected, trial.guesses, strict=True)]
+    return float(np.dot(errors, [site.cost.total for site in trial.exact.sites])) / (
+        trial.exact.life_cycle_cost or 1
+    )
 
 
 def _deserves_another_round(
