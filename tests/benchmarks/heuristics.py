@@ -1,6 +1,8 @@
 """What each heuristic gains: a study of the suite is planned with it switched off, beside the usual plan.
 
 One stays only if it gains 0.1 % of the life-cycle cost or 10 % of the time somewhere, or a test needs it.
+Tests need two that gain nothing here: trying a converter alone (`strategies/test_sizing.py`), and trying to
+build nothing (`planning/test_baseline.py`).
 """
 
 from functools import partial
@@ -49,13 +51,11 @@ HEURISTICS = {
     "Limiting wear": ("c-rate paper", f"{JOINT}.size_with_limited_wear", lambda sizer, rounds, start: start),
     "Pattern search": ("rugged ageing", f"{JOINT}.wear_gap.pattern_searched", second),
     "Trying other lives": ("Poland lead paper", f"{JOINT}.rounded_lives._is_pinned", nothing),
-    "Trying a converter alone": ("ieee13 paper", f"{JOINT}.rounded_lives.cost_of_having_cells", nothing),
-    "Skipping that where solves are slow": (
-        "two sites life",
+    "Skipping the trial of a converter alone": (
+        "simbench life",
         f"{JOINT}.priced_wear.may_do_without_cells",
         lambda *_: True,
     ),
-    "Trying to build nothing": ("year", f"{JOINT}._or_nothing_new", second),
     "Branching site by site": ("ieee13 paper", f"{SOLVE}.integers.sizes._FEW_SITES", 0),
     "Dropping spare sites": ("case85 growth", f"{SOLVE}.integers.sizes._without_spare_sites", all_sites_kept),
     "Directions of least throughput": (

@@ -61,7 +61,9 @@ def test_a_site_at_its_largest_size_is_named_and_nothing_is_spent_elsewhere():
 @pytest.mark.deep
 def test_with_that_size_raised_it_plans():
     plan = gridstow.plan(study(spurs("b"), [site("b", 300), site("a")], {"load_growth": 0.01}))
-    assert plan.summary["investment"]["capital"] == approx(150_124, rel=0.002)
+    # The optimum is flat. These sizes are known to hold, at a net cost of 12,065.45.
+    assert plan.storage.loc["B", ["power_kw", "energy_kwh"]].tolist() == approx([155.8, 376.3], rel=0.01)
+    assert plan.net_cost <= 12_065.45 + 1e-4 * plan.annual.life_cycle_cost
     assert plan.summary["binds"] == []
     assert plan.summary["optimal_over"] == "the first year's dispatch, for these sizes"
     assert (
