@@ -60,6 +60,7 @@ def test_without_all_days_the_typical_ones_mislead():
     assert abs(excess(gridstow.plan(study, workers=1), least)) < 1e-4
 
 
+@pytest.mark.deep
 def test_cells_are_found_to_pay_where_the_first_days_say_that_they_do_not(slow, monkeypatch):
     study = market_year(80, 12, seed=4, per_kwh=330)
     least, weighted_days, rounds = least_net_cost(study), calibrated.weighted_days, []
@@ -86,7 +87,8 @@ def sunny_year(days=80, seed=3, **fields):
     return evolve(study, network=network, timeline=evolve(time, profiles=profiles))
 
 
-@pytest.mark.parametrize("accounting", ["paper", pytest.param("lifetime", marks=pytest.mark.deep)])
+@pytest.mark.deep
+@pytest.mark.parametrize("accounting", ["paper", "lifetime"])
 def test_a_large_study_holds_on_every_day_for_what_all_days_cost(accounting, slow, tmp_path):
     study = sunny_year(economics=Economics(accounting=accounting))
     plan, whole = gridstow.plan(study, out=tmp_path), gridstow.plan(evolve(study, typical_days=0))
@@ -108,6 +110,7 @@ def test_rounds_that_run_out_say_so(slow, monkeypatch):
     assert plan.feasible and "had not settled" in plan.summary["notes"][-1]
 
 
+@pytest.mark.deep
 def test_energy_that_is_carried_on_is_sized_on_all_days_though_the_typical_ones_would_fail():
     """Four very sunny days stand alone, and one of them for a spell of three that are less so."""
     sun = np.full((16, 4), 300.0)

@@ -200,6 +200,7 @@ def test_after_kill_9_resume_ends_at_the_same_plan(unbroken, tmp_path):
     assert path.read_text().startswith(kept) and lines(tmp_path) == 1 + 720
 
 
+@pytest.mark.deep
 def test_a_damaged_checkpoint_is_refused_and_a_fresh_run_keeps_the_old_one(tmp_path):
     study, path = xu(*SMALL_SEARCH), tmp_path / "checkpoint.jsonl"
     gridstow.plan(study, out=tmp_path, workers=1)

@@ -84,7 +84,8 @@ def test_typical_days_are_linked_in_their_real_order():
 
 
 @pytest.mark.parametrize(
-    ("strategy", "accounting"), [("joint", "paper"), ("joint", "lifetime"), ("two_stage", "paper")]
+    ("strategy", "accounting"),
+    [("joint", "paper"), ("joint", "lifetime"), pytest.param("two_stage", "paper", marks=pytest.mark.deep)],
 )
 def test_a_plan_holds_the_voltage_through_a_sunny_spell(strategy, accounting, tmp_path):
     sun = np.where((np.arange(12) // 3 == 1)[:, None], 1350.0, 300.0) * np.ones(4)

@@ -10,6 +10,7 @@ from gridstow_components.pcs import FourQuadrantPCS
 from studies import ROOT, one_site, two_buses
 
 
+@pytest.mark.deep
 def test_taps_that_hold_are_found_from_the_flow_without_control():
     settings = ["network.voltage_limits=[0.97,1.045]", "economics.accounting=paper", "time.step_minutes=120"]
     study = gridstow.read_study(ROOT / "examples/three_phase/study.toml", settings)

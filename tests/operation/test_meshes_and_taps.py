@@ -127,6 +127,7 @@ def replayed(folder):
         yield net
 
 
+@pytest.mark.deep
 def test_a_planner_learns_that_a_tap_cures_the_voltage_for_nothing(tmp_path):
     still = gridstow.plan(study_of(cigre()), workers=1)
     assert still.storage.power_kw.sum() > 0

@@ -21,7 +21,9 @@ def solved_by(backend, formulation, *more):
     return xu(f"solver.backend={backend}", f"solver.formulation={formulation}", *more)
 
 
-@pytest.mark.parametrize(("backend", "formulation"), WAYS)
+@pytest.mark.parametrize(
+    ("backend", "formulation"), [*WAYS[:-1], pytest.param(*WAYS[-1], marks=pytest.mark.deep)]
+)
 @pytest.mark.parametrize("name", REFERENCE)
 def test_reference_values(name, backend, formulation):
     reactive, f, loss_cost, arbitrage, lives, net_cost = REFERENCE[name]

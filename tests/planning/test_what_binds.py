@@ -51,6 +51,7 @@ def site(bus, most_kw=1000):
     return {"name": bus.upper(), "bus": bus, "power_kw": {"min": 0, "max": most_kw}}
 
 
+@pytest.mark.deep
 def test_a_site_at_its_largest_size_is_named_and_nothing_is_spent_elsewhere():
     plan = gridstow.plan(study(spurs("b"), [site("b", 100), site("a")], {"load_growth": 0.01}))
     assert not plan.feasible and plan.summary["binds"] == ["largest_size"]

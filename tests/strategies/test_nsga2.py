@@ -33,9 +33,9 @@ def small(strategy):
 def test_the_front_is_that_of_the_whole_grid(against, tmp_path):
     operator = Operator(small("grid"), "weighted")
     every = [own for own in search(operator, WorkerPool()).archive.scores.values() if own.feasible]
-    plan = gridstow.plan(small(NSGA2(against=against, population=20, generations=5)), out=tmp_path, workers=1)
+    plan = gridstow.plan(small(NSGA2(against=against, population=20, generations=6)), out=tmp_path, workers=1)
     front = Plan.load(tmp_path).front
-    assert plan.summary["search"]["evaluations"] == 100 < 12 * 13 and len(front) > 5
+    assert plan.summary["search"]["evaluations"] == 120 < 12 * 13 and len(front) > 5
     assert front.net_cost.is_monotonic_decreasing and front[against].is_monotonic_increasing
     assert front.net_cost.min() == plan.net_cost
     for score in every:
