@@ -1,5 +1,7 @@
 """Dispatches on which the iteration needs its safeguards."""
 
+import pytest
+
 import gridstow
 from gridstow import Design, SiteDesign
 from gridstow.operation.accuracy import YEAR
