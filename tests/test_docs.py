@@ -138,6 +138,7 @@ def test_the_documented_battery_defaults_are_the_real_ones():
                 assert list(map(float, re.findall(r"[\d.]+", cell))) == numbers, (name, key)
 
 
+@pytest.mark.deep
 def test_every_constraint_is_in_the_formulation():
     tariff = "tariff={type='import_export',import_price=1,demand_charge_per_kw_year=1}"
     everything = [tariff, "pv={type='flexible',reactive=true}", "economics.budget=1", "search.max_sites=3"]

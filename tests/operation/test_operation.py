@@ -120,6 +120,7 @@ def test_the_time_of_use_default_is_the_papers_tariff():
 
 
 @both_formulations
+@pytest.mark.deep
 def test_a_current_limit_makes_the_battery_shave_the_peak(formulation):
     study = two_buses(
         [0.1] * 4, load=[200, 200, 1000, 200], max_current_a=50, solver=Solver(formulation=formulation)

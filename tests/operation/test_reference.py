@@ -56,6 +56,7 @@ def test_without_storage():
 
 @pytest.mark.parametrize(("backend", "formulation"), WAYS[:3])
 class TestWhereThePlainRelaxationLies:
+    @pytest.mark.deep
     def test_too_small_names_what_it_misses(self, backend, formulation):
         plan = gridstow.dispatch(solved_by(backend, formulation), xu_design("too_small"))
         worst = plan.summary["check"]["misses"][0]
@@ -81,6 +82,7 @@ class TestWhereThePlainRelaxationLies:
         assert plan.summary["check"]["objective_bound"] == approx(-139_951, rel=1e-3)
         assert plan.summary["status"] == "feasible"
 
+    @pytest.mark.deep
     def test_negative_night_price_never_charges_while_it_discharges(self, backend, formulation):
         study = with_price(solved_by(backend, formulation, NO_PROOF), slice(0, 8), -0.2)
         plan = gridstow.dispatch(study, xu_design("table3"))

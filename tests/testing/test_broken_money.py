@@ -67,6 +67,7 @@ def test_money_that_cannot_be_right_breaks_a_law(fault, law):
         (testing.check_tariff, Levied(), "bill"),
     ],
 )
+@pytest.mark.deep
 def test_odd_money_is_doubted(suite, part, law):
     with warnings.catch_warnings():
         warnings.simplefilter("error", testing.DoubtfulPart)

@@ -21,7 +21,6 @@ BUILT_INS = [
     for name, point in plugins.installed(group).items()
     if point.dist.name == "gridstow"
 ]
-SLOW = {"flexible", "li_ion", "lfp", "lead_acid", "vanadium_flow", "four_leg", "distflow", "two_stage"}
 # Equations that the defaults leave out.
 OPTIONS = [
     ("pv", "flexible", {"reactive": True, "max_curtailment": 0.5, "curtailment_cost_per_kwh": 0.05}),
@@ -33,10 +32,8 @@ def test_every_group_has_a_built_in():
     assert {group for group, _ in BUILT_INS} == set(SUITES)
 
 
-@pytest.mark.parametrize(
-    ("group", "name"),
-    [pytest.param(*part, marks=[pytest.mark.deep] * (part[1] in SLOW)) for part in BUILT_INS],
-)
+@pytest.mark.deep
+@pytest.mark.parametrize(("group", "name"), BUILT_INS)
 def test_defaults_conform(group, name):
     # A seed of its own gives each part other random examples.
     SUITES[group](plugins.load(group, name)(), seed=sum(name.encode()))
