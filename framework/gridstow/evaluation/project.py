@@ -89,7 +89,8 @@ def evaluate(
     With `may_stop` it solves only the states that it must, and an infeasible design's money is wrong.
     """
     study, matrices = operator.study, operator.matrices
-    if accuracy.directions == Directions.BRANCHED and study.economics.rules.follows_years:
+    weighs_gains = accuracy.directions == Directions.BRANCHED or accuracy.blends
+    if weighs_gains and study.economics.rules.follows_years:
         yearly = study.economics.capital_recovery * study.capital(design)
         accuracy = accuracy._replace(least_gain=_TOLERANCE * yearly / len(operator.blocks))
 

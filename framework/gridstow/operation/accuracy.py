@@ -29,9 +29,11 @@ class Accuracy(NamedTuple):
     violation: float  # p.u. by which a limit, less the margin, may be violated
     margin: float = 0  # p.u. kept clear of every limit
     directions: Directions = Directions.ROUNDED
-    least_gain: float = 0.0  # what branching must be able to save in a block, in money a year
+    least_gain: float = 0.0  # what branching or a solve must be able to save in a block, in money a year
     tap_starts: int = 2  # of the search for other taps: none, the nearest point, or the idle flow too
     least_noise: float = 0.0  # in the solver's scale; see `noise`
+    iterations: int = 60  # after which an SCP that cycles ends, with its best point so far
+    blends: bool = False  # whether the cells' middle ages are mixed from the ends, as in `blending.py`
 
     @property
     def is_rough(self) -> bool:
@@ -50,7 +52,7 @@ class Accuracy(NamedTuple):
 # A search solves thousands of designs and needs only their order.
 SEARCH = Accuracy(Purpose.RANK, solver=2e-5, objective=2e-4, violation=2e-5, tap_starts=1)
 # For a figure that is only compared with others of its kind, such as a bar of the tornado.
-ESTIMATE = Accuracy(Purpose.DECIDE, solver=1e-6, objective=1e-3, violation=2e-5)
+ESTIMATE = Accuracy(Purpose.DECIDE, solver=1e-6, objective=1e-3, violation=2e-5, iterations=8)
 # Free sizes end right on the limits. The margin leaves the same design room when it is run EXACT.
 # Days of little weight leave much noise, and burning a thousandth of a site's power moves no size.
 SIZING = Accuracy(Purpose.DECIDE, solver=1e-7, objective=1e-5, violation=2e-7, margin=1e-6, least_noise=1e-3)
@@ -61,4 +63,7 @@ UNBRANCHED = EXACT._replace(directions=Directions.BRANCHED_IF_INFEASIBLE)
 # As strict on the limits as EXACT, so that a design which passes a trial is not refuted later.
 TRIAL = EXACT._replace(purpose=Purpose.DECIDE, solver=1e-8, objective=1e-5, directions=Directions.ROUNDED)
 # For runs on every day of a year: looser than EXACT, because there are hundreds of blocks to solve.
-YEAR = UNBRANCHED._replace(solver=1e-7, objective=1e-5, violation=2e-6, margin=0)
+YEAR = UNBRANCHED._replace(solver=1e-7, objective=1e-5, violation=2e-6, margin=0, blends=True)
+# For the runs that steer the rounds over a year. A day that fails only by the rounding of eq. 2 joins the
+# next round, which is quicker than branching on it.
+ROUND = YEAR._replace(directions=Directions.ROUNDED)

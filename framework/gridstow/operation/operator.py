@@ -18,6 +18,7 @@ from gridstow.formulation.wear.surrogate import needs_wear_price
 from gridstow.grid.powerflow import Collapse
 from gridstow.model.accounting.rules import State
 from gridstow.operation.accuracy import Accuracy, Purpose
+from gridstow.operation.blending import SolvedAge, blended
 from gridstow.operation.blocks import Block, split
 from gridstow.operation.cone.direct import solve_in_cones
 from gridstow.operation.cone.model import ConeModel
@@ -205,28 +206,31 @@ class Operator:
     def solve(self, block: Block, task: DispatchTask) -> BlockSolutions:
         """Solve one block in each of the task's states, without the cache."""
         accuracy = task.accuracy._replace(solver=self.backend.reachable(task.accuracy.solver))
-        runs, before = list[DispatchSolution](), None
+        runs, ends, before = dict[int, DispatchSolution](), list[SolvedAge](), None
         in_cones = self.study.solver.formulation == "cone" and len(block.columns) and not block.has_network
         equipment = self.matrices.variables.equipment
         bought = [] if task.equipment is None else [block.at_least(equipment, task.equipment)]
         wear_cost = block.wear_cost(task.wear_prices)
-        for fixed in task.fixed:
-            is_same = before and np.array_equal(fixed[block.depends_on], before.fixed[block.depends_on])
-            if is_same or (runs and task.may_stop and runs[-1].violation):
-                runs.append(runs[-1])
+        count, sizes = len(task.fixed), task.fixed[:, block.depends_on]
+        for state in [0, count - 1, *range(1, count - 1)][:count] if accuracy.blends else range(count):
+            fixed = task.fixed[state]
+            stops = (at for at, run in runs.items() if task.may_stop and run.violation)
+            same = (at for at in runs if np.array_equal(sizes[at], sizes[state]))
+            if (known := next(stops, next(same, None))) is not None:
+                runs[state] = runs[known]
                 continue
             scp = scp_for(block)(block, fixed, self.backend, accuracy, wear_cost, bought)
             if before:
                 scp.go_on_from(before)
-            point = (
-                solve_in_cones(self._relaxation(block), scp, task.by_day)
-                if in_cones
-                else solve_with_integers(scp)
-            )
-            runs.append(self._solution(scp, point, task))
-            before = scp
+            if in_cones:
+                point = solve_in_cones(self._relaxation(block), scp, task.by_day)
+            else:
+                may_blend = accuracy.blends and len(ends) > 1
+                point = (blended(scp, *ends[:2]) if may_blend else None) or solve_with_integers(scp)
+            runs[state], before = self._solution(scp, point, task), scp
+            ends.append(SolvedAge(fixed, point))
         self._release(block)
-        return tuple(runs)
+        return tuple(runs[state] for state in range(count))
 
     def _solution(self, scp: SCP, point: Iterate | None, task: DispatchTask) -> DispatchSolution:
         """Where no dispatch was found, the block is left idle and incomplete."""

@@ -13,7 +13,7 @@ from gridstow.evaluation.appraisal import Appraisal
 from gridstow.evaluation.archive import FAILED, Archive
 from gridstow.evaluation.project import evaluate
 from gridstow.formulation.wear.surrogate import WearSurrogate
-from gridstow.operation.accuracy import EXACT, SIZING, TRIAL, UNBRANCHED, Accuracy
+from gridstow.operation.accuracy import EXACT, ROUND, SIZING, TRIAL, UNBRANCHED, Accuracy, Purpose
 from gridstow.operation.operator import Operator
 from gridstow.sizing.curved_costs import cheapest, hulls_of
 from gridstow.sizing.groups import NO_COLUMNS
@@ -52,8 +52,8 @@ class _Accuracies(NamedTuple):
             # A slow study assesses one design, and the result then need not solve it again.
             return cls(SIZING, TRIAL, EXACT if study.economics.rules.rounds_life or is_slow else UNBRANCHED)
         # The money that is reported is that of all days, so branching on these would change none of it.
-        # The sizes keep further from the limits than a trial does, so that it can reach them.
-        trial = TRIAL._replace(solver=1e-6, objective=1e-4, violation=1e-6, margin=1e-6)
+        # A trial solves a day just as the run on all days will, so that both round eq. 2 the same way.
+        trial = ROUND._replace(purpose=Purpose.DECIDE)
         return cls(SIZING._replace(solver=1e-6, objective=1e-4, margin=3e-6), trial, trial)
 
 

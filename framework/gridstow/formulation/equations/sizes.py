@@ -7,6 +7,7 @@ import numpy as np
 from linopy import Variable
 
 from gridstow.fields import Range
+from gridstow.formulation.sums import against_zero
 from gridstow.model.components import Sizes
 from gridstow.model.equations import Model, Part
 from gridstow.study.design import Design
@@ -77,8 +78,8 @@ def _add_limits(part: Part, study: Study, design: DesignVariables) -> None:
     for field, size in design.bought.items():
         ranges = [site.ranges.get(field, Range(0, 0)) for site in sites]
         least, most = (part.by_name([getattr(span, end) for span in ranges]) for end in ("min", "max"))
-        part.constrain(f"least_{field}", size >= built * least)
-        part.constrain(f"most_{field}", size <= built * most)
+        part.constrain(f"least_{field}", against_zero(">=", [(1, size), (-least, built)]))
+        part.constrain(f"most_{field}", against_zero("<=", [(1, size), (-most, built)]))
         step = part.by_name([span.step or 0 for span in ranges])
         if step.any():
             count = part.by_name([(span.count or 1) - 1 if span.step else 0 for span in ranges])
@@ -93,10 +94,10 @@ def _add_limits(part: Part, study: Study, design: DesignVariables) -> None:
             part.constrain(f"{end}_duration", sign * (energy - sizes.power_kw * hours) >= 0, where=hours > 0)
     soc = np.array([(*site.battery.soc_limits, site.initial_soc.min, site.initial_soc.max) for site in sites])
     lowest, highest, least_initial, most_initial = map(part.by_name, soc.T)
-    part.constrain("least_floor", sizes.floor_kwh >= energy * lowest)
-    part.constrain("most_ceiling", sizes.ceiling_kwh <= energy * highest)
-    part.constrain("least_initial", sizes.initial_kwh >= energy * least_initial)
-    part.constrain("most_initial", sizes.initial_kwh <= energy * most_initial)
+    part.constrain("least_floor", against_zero(">=", [(1, sizes.floor_kwh), (-lowest, energy)]))
+    part.constrain("most_ceiling", against_zero("<=", [(1, sizes.ceiling_kwh), (-highest, energy)]))
+    part.constrain("least_initial", against_zero(">=", [(1, sizes.initial_kwh), (-least_initial, energy)]))
+    part.constrain("most_initial", against_zero("<=", [(1, sizes.initial_kwh), (-most_initial, energy)]))
     if study.search.max_sites is not None:
         existing = sum(site.existing for site in sites)
         part.constrain("max_sites", built.sum() <= study.search.max_sites + existing)

@@ -4,12 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
-from linopy import LinearExpression
+from linopy import LinearExpression, Variable
 
+from gridstow.formulation.sums import Term, against_zero, times, total
 from gridstow.formulation.wear.planes import Planes
 from gridstow.formulation.wear.surrogate import DAYS, WearSurrogate
 from gridstow.model.components import Sizes, Terminals
-from gridstow.model.equations import Linear, Model, Part
+from gridstow.model.equations import Model, Part
 from gridstow.study.site import Site
 
 LABEL = "wear"
@@ -27,42 +28,44 @@ def add_wear(
         return {}
     part = model.part(LABEL, [site.name for site in sites], [site.battery for site in sites])
     fits, time = [curves[site.name] for site in sites], part.timeline
-    capacity, stored = sizes.energy_kwh.sel(name=part.names), cells.stored_kwh.sel(name=part.names)
+    variables = (sizes.energy_kwh, cells.stored_kwh, cells.charge_kw, cells.discharge_kw)
+    capacity, stored, charge, discharge = (variable.sel(name=part.names) for variable in variables)
     low, high = map(part.by_name, np.transpose([curve.limits for curve in fits]))
     rise = part.by_name([curve.rise for curve in fits])
 
     top, bottom = (part.variable(name, over=_BY_DAY) for name in ("top_kwh", "bottom_kwh"))
-    part.constrain("top", top >= stored)
-    part.constrain("bottom", bottom <= stored)
-    part.constrain("highest_top", top <= capacity * high)
-    part.constrain("lowest_bottom", bottom >= capacity * low)
-    further = part.variable("further_kwh", lower=0, over=_BY_DAY)
-    discharged = cells.discharge_kw.sel(name=part.names).sum("step")
-    throughput = discharged * (time.step_hours / part["discharge_efficiency"])
-    part.constrain("further_cycles", further + top - bottom >= throughput)
+    above_floor, above_ceiling = [(1, bottom), (-low, capacity)], [(1, top), (-high, capacity)]
+    part.constrain("top", against_zero(">=", [(1, top), (-1, stored)]))
+    part.constrain("bottom", against_zero("<=", [(1, bottom), (-1, stored)]))
+    part.constrain("highest_top", against_zero("<=", above_ceiling))
+    part.constrain("lowest_bottom", against_zero(">=", above_floor))
+    further, depth = part.variable("further_kwh", lower=0, over=_BY_DAY), [(1, top), (-1, bottom)]
+    covered = [(1, further), *depth, (-time.step_hours / part["discharge_efficiency"], discharge)]
+    part.constrain("further_cycles", against_zero(">=", covered, summed=["step"]))
 
-    cycling = (
-        _convex(part, "deepest_cycle", [curve.cycle for curve in fits], top - bottom, capacity)
-        + _convex(part, "other_cycles", [curve.further for curve in fits], further, capacity)
-        + (bottom - capacity * low) * rise.clip(min=0)
-        + (top - capacity * high) * rise.clip(max=0)
-    )
-    of_steps = {
-        "charging_rate": cells.charge_kw.sel(name=part.names) * part["charge_efficiency"],
-        "discharging_rate": cells.discharge_kw.sel(name=part.names) / part["discharge_efficiency"],
-        "dwell": stored,
+    cycling = [
+        _convex(part, "deepest_cycle", [curve.cycle for curve in fits], depth, capacity),
+        _convex(part, "other_cycles", [curve.further for curve in fits], [(1, further)], capacity),
+        *times(rise.clip(min=0), above_floor),
+        *times(rise.clip(max=0), above_ceiling),
+    ]
+    of_steps: dict[str, list[Term]] = {
+        "charging_rate": [(part["charge_efficiency"], charge)],
+        "discharging_rate": [(1 / part["discharge_efficiency"], discharge)],
+        "dwell": [(1, stored)],
     }
     for name, quantity in of_steps.items():
         if any(terms := [getattr(curve.by_step, name) for curve in fits]):
             terms = [term or Planes(np.zeros(1), np.zeros(1)) for term in terms]
-            cycling += _convex(part, name, terms, quantity, capacity, _BY_STEP).sum("step") / time.steps
-    days = xr.DataArray(time.weights, time.coords[:1])
-    daily = cycling * (days / DAYS)
+            cycling += times(1 / time.steps, [_convex(part, name, terms, quantity, capacity, _BY_STEP)])
+    days = xr.Variable("period", time.weights)
+    daily = times(days / DAYS, cycling)
     if any(np.any(curve.rest) for curve in fits):
         mean = part.variable("mean_kwh", over=_BY_DAY)
-        part.constrain("mean", mean == stored.sum("step") / time.steps)
-        daily += _convex(part, "rest", [curve.rest for curve in fits], mean, capacity) * (days / days.sum())
-    yearly = daily.sum("period")
+        part.constrain("mean", against_zero("=", [(1, mean), (-1 / time.steps, stored)], summed=["step"]))
+        rest = _convex(part, "rest", [curve.rest for curve in fits], [(1, mean)], capacity)
+        daily += times(days / days.sum(), [rest])
+    yearly = total(daily, summed=["period", "step"])
     return {site.name: yearly.sel(name=[site.name]) for site in sites}
 
 
@@ -70,19 +73,19 @@ def _convex(
     part: Part,
     name: str,
     curves: Sequence[Planes],
-    kwh: Linear,
-    capacity: Linear,
+    kwh: list[Term],
+    capacity: Variable,
     over: Sequence[str] = _BY_DAY,
-) -> LinearExpression:
-    """Return an epigraph expression for capacity × curve(kwh / capacity), which is convex in both."""
+) -> Term:
+    """Return an epigraph term for capacity × curve(kwh / capacity), which is convex in both."""
     counts = [len(curve.slopes) for curve in curves]
     padded = np.array([np.pad(np.array(fn), ((0, 0), (0, max(counts) - len(fn.slopes)))) for fn in curves])
-    scale = np.abs(padded).max(axis=(1, 2))
-    coords = {"name": part.names, "plane": np.arange(max(counts))}
+    scale, planes = np.abs(padded).max(axis=(1, 2)), np.arange(max(counts))
     slopes, intercepts = (
-        xr.DataArray(padded[:, i] / (scale + (scale == 0))[:, None], coords) for i in (0, 1)
+        xr.Variable(("name", "plane"), padded[:, i] / (scale + (scale == 0))[:, None]) for i in (0, 1)
     )
     value = part.variable(f"{name}_kwh", over=over)
-    is_real = xr.DataArray(np.arange(max(counts)) < np.c_[counts], coords)
-    part.constrain(name, kwh * slopes + capacity * intercepts - value <= 0, where=is_real)
-    return value * part.by_name(scale)
+    is_real = xr.DataArray(planes < np.c_[counts], {"name": part.names, "plane": planes})
+    above_value = [*times(slopes, kwh), (intercepts, capacity), (-1, value)]
+    part.constrain(name, against_zero("<=", above_value, plane=planes), where=is_real)
+    return part.by_name(scale), value

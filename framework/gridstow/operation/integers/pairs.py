@@ -27,8 +27,14 @@ def dive(
     """Solve with one side of each `decided` pair fixed at zero, and repeat for any others that overlap."""
     pairs = scp.block.pairs
     scp.start_at(start)
+
+    def has_more(point: Iterate) -> bool:
+        """If so, converging under these rows would be wasted."""
+        return bool(np.isfinite(point.violation) and (overlap(scp, point.x) & ~decided).any())
+
     while True:
-        point = scp.solve([*held, Rows.holding(np.where(keeps_first, pairs[1], pairs[0])[decided], 0)])
+        zeroed = Rows.holding(np.where(keeps_first, pairs[1], pairs[0])[decided], 0)
+        point = scp.solve([*held, zeroed], until=has_more)
         if point is None or not (more := overlap(scp, point.x) & ~decided).any():
             return point
         keeps_first = np.where(more, point.x[pairs[0]] >= point.x[pairs[1]], keeps_first)

@@ -34,9 +34,14 @@ from gridstow.operation.scp.tap_search import with_other_taps
 from gridstow.solvers.problem import Backend, OutOfTime, Problem, Rows, Solution
 from gridstow.solvers.reduction import Reduction
 
-_MAX_ITERATIONS = 60  # ends an SCP that cycles; its best point so far is then returned
 _MAX_PENALTY_STEPS = 30  # a cone's weight takes 9 steps to reach its cap; the rest is for restoration
 _ITERATIONS_OF_A_TAP_TRIAL = 6  # few, because a tap search runs a restoration for each of its trials
+
+Verdict = Callable[[Iterate], bool]
+
+
+def never(point: Iterate) -> bool:
+    return False
 
 
 class SCP:
@@ -107,25 +112,25 @@ class SCP:
         problem = Problem(np.zeros(len(self.cost)), self.rows)
         return self.backend.solve(problem, self.accuracy.solver) is None
 
-    def solve(self, held: Sequence[Rows] = ()) -> Iterate | None:
+    def solve(self, held: Sequence[Rows] = (), until: Verdict = never) -> Iterate | None:
         """The best point found subject to the extra rows `held`, or else the point of least violation.
 
-        None means that those rows and the devices' own constraints cannot be met.
+        None means that those rows and the devices' own constraints cannot be met. The iteration ends early
+        at a point for which `until` is true, and that point may violate anything.
         """
         if self._is_idle(held):
             return self.replay(np.zeros(len(self.cost)))
         try:
-            point = self._within_limits(held)
+            point = self._within_limits(held, until)
         except SolverError as error:
             if isinstance(error, OutOfTime) or not self.cones.is_penalised:
                 raise
             self.cones.forget()  # the penalties of an earlier solve can make this one ill-conditioned
-            point = self._within_limits(held)
-        if point is None or not (
-            self.cones.slack(point.x).any() or (point.violation and self.cones.is_penalised)
-        ):
+            point = self._within_limits(held, until)
+        if point is None or until(point):
             return point
-        return self._close_cones(point, held)
+        is_open = self.cones.slack(point.x).any() or (point.violation and self.cones.is_penalised)
+        return self._close_cones(point, held) if is_open else point
 
     def _is_idle(self, held: Sequence[Rows]) -> bool:
         """Whether there is nothing to choose, as when every site is empty, and the rows allow that."""
@@ -167,10 +172,10 @@ class SCP:
             return point.violation < 0.99 * before.violation
         return not point.violation and point.cost < before.cost - 10 * self.tolerance(before)
 
-    def _within_limits(self, held: Sequence[Rows]) -> Iterate | None:
+    def _within_limits(self, held: Sequence[Rows], until: Verdict = never) -> Iterate | None:
         """Minimise the cost. If that finds no feasible point, try restoration, and then other taps."""
         try:
-            if best := self._minimise(held, is_sure=False):
+            if best := self._minimise(held, False, until):
                 return best
         except OutOfTime:
             raise
@@ -209,8 +214,10 @@ class SCP:
         self.watcher(point := Iterate(violation if reached else np.inf, cost, x, states))
         return point
 
-    def start_at(self, point: Iterate) -> None:
-        """Linearise about the power flows of `point` from now on."""
+    def start_at(self, point: Iterate, warm: bool = False) -> None:
+        """Linearise about the power flows of `point` from now on. If `warm`, start the solver there too."""
+        if warm and (latest := self._latest.get(False)):
+            self._latest[False] = latest._replace(solution=evolve(latest.solution, x=point.x))
         for projection, state in zip(self.projections, point.states, strict=True):
             projection.move_to(state, None)
 
@@ -247,13 +254,13 @@ class SCP:
             self._latest[restoration] = Solved(subproblem.named, solution)
         return solution
 
-    def _minimise(self, held: Sequence[Rows], is_sure: bool = True) -> Iterate | None:
+    def _minimise(self, held: Sequence[Rows], is_sure: bool = True, until: Verdict = never) -> Iterate | None:
         """Iterate on the cost, and return the point that converged, else the best feasible one, or None.
 
         The equality cones are closed on the way. Where that fails, the point has some that are slack.
         """
         best, unclosed, last, damping = None, None, None, 0.0
-        for count in range(_MAX_ITERATIONS):
+        for count in range(self.accuracy.iterations):
             try:
                 solution = self._step(held, False, damping, is_sure or best is not None)
             except SolverError as error:
@@ -266,7 +273,7 @@ class SCP:
             tolerance, is_slack = self.tolerance(point), self.cones.slack(point.x).any()
             is_converged = not point.violation and self._error(point) <= tolerance
             is_closed = not is_slack and self.block.money * self.cones.error(point.x) <= 10 * tolerance
-            if is_converged and (is_closed or self.cones.is_stuck(point.x)):
+            if (is_converged and (is_closed or self.cones.is_stuck(point.x))) or until(point):
                 self.start_at(point)
                 return point
             if not point.violation:
@@ -289,10 +296,10 @@ class SCP:
         pairs = zip(self.projections, point.states, strict=True)
         return sum(projection.error(state, point.duals, self.block.money) for projection, state in pairs)
 
-    def _restore(self, held: Sequence[Rows], iterations: int = _MAX_ITERATIONS) -> Iterate | None:
+    def _restore(self, held: Sequence[Rows], iterations: int | None = None) -> Iterate | None:
         """Iterate on the violation, and return the first feasible point, or else the least infeasible."""
         best, damping = None, 0.0
-        for _ in range(iterations):
+        for _ in range(iterations or self.accuracy.iterations):
             if (solution := self._step(held, True, damping)) is None:
                 return None
             point = self.replay(solution.x[: len(self.cost)])

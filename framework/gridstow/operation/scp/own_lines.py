@@ -9,7 +9,7 @@ from scipy import sparse
 
 from gridstow.operation.blocks import Block
 from gridstow.operation.scp.iterate import Iterate
-from gridstow.operation.scp.iteration import SCP
+from gridstow.operation.scp.iteration import SCP, Verdict, never
 from gridstow.operation.scp.subproblem import Subproblem
 from gridstow.solvers.problem import AT_MOST, Rows, Solution, Squares
 
@@ -35,10 +35,10 @@ class OwnLinesSCP(SCP):
         problem = self.subproblem(held, restoration).problem()
         return self.backend.solve(problem, min(self.accuracy.solver, 1e-8))
 
-    def _minimise(self, held: Sequence[Rows], is_sure: bool = True) -> Iterate | None:
+    def _minimise(self, held: Sequence[Rows], is_sure: bool = True, until: Verdict = never) -> Iterate | None:
         return self._replayed(self.relaxed(held))
 
-    def _restore(self, held: Sequence[Rows], iterations: int = 1) -> Iterate | None:
+    def _restore(self, held: Sequence[Rows], iterations: int | None = None) -> Iterate | None:
         return self._replayed(self.relaxed(held, restoration=True))
 
     def _replayed(self, solution: Solution | None) -> Iterate | None:

@@ -26,6 +26,9 @@ from gridstow.solvers.problem import AT_MOST, Rows
 
 # A limit gets a row once the flow is this near to it (p.u.): a spare row is cheaper than another iteration.
 _WATCH = 0.006
+# A current or a connection's limit that binds pushes power into other steps. So once it is within 1 % of
+# binding at one step, it gets a row at all those where it is half used.
+_BINDS, _WATCH_ALL_DAY = 0.01 * OVERLOAD_WEIGHT, 0.5 * OVERLOAD_WEIGHT
 # A tap that nearly moves does not help at all, so in restoration its slack outweighs a limit's, which is 1.
 _STEERING_WEIGHT = 10.0
 
@@ -81,6 +84,8 @@ class Projection:
     def _add_limits(self, subproblem: Subproblem, elastic: bool) -> None:
         reduced, state = self.reduced, self.state
         self.watched |= state.nearest(_WATCH)
+        flows, excess = self.watched[OVERLOAD:], state.excess[OVERLOAD:]
+        flows |= (flows & (excess > -_BINDS)).any(axis=2, keepdims=True) & (excess > -_WATCH_ALL_DAY)
         # Restoration aims a little further in, so that the hard rows have room at the point where it ends.
         margin = self.accuracy.margin + (2 * self.accuracy.violation if elastic else 0)
         kind, node, step = np.nonzero(self.watched)

@@ -116,7 +116,11 @@ class _GrowthSensitivity:
         middle = round(economics.year_shares @ economics.years)
         self._ages = {middle: oldest / 2, economics.project_years: oldest}
         self._ages.pop(1, None)
-        self._incomes = [self._state(self._operator.in_year(year), year).income for year in self._ages]
+        known = {(state.operator, state.appraisal.design): state.appraisal for state in days.states}
+        self._incomes = []
+        for year, ages in self._ages.items():
+            operator, design = self._operator.in_state(State(year, tuple(ages)), self._design)
+            self._incomes.append((known.get((operator, design)) or self._state(operator, year)).income)
 
     def _state(self, operator: Operator, year: int) -> Appraisal:
         operator, design = operator.in_state(State(operator.year, tuple(self._ages[year])), self._design)

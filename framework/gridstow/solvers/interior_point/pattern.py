@@ -20,9 +20,11 @@ from numba import njit
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _LONG_ROW = 24  # entries; folding a row costs their square, and joins all its columns to each other
-# Nodes with many neighbours, such as a size or a day's highest charge, are slow to keep up to date, and go
-# last. That fills them in, so it is done for a few with over 40, or for any with over about 4 √nodes.
-_CROWDED, _FEW = 40, 24
+# Nodes with many neighbours, such as a day's highest charge, are slow to keep up to date, so they go last.
+# A node is that crowded if it has over 40, and more than 95 % of the nodes have.
+_CROWDED, _USUAL = 40, 0.95
+# A free size has over 4 √nodes + 100. Every order ends up joined to it, so counting it only misleads.
+_DENSE = (4, 100)
 
 
 def compiled(function: Function) -> Function:
@@ -100,15 +102,42 @@ _Ordering = tuple[np.ndarray, np.ndarray, Factor]  # each node's rank, each term
 _latest: dict[tuple[int, bytes], _Ordering] = {}  # the later iterations of an SCP have the same pattern
 
 
+class _Graph(NamedTuple):
+    work: np.ndarray  # (8, node): the rank; the start, length and room of its neighbours; and scratch space
+    lists: np.ndarray
+    end: int  # of what is used of `lists`
+
+    @classmethod
+    def of(cls, first: np.ndarray, second: np.ndarray, nodes: int) -> "_Graph":
+        work, lists = np.zeros((8, nodes + 1), np.int64), np.empty(2 * len(first), np.uint32)
+        return cls(work, lists, list_neighbours(first, second, work, lists))
+
+    def eliminated(self, last: np.ndarray, most_work: float) -> "_Graph | None":
+        """With the nodes `last` at the end, in that order. None if it takes too much work."""
+        room = 2 * len(self.lists) + 16 * self.work.shape[1]
+        while True:
+            work, lists = self.work.copy(), np.empty(room, np.uint32)
+            lists[: self.end] = self.lists[: self.end]
+            if (multiplications := minimum_degree(work, lists, self.end, last, most_work)) >= 0:
+                return _Graph(work, lists, room) if multiplications <= most_work else None
+            room *= 4
+
+
 def _ordering(first: np.ndarray, second: np.ndarray, nodes: int, most_work: float) -> _Ordering | None:
-    room = 4 * len(first) + 16 * nodes
-    while True:
-        work, lists = np.zeros((8, nodes + 1), np.int64), np.empty(room, np.uint32)
-        if (multiplications := minimum_degree(first, second, work, lists, most_work)) >= 0:
-            break
-        room *= 4
-    if multiplications > most_work:
+    graph = _Graph.of(first, second, nodes)
+    degree = graph.work[2, :nodes]
+    by_degree = np.argsort(degree, kind="stable")
+    last = by_degree[degree[by_degree] > max(_CROWDED, degree[by_degree[int(_USUAL * nodes)]])]
+    is_dense = np.zeros(nodes, bool)
+    is_dense[last] = degree[last] > _DENSE[0] * nodes**0.5 + _DENSE[1]
+    if is_dense.any():
+        is_kept = ~(is_dense[first] | is_dense[second])
+        if (sparse := _Graph.of(first[is_kept], second[is_kept], nodes).eliminated(last, most_work)) is None:
+            return None
+        last = np.argsort(sparse.work[0, :nodes])
+    if (filled := graph.eliminated(last, most_work)) is None:
         return None
+    work, lists, _ = filled
     by_entry, by_node = (
         np.empty((3, work[2, :nodes].sum() + nodes), np.uint32),
         np.zeros((2, nodes + 1), np.uint32),
@@ -166,22 +195,15 @@ def list_terms(
 
 
 @compiled
-def minimum_degree(
-    first: np.ndarray, second: np.ndarray, work: np.ndarray, lists: np.ndarray, most_work: float
-) -> float:
-    """Eliminate the node with the fewest neighbours, join those to each other, and repeat.
-
-    `work` gets each node's rank, and the start and length of its neighbours in `lists` when it was
-    eliminated. Returns the multiplications of a factorisation, or -1 if `lists` is too short.
-    """
-    rank, start, degree, capacity = work[0], work[1], work[2], work[3]
-    seen, head, following, previous = work[4], work[5], work[6], work[7]
-    nodes, end = len(rank) - 1, 0
+def list_neighbours(first: np.ndarray, second: np.ndarray, work: np.ndarray, lists: np.ndarray) -> int:
+    """Give `work` the start, length and room of each node's neighbours in `lists`. Return where those end."""
+    start, degree, capacity, seen = work[1], work[2], work[3], work[4]
+    nodes, end = len(start) - 1, 0
     for term in range(len(first)):
         capacity[first[term]] += 1
         capacity[second[term]] += 1
     for node in range(nodes):
-        start[node], rank[node], head[node] = end, -1, -1
+        start[node] = end
         end += capacity[node]
     for term in range(len(first)):
         i, j = first[term], second[term]
@@ -196,36 +218,56 @@ def minimum_degree(
                 seen[lists[at]], lists[start[node] + kept] = node + 1, lists[at]
                 kept += 1
         degree[node] = kept
-        following[kept] += 1  # for now, the count of nodes by degree
-    crowded, count, last = nodes, 0, nodes
-    while crowded > _CROWDED and (count + following[crowded] <= _FEW or crowded**2 > 16 * nodes + 10_000):
-        count, crowded = count + following[crowded], crowded - 1
+    return end
+
+
+@compiled
+def minimum_degree(
+    work: np.ndarray, lists: np.ndarray, end: int, crowded: np.ndarray, most_work: float
+) -> float:
+    """Eliminate the node with the fewest neighbours, join those to each other, and repeat.
+
+    The `crowded` nodes follow in their given order. `work` gets each node's rank, and its neighbours when it
+    was eliminated. Returns the multiplications of a factorisation, or -1 if `lists` is too short.
+    """
+    rank, start, degree, capacity = work[0], work[1], work[2], work[3]
+    seen, head, following, previous = work[4], work[5], work[6], work[7]
+    nodes = len(rank) - 1
+    last = nodes - len(crowded)
+    for node in range(nodes):
+        rank[node], head[node] = -1, -1
+    for i in range(len(crowded)):
+        rank[crowded[i]] = last + i
     for node in range(nodes - 1, -1, -1):
-        kept = degree[node]
-        if kept > crowded:
-            last -= 1
-            rank[node] = last
-        else:  # nodes of one degree form a doubly linked list
+        if rank[node] < 0:  # nodes of one degree form a doubly linked list
+            kept = degree[node]
             following[node], previous[node], previous[head[kept]], head[kept] = head[kept], -1, node, node
+            continue
+        kept = 0
+        for at in range(start[node], start[node] + degree[node]):
+            lists[start[node] + kept] = lists[at]
+            kept += rank[lists[start[node] + kept]] > rank[node]
+        degree[node] = kept
     least, stamp, multiplications = 0, nodes, 0.0
-    for turn in range(last):
-        while head[least] < 0:
-            least += 1
-        pivot = head[least]
-        head[least], previous[following[pivot]], rank[pivot] = following[pivot], -1, turn
-        multiplications += least * least / 2
+    for turn in range(nodes):
+        if turn < last:
+            while head[least] < 0:
+                least += 1
+            pivot = head[least]
+            head[least], previous[following[pivot]], rank[pivot] = following[pivot], -1, turn
+        else:
+            pivot = crowded[turn - last]
+        multiplications += degree[pivot] ** 2 / 2
         if multiplications > most_work:
-            return multiplications
-        neighbours = range(start[pivot], start[pivot] + degree[pivot])
+            break
+        # A crowded node is joined to the others only where it is the next of them to go. They inherit that.
+        neighbours, next_rank = range(start[pivot], start[pivot] + degree[pivot]), nodes
+        for place in neighbours:
+            next_rank = min(next_rank, rank[lists[place]])
         for place in neighbours:
             node = lists[place]
-            if rank[node] >= 0:
+            if rank[node] > next_rank:
                 continue
-            if previous[node] < 0:
-                head[degree[node]] = following[node]
-            else:
-                following[previous[node]] = following[node]
-            previous[following[node]] = previous[node]
             old, kept, stamp = start[node], 0, stamp + 1
             if degree[node] + degree[pivot] > capacity[node]:
                 start[node], capacity[node] = end, 2 * (degree[node] + degree[pivot])
@@ -239,15 +281,15 @@ def minimum_degree(
             for at in neighbours:
                 lists[new + kept] = lists[at]
                 kept += seen[lists[at]] != stamp
-            degree[node], least = kept, min(least, kept)
-            following[node], previous[node], previous[head[kept]], head[kept] = head[kept], -1, node, node
-    if end + nodes - last > len(lists):
-        return -1.0
-    for node in range(nodes):
-        if rank[node] >= last:  # these are taken to be all joined to each other
-            lists[end + rank[node] - last] = node
-            start[node], degree[node] = end + rank[node] - last + 1, nodes - 1 - rank[node]
-    return multiplications + (nodes - last) ** 3 / 6
+            if rank[node] < 0:
+                if previous[node] < 0:
+                    head[degree[node]] = following[node]
+                else:
+                    following[previous[node]] = following[node]
+                previous[following[node]], least = previous[node], min(least, kept)
+                following[node], previous[node], previous[head[kept]], head[kept] = head[kept], -1, node, node
+            degree[node] = kept
+    return multiplications
 
 
 @compiled
