@@ -1,5 +1,6 @@
 """Progress bars for the stages of a job."""
 
+import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -8,6 +9,13 @@ from typing import Any
 from tqdm import tqdm
 
 _is_shown = ContextVar("progress", default=False)
+
+
+class _Bar(tqdm):
+    """With a lock for threads. tqdm's own is for processes too, and a worker that is ended would leak it."""
+
+
+_Bar.set_lock(threading.RLock())
 
 
 @contextmanager
@@ -27,4 +35,4 @@ def bar(
 
     It shows after `delay` seconds.
     """
-    return tqdm(items, stage, total, unit=f" {unit}", disable=not _is_shown.get(), delay=delay, leave=False)
+    return _Bar(items, stage, total, unit=f" {unit}", disable=not _is_shown.get(), delay=delay, leave=False)

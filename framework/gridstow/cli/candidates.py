@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from collections import Counter
 from collections.abc import Iterator
@@ -20,6 +21,7 @@ from gridstow.operation.operator import Operator
 from gridstow.operation.reduced_feeder import OperatingPoint, ReducedFeeder
 from gridstow.study.study import Study
 
+_log = logging.getLogger("gridstow")
 _USUAL_SITES, _MOST_SITES = 3, 8
 # A site serves the nodes with which it shares at least this much of their impedance to the source.
 _SERVES = 0.6
@@ -60,7 +62,14 @@ def candidates(study: Study) -> tuple[list[Candidate], list[str]]:
         least = _round_up(2 * passed_kw)
         ranked = [(excess, own._replace(power_kw=max(own.power_kw, least))) for excess, own in ranked]
     ranked.sort(key=lambda pair: -pair[0])
-    count = min(max(_USUAL_SITES, sum(excess > 0 for excess, _ in ranked)), _MOST_SITES)
+    failing = sum(excess > 0 for excess, _ in ranked)
+    if failing > _MOST_SITES:
+        _log.warning(
+            f"note: the limits fail in more than {_MOST_SITES} separate parts of the network, and only the "
+            f"worst {_MOST_SITES} get a site. Add one in each of the others, such as at bus "
+            f"{ranked[_MOST_SITES][1].bus}, or no plan will hold them."
+        )
+    count = min(max(_USUAL_SITES, failing), _MOST_SITES)
     return [candidate for _, candidate in ranked[:count]], unrated
 
 
@@ -93,7 +102,7 @@ def _on_tree(feeder: Feeder, flow: Flow, excess: np.ndarray) -> Iterator[Ranked]
     is_stub = (feeder.bus_share == 0) & (feeder.subtree_end == np.arange(1, len(feeder) + 1))
     chosen: list[int] = []
     for node in np.argsort(-excess.max(axis=0) - 1e-9 * distance, kind="stable").tolist():
-        if node in feeder.source_nodes or is_stub[node] or len(chosen) == _MOST_SITES:
+        if node in feeder.source_nodes or is_stub[node] or len(chosen) > _MOST_SITES:
             continue
         on_path = feeder.below((np.arange(len(feeder)) == node).astype(float)) > 0
         shared = feeder.along(np.abs(feeder.impedance) * on_path)

@@ -12,6 +12,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from gridstow import progress
 from gridstow.errors import GridstowError, InputError
 
 if TYPE_CHECKING:
@@ -129,7 +130,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     _log.setLevel(logging.INFO)
     _log.propagate = False
     try:
-        return arguments.run(arguments) or 0
+        with progress.shown(sys.stderr.isatty()):
+            return arguments.run(arguments) or 0
     except GridstowError as error:
         print(f"error: {error}", file=sys.stderr)
         return error.exit_status

@@ -26,6 +26,8 @@ def best_design(year: Year) -> tuple[OperatedDesign, SearchRecord]:
         for _ in range(selection.most_rounds):
             operator, round = selection.choose()
             proposal, record = selection.winner(*searched(operator, year.pool, record, round))
+            if selection.is_for_all_days and operator is not year.whole:
+                record = evolve(record, sizer=None)  # a bound on a round's few days says nothing of the year
             latest = proposal, None, record
             is_promising = year.is_reduced and selection.promises_gain(proposal, best and best[1])
             if record.interrupted or not is_promising:
@@ -46,11 +48,8 @@ def best_design(year: Year) -> tuple[OperatedDesign, SearchRecord]:
         record = evolve(record, seconds=time.perf_counter() - started, is_for_all_days=True)
     assert latest
     proposal, on_all_days, its_record = best or latest
-    sizer = its_record.sizer
-    if sizer and selection.is_for_all_days and sizer.study is not year.study:
-        sizer = None  # a bound on a round's few days says nothing of the year
     operated = _reported(selection, proposal, on_all_days, record.interrupted)
-    return operated, evolve(record, costs=its_record.costs, scores=its_record.scores, sizer=sizer)
+    return operated, evolve(record, costs=its_record.costs, scores=its_record.scores, sizer=its_record.sizer)
 
 
 def _reported(

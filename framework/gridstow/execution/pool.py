@@ -17,6 +17,8 @@ from gridstow.operation.operator import Operator
 
 # This many days are worth sharing, so workers build their model while this process builds its own.
 _MANY_DAYS = 150
+# So are this many steps times sites, once workers have been started.
+_MANY_STEPS = 2000
 # With fewer days, workers start only once this much work is left, as starting them takes seconds.
 _WORTH_SECONDS = 2.5
 
@@ -40,7 +42,9 @@ class WorkerPool(Executor):
 
     def expect(self, spec: OperatorSpec) -> None:
         study = spec.study
-        if study.timeline.periods >= _MANY_DAYS and {site.cycle for site in study.sites} == {"day"}:
+        days, steps = study.timeline.periods, study.timeline.steps * len(study.sites)
+        is_many = days >= _MANY_DAYS or (self._prepared and days > 1 and days * steps >= _MANY_STEPS)
+        if is_many and {site.cycle for site in study.sites} == {"day"}:
             self._preparation(spec).states(beside_us=True)
 
     def _preparation(self, spec: OperatorSpec) -> Preparation:

@@ -37,14 +37,14 @@ def _side_by_side(terms: list[Term], summed: Collection[str], labels: dict[str, 
     for _, variable in terms:
         labels = {str(dim): index for dim, index in variable.indexes.items() if dim not in summed} | labels
     order = sorted(labels, key=lambda dim: [*("name", "period", "step"), dim].index(dim))
-    shape, rates, columns = {dim: len(labels[dim]) for dim in order}, [], []
+    shape, rates, columns = {dim: len(labels[dim]) for dim in order}, list[np.ndarray](), list[np.ndarray]()
     for rate, variable in terms:
         own = {**variable.sizes, **_bare(rate).sizes}
         sizes = shape | {str(dim): size for dim, size in own.items() if dim in summed}
         for arrays, values in ((rates, _bare(rate)), (columns, variable.labels.variable)):
             arrays.append(values.set_dims(sizes).values.reshape(*shape.values(), -1))
     dims = (*order, "_term")
-    sides = {"coeffs": np.concatenate(rates, -1, dtype=float), "vars": np.concatenate(columns, -1)}
+    sides = {"coeffs": np.concatenate(rates, -1).astype(float), "vars": np.concatenate(columns, -1)}
     return xr.Dataset(
         {name: (dims, side) for name, side in sides.items()}, {dim: labels[dim] for dim in order}
     )

@@ -61,7 +61,9 @@ EXACT = Accuracy(Purpose.REPORT, 1e-9, 1e-6, violation=5e-8, margin=5e-8, direct
 # For figures that are not the plan's own, so that what branching could save is not worth its time.
 UNBRANCHED = EXACT._replace(directions=Directions.BRANCHED_IF_INFEASIBLE)
 # As strict on the limits as EXACT, so that a design which passes a trial is not refuted later.
-TRIAL = EXACT._replace(purpose=Purpose.DECIDE, solver=1e-8, objective=1e-5, directions=Directions.ROUNDED)
+TRIAL = EXACT._replace(
+    purpose=Purpose.DECIDE, solver=1e-8, objective=1e-5, directions=Directions.ROUNDED, blends=True
+)
 # For runs on every day of a year: looser than EXACT, because there are hundreds of blocks to solve.
 YEAR = UNBRANCHED._replace(solver=1e-7, objective=1e-5, violation=2e-6, margin=0, blends=True)
 # For the runs that steer the rounds over a year. A day that fails only by the rounding of eq. 2 joins the

@@ -21,7 +21,7 @@ class SolvedAge(NamedTuple):
 
 
 def blended(scp: SCP, first: SolvedAge, last: SolvedAge) -> Iterate | None:
-    """The mix for the sizes of `scp`, if it is feasible and within half of `least_gain` of the best.
+    """The mix for the sizes of `scp`, if it is feasible and within the accuracy's `least_gain` of the best.
 
     Otherwise the mix is left as the start of the next solve.
     """
@@ -39,7 +39,7 @@ def blended(scp: SCP, first: SolvedAge, last: SolvedAge) -> Iterate | None:
     least = max(one.cost + share * slopes[0], other.cost - (1 - share) * slopes[1])
     point = scp.replay((1 - share) * one.x + share * other.x)
     is_true = not (point.violation or overlap(scp, point.x).any() or scp.cones.slack(point.x).any())
-    if is_true and point.cost - least <= scp.accuracy.least_gain / 2:
+    if is_true and point.cost - least <= scp.accuracy.least_gain:
         return point._replace(duals=(1 - share) * duals[0] + share * duals[1])
     scp.start_at(point, warm=True)
     return None

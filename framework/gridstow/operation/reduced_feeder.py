@@ -23,7 +23,7 @@ from scipy import sparse
 from gridstow.formulation.limits import Limits
 from gridstow.formulation.matrices.model import MatrixModel
 from gridstow.formulation.program import submatrix
-from gridstow.grid.feeder import BASE_KVA, Influence
+from gridstow.grid.feeder import BASE_KVA
 from gridstow.grid.mesh.mesh import Mesh
 from gridstow.grid.powerflow import Collapse, PowerFlow, Sensitivities, uncontrolled_flow
 from gridstow.grid.recomputed import recomputed
@@ -124,6 +124,7 @@ class ReducedFeeder:
         self.feeder = matrices.study.topology.feeders[number]
         self.nodes, self.directions, matrix = matrices.injections.controls[number]
         self._uncontrolled = matrices.injections.uncontrolled[number]
+        self._influence = matrices.injections.influence(number)
         self.hours = matrices.meter.hours[periods].ravel()
         self.loss_price = BASE_KVA * self.hours * matrices.meter.loss_price[periods].ravel()
         self._idle_loss_price = BASE_KVA * self.hours * matrices.meter.idle_loss_price[periods].ravel()
@@ -181,10 +182,6 @@ class ReducedFeeder:
     def forget(self) -> None:
         """Free the cached idle flow, which is computed again when needed."""
         vars(self).pop("idle", None)
-
-    @cached_property
-    def _influence(self) -> Influence:
-        return self.feeder.influence(self.nodes)
 
     @cached_property
     def reach(self) -> np.ndarray:

@@ -6,6 +6,7 @@ its many days smooth out the kinks at which a small error in the wear price cost
 
 import itertools
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 from attrs import evolve
@@ -15,13 +16,14 @@ from gridstow import Appraisal, Design, SiteAppraisal, SiteDesign, Sizer
 from gridstow_strategies.moves import moved
 
 # First steps in the logarithms of wear price, power, energy and depth. The cost has kinks, at which one
-# search stops short, so there are two: with short steps to smaller cells, and with long ones to larger.
+# search stops short, so one that gains, with short steps to smaller cells, is followed by one to larger.
 _STEPS = np.array([[0.1, 0.04, -0.04, -0.04], [-0.2, 0.04, 0.2, -0.04]])
 _EFFORT = 12_000  # trials times sites times time steps, to cap the run time whatever the study's size
 _SMALL_MESH = 500  # nodes; past that the power flow takes most of a trial's time, so the effort shrinks
 _TRIALS = (4, 100)  # a simplex on the price and two more trials at least; the cap keeps small studies quick
 _TRIALS_FOR_SIZES = 30  # with fewer, only the wear price moves, as more dimensions need more trials
-_PATIENCE = 5  # iterations before giving up with no real gain, as happens where the limits set the sizes
+_PATIENCE = 5  # iterations before giving up with no real gain
+_INFEASIBLE = 1e9
 _MIN_GAIN = 0.001  # of the life-cycle cost; a smaller gain is not worth an exact run
 
 
@@ -43,23 +45,27 @@ def fine_tuned(sizer: Sizer, start: Appraisal) -> Appraisal:
         factors = np.exp(np.pad(logarithms, (0, _STEPS.shape[1] - count))).tolist()
         return evolve(start.design, sites=[_moved(site, *factors) for site in start.sites])
 
-    def excess(logarithms: np.ndarray) -> float:
-        if not logarithms.any():
+    @cache
+    def excess(*logarithms: float) -> float:
+        if not any(logarithms):
             return 0.0
-        score = sizer.score(design(logarithms))
-        return (score.cost - cost) / max(start.life_cycle_cost, 1) if score.feasible else 1e9
+        score = sizer.score(design(np.array(logarithms)))
+        return (score.cost - cost) / max(start.life_cycle_cost, 1) if score.feasible else _INFEASIBLE
 
+    # The first trials of the search. Where the limits allow no smaller cells, they have set the sizes.
+    first = [excess(*step) for step in np.diag(_STEPS[0, :count])]
+    if min(first) > -_MIN_GAIN / 2 and min(first[2:], default=0) == _INFEASIBLE:
+        return start
     best = start
     for steps in _STEPS[:, :count]:
-        if trials >= _TRIALS[0]:
-            found = _nelder_mead(excess, steps, trials)
-            trials -= found.nfev
-            if found.fun < -_MIN_GAIN:
-                best = min(best, sizer.assess(design(steps * found.x)), key=lambda appraisal: appraisal.score)
+        if trials < _TRIALS[0] or (found := _nelder_mead(excess, steps, trials)).fun >= -_MIN_GAIN:
+            break
+        trials -= found.nfev
+        best = min(best, sizer.assess(design(steps * found.x)), key=lambda appraisal: appraisal.score)
     return best
 
 
-def _nelder_mead(excess: Callable[[np.ndarray], float], steps: np.ndarray, trials: int) -> OptimizeResult:
+def _nelder_mead(excess: Callable[..., float], steps: np.ndarray, trials: int) -> OptimizeResult:
     """Minimise from zero. The result's x is in multiples of the first `steps`."""
     simplex, rounds = np.vstack([np.zeros(len(steps)), np.eye(len(steps))]), itertools.count(1)
     options = {"initial_simplex": simplex, "maxfev": trials, "xatol": 0.25, "fatol": _MIN_GAIN / 2}
@@ -69,7 +75,7 @@ def _nelder_mead(excess: Callable[[np.ndarray], float], steps: np.ndarray, trial
             raise StopIteration
 
     return minimize(
-        lambda x: excess(steps * x), simplex[0], method="Nelder-Mead", options=options, callback=give_up
+        lambda x: excess(*steps * x), simplex[0], method="Nelder-Mead", options=options, callback=give_up
     )
 
 

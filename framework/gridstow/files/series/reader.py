@@ -29,7 +29,15 @@ from gridstow.files.tables.stated_units import Claim, Stated, stated_units
 from gridstow.files.tables.table import Table, open_table
 from gridstow.files.tables.units import KW, OF_SERIES, PER_KWH, Unit, profile_names, stated_unit, unit_in
 
-__all__ = ["Series", "SeriesOptions", "open_series", "read_all_series", "read_series", "series_from_pandas"]
+__all__ = [
+    "Series",
+    "SeriesOptions",
+    "open_series",
+    "read_all_series",
+    "read_series",
+    "series_from_full_frame",
+    "series_from_pandas",
+]
 
 _WHOLE_DAYS = "value"  # the name of the one series in a table that has a row for each day
 # Row numbers and meter numbers are no rivals to a measurement.
@@ -95,17 +103,36 @@ def _named_columns(table: Table, times: TimeColumns, options: SeriesOptions) -> 
 
 def series_from_pandas(series: pd.Series, options: SeriesOptions, source: str) -> Series:
     """A series whose index holds its stamps, with or without a time zone."""
+    rows = _rows_of(series.index, options, source)
+    return rows.series([_column_of(series, options, source)], options)[0]
+
+
+def series_from_full_frame(frame: pd.DataFrame, options: SeriesOptions, source: str) -> dict[str, Series]:
+    """Each column of a frame that has no blanks, so that its times need to be read only once."""
+    columns = [_column_of(series, options, source) for _, series in frame.items()]
+    found = _rows_of(frame.index, options, source).series(columns, options)
+    return dict(zip(map(str, frame.columns), found, strict=True))
+
+
+def _column_of(series: pd.Series, options: SeriesOptions, source: str) -> _Columns:
+    try:
+        readings = series.to_numpy(dtype=float, na_value=np.nan)
+    except (TypeError, ValueError):
+        raise InputError(f"{source} holds values that are not numbers.") from None
+    name = " + ".join(several(options.column)) or ("value" if series.name is None else str(series.name))
+    return {
+        name: (readings, Stated(name, [Claim(unit, "by its name")] if (unit := unit_in(name)) else [], []))
+    }
+
+
+def _rows_of(index: pd.Index, options: SeriesOptions, source: str) -> _Rows:
     options.refuse(OF_A_FILE, f"{source} comes from pandas, and is not read from a file. Leave it out.")
-    index = series.index.to_timestamp() if isinstance(series.index, pd.PeriodIndex) else series.index
+    index = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
     if (
         not isinstance(index, pd.DatetimeIndex)
         or not ((index.year >= FIRST_YEAR) & (index.year <= LAST_YEAR)).all()
     ):
         raise InputError(f"{source} needs a DatetimeIndex with a date for every value.")
-    try:
-        readings = series.to_numpy(dtype=float, na_value=np.nan)
-    except (TypeError, ValueError):
-        raise InputError(f"{source} holds values that are not numbers.") from None
     clock = index.tz_localize(None).as_unit("s").to_numpy().astype(np.int64)
     named = getattr(index.tz, "key", None) or getattr(index.tz, "zone", None)
     stamps = RowTimes(
@@ -114,10 +141,7 @@ def series_from_pandas(series: pd.Series, options: SeriesOptions, source: str) -
         east=clock - index.tz_convert(None).as_unit("s").to_numpy().astype(np.int64) if index.tz else None,
         zone=StatedZone((named,) if named else ()),
     )
-    name = " + ".join(several(options.column)) or ("value" if series.name is None else str(series.name))
-    stated = Stated(name, [Claim(unit, "by its name")] if (unit := unit_in(name)) else [], [])
-    rows = _Rows(source, stamps, np.zeros(len(clock), dtype=int))
-    return rows.series([{name: (readings, stated)}], options)[0]
+    return _Rows(source, stamps, np.zeros(len(clock), dtype=int))
 
 
 _Columns = Mapping[

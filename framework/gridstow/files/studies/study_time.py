@@ -31,6 +31,7 @@ from gridstow.files.series.reader import (
     open_series,
     read_all_series,
     read_series,
+    series_from_full_frame,
     series_from_pandas,
 )
 from gridstow.files.series.zones import find_zone
@@ -73,8 +74,7 @@ def read_timeline(
     shared = SeriesOptions(year=None if profiles else options.year)
     series: dict[str, Series] = {}
     if found.profiles is not None:
-        for name, values in found.profiles.items():
-            series[str(name)] = series_from_pandas(values, shared, found.network.source)
+        series |= series_from_full_frame(found.profiles, shared, found.network.source)
     undated = None
     if frame and isinstance(frame.table.index, pd.DatetimeIndex | pd.PeriodIndex):
         series |= _of_frame(frame, options)

@@ -15,7 +15,7 @@ from gridstow.formulation.dispatch import Powers
 from gridstow.formulation.equations.devices import Devices, Feed
 from gridstow.formulation.profiles import source_voltage
 from gridstow.formulation.program import Affine, Columns
-from gridstow.grid.feeder import BASE_KVA
+from gridstow.grid.feeder import BASE_KVA, Influence
 from gridstow.model.components import Power
 
 
@@ -88,6 +88,7 @@ class Injections:
                         if power.matrix.nnz:
                             moved[feeder][port, is_reactive].append(power.matrix / BASE_KVA)
         self.controls = [self._controls(by_port) for by_port in moved]
+        self._influences: dict[int, Influence] = {}
         storage = {rows.names[0]: rows for kind, rows in controlled if kind == "storage"}
         self.sites = PowerRows.stack([storage[site.name] for site in self._study.sites], columns.count)
         others = [rows for kind, rows in controlled if kind != "storage"]
@@ -123,6 +124,13 @@ class Injections:
                 f"{self._study.source}: the converter of site {site} sets its phases apart, but {error}. "
                 "Choose another bus or converter."
             ) from None
+
+    def influence(self, feeder: int) -> Influence:
+        """Return what a feeder's controls do to it, roughly."""
+        if feeder not in self._influences:
+            nodes = self.controls[feeder].nodes
+            self._influences[feeder] = self._study.topology.feeders[feeder].influence(nodes)
+        return self._influences[feeder]
 
     def fed_by(self, kind: str) -> list[np.ndarray]:
         """Return the part of `uncontrolled` from one kind of device, such as "load", "pv" or "storage"."""

@@ -20,7 +20,7 @@ from gridstow.grid.voltage_law import VoltageLaws
 from gridstow.grid.wiring import GROUND, Connection, Element, Wiring
 
 _BASE_VA = 1e3 * BASE_KVA
-_KEPT_BYTES = 100_000_000
+_KEPT_BYTES = 1_000_000_000  # holds a year of hours for 7,000 legs, whose flow takes a minute
 
 
 class Mesh:

@@ -141,7 +141,8 @@ class SCP:
 
     def _close_cones(self, point: Iterate, held: Sequence[Rows]) -> Iterate:
         """Penalise the slack of the equality cones until it is gone. Any that stays counts as violation."""
-        best, step, restores = None, self._within_limits, False
+        best, restores = None, False
+        step: Callable[[Sequence[Rows]], Iterate | None] = self._within_limits
         for _ in range(_MAX_PENALTY_STEPS):
             if not self.cones.slack(point.x).any():
                 before, best = best, better(best, point)
