@@ -1,3 +1,4 @@
+import gc
 import os
 import tempfile
 
@@ -13,3 +14,9 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # What the tests read is not kept in the user's cache folder.
 _CACHE = tempfile.TemporaryDirectory()
 os.environ["XDG_CACHE_HOME"] = _CACHE.name
+
+
+def pytest_collection_finish():
+    # The libraries' million objects live to the end, so looking for cycles among them would be wasted.
+    gc.freeze()
+    gc.set_threshold(20_000)

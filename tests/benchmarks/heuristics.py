@@ -15,6 +15,7 @@ from measuring import dearer, measured, warm_up
 from gridstow.evaluation.project import evaluate
 from gridstow.formulation.matrices.model import MatrixModel
 from gridstow.operation.accuracy import SEARCH
+from gridstow.operation.scp.iteration import SCP
 from gridstow.solvers.problem import Rows
 
 JOINT, DAYS, SOLVE = "gridstow_strategies.joint", "gridstow.days", "gridstow.operation"
@@ -43,11 +44,20 @@ def all_sites_kept(scp, relaxed):
     return scp.solve([Rows.holding(scp.block.built, relaxed.x[scp.block.built] > 1e-4)])
 
 
+def to_the_end(scp, held=(), until=None, solve=SCP.solve):
+    return solve(scp, held)
+
+
 # Each with the study that shows its gain, what switches it off, and what takes its place.
 HEURISTICS = {
     "Correcting the surrogate of wear": ("Poland li_ion", f"{JOINT}.priced_wear.wear_ratio", nothing),
     "Several sizing states": ("Poland li_ion", "gridstow.sizing.problem._MOST_STATES", 1),
     "Fine tuning": ("valley", f"{JOINT}.priced_wear.fine_tuned", second),
+    "No fine tuning where limits set the sizes": ("ieee4", f"{JOINT}.fine_tuning._is_set_by_limits", nothing),
+    "Mixing the middle ages": ("year two_stage", f"{SOLVE}.operator.blended", nothing),
+    "Watching a current all day": ("overload", f"{SOLVE}.scp.projection._WATCH_ALL_DAY", 0),
+    "Fixing directions before convergence": ("ieee37 tight", f"{SOLVE}.scp.iteration.SCP.solve", to_the_end),
+    "Ordering without the sizes": ("overload", f"{SOLVERS}.interior_point.pattern._DENSE", (0, 1e9)),
     "Limiting wear": ("c-rate paper", f"{JOINT}.size_with_limited_wear", lambda sizer, rounds, start: start),
     "Pattern search": ("rugged ageing", f"{JOINT}.wear_gap.pattern_searched", second),
     "Trying other lives": ("Poland lead paper", f"{JOINT}.rounded_lives._is_pinned", nothing),

@@ -1,16 +1,9 @@
-"""Multi-phase feeders: one design on IEEE 123 against distopf, and a plan of 12 days on 8,500 nodes.
+"""Multi-phase feeders: one design on IEEE 123 against distopf, which brings that feeder."""
 
-distopf brings the first feeder. For the second, set IEEE8500 to the path of its Master-unbal.dss.
-"""
-
-import multiprocessing
-import os
-import tempfile
 import time
 
 import numpy as np
 import pandas as pd
-from scale import peak_mb
 from speed import projected
 
 import gridstow
@@ -65,45 +58,5 @@ def against_distopf():
     )
 
 
-def twelve_days():
-    """Made-up months, from dull and loaded to sunny and light."""
-    hour, month = np.tile(np.arange(24), 12), np.repeat(np.arange(12), 24)
-    summer = np.sin(np.pi * (month + 0.5) / 12)
-    load = 0.35 + 0.3 * np.exp(-(((hour - 9) / 3) ** 2)) + 0.6 * np.exp(-(((hour - 19) / 2.5) ** 2))
-    sun = np.cos((hour - 12) * np.pi / 13).clip(0) ** 1.5
-    weather = np.random.default_rng(0).uniform(0.85, 1, (2, 12))[:, month]
-    load, sun = load * (1 - 0.3 * summer) * weather[0], sun * (0.3 + 0.7 * summer) * weather[1]
-    return pd.DataFrame({"day": month, "hour": hour, "load": 0.7 * load, "pv": sun})
-
-
-def large_plan(master, accounting):
-    started, buses = time.perf_counter(), ["m1027055", "m1026333"]
-    plants = pd.DataFrame({"bus": buses, "p_kw": 900, "profile": "pv"})
-    study = gridstow.make_study(
-        network={"file": master, "pv": plants, "voltage_limits": [0.93, 1.06], "unrated": ["line.tpx*"]},
-        time={"profiles": twelve_days()},
-        loads={"profile": "load"},
-        tariff={"type": "time_of_use"},
-        economics={"accounting": accounting},
-        storage={"technology": "lfp", "optional": True, "power_kw": {"min": 0, "max": 2000}},
-        site=[{"bus": bus} for bus in buses],
-        search={"strategy": "joint"},
-    )
-    with tempfile.TemporaryDirectory() as folder:
-        plan = gridstow.plan(study, workers=1, out=folder)
-    return (
-        f"8,500 nodes, 12 days, {accounting} accounting: {time.perf_counter() - started:.0f} s, "
-        f"{peak_mb():,.0f} MB, {plan.summary['status']}, {plan.storage.power_kw.sum():,.0f} kW and "
-        f"{plan.storage.energy_kwh.sum():,.0f} kWh; without storage, "
-        f"{[miss['kind'] for miss in plan.summary['check']['without_storage']['misses']]}"
-    )
-
-
 def main():
     against_distopf()
-    if "IEEE8500" not in os.environ:
-        print("8,500 nodes: not run, as IEEE8500 is not set")
-        return
-    for accounting in ("paper", "lifetime"):
-        with multiprocessing.get_context("spawn").Pool(1) as pool:
-            print(pool.apply(large_plan, [os.environ["IEEE8500"], accounting]), flush=True)

@@ -12,6 +12,8 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+import pandas as pd
 from suite import NARROW, PAPER, PUBLIC
 
 from studies import ROOT
@@ -27,6 +29,16 @@ _STUDIES = {
     "smartds": (PUBLIC / "opendss/smartds_small/Master.dss",),
     "ieee123": (PUBLIC / "opendss/ieee123/123Bus/IEEE123Master.dss", NARROW, "economics.load_growth=0.01"),
 }
+_LARGE = """format_version = 1
+network = {{ file = "{}", pv = "pv.csv", voltage_limits = [0.93, 1.06], unrated = ["line.tpx*"] }}
+time.profiles = "days.csv"
+loads.profile = "load"
+tariff.type = "time_of_use"
+economics.accounting = "lifetime"
+storage = {{ technology = "lfp", optional = true, power_kw = {{ min = 0, max = 2000 }} }}
+site = [{{ bus = "m1027055" }}, {{ bus = "m1026333" }}]
+search.strategy = "joint"
+"""
 
 
 class Run(NamedTuple):
@@ -84,8 +96,35 @@ def compared(folder, source, release, head, name):
     print(f"  on one worker: {alone}\n  in the paper's accounting: {paper}", flush=True)
 
 
+def twelve_days():
+    """Made-up months, from dull and loaded to sunny and light."""
+    hour, month = np.tile(np.arange(24), 12), np.repeat(np.arange(12), 24)
+    summer = np.sin(np.pi * (month + 0.5) / 12)
+    load = 0.35 + 0.3 * np.exp(-(((hour - 9) / 3) ** 2)) + 0.6 * np.exp(-(((hour - 19) / 2.5) ** 2))
+    sun = np.cos((hour - 12) * np.pi / 13).clip(0) ** 1.5
+    weather = np.random.default_rng(0).uniform(0.85, 1, (2, 12))[:, month]
+    load, sun = load * (1 - 0.3 * summer) * weather[0], sun * (0.3 + 0.7 * summer) * weather[1]
+    return pd.DataFrame({"day": month, "hour": hour, "load": 0.7 * load, "pv": sun})
+
+
+def large(folder, release, head):
+    """Two sites on 8,500 nodes with an over-voltage, on one worker."""
+    twelve_days().to_csv(folder / "days.csv", index=False)
+    (folder / "pv.csv").write_text("bus,p_kw,profile\nm1027055,900,pv\nm1026333,900,pv\n")
+    (folder / "study.toml").write_text(
+        _LARGE.format((PUBLIC / "opendss/ieee8500/Master-unbal.dss").as_posix())
+    )
+    words = folder / "out", "plan", folder / "study.toml", "--workers", "1"
+    then, now = command(*words, "--set", PAPER, environment=release), command(*words, environment=head)
+    print(f"ieee8500: {now.seconds / then.seconds:.2f} times as long over a life")
+    print(f"  the release, in the paper's accounting: {then}\n  now: {now}", flush=True)
+
+
 def main():
     with tempfile.TemporaryDirectory() as folder:
         (source, release), (_, head) = (installed(Path(folder), own) for own in (RELEASE, "HEAD"))
-        for name in os.environ["STUDIES"].split(",") if "STUDIES" in os.environ else _STUDIES:
-            compared(Path(folder), source, release, head, name)
+        for name in os.environ["STUDIES"].split(",") if "STUDIES" in os.environ else [*_STUDIES, "ieee8500"]:
+            if name == "ieee8500":
+                large(Path(folder), release, head)
+            else:
+                compared(Path(folder), source, release, head, name)

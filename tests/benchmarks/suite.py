@@ -90,8 +90,9 @@ def coarser(study, steps):
 def started(network, *settings, market=None, days=(), steps=12):
     """What `gridstow init` writes for a network, in longer steps."""
     folder = Path(tempfile.mkdtemp(dir=_FOLDER.name))
+    source = with_simbench(network) if network.startswith("simbench:") else public(network)
     with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
-        assert command(["init", public(network), "--out", str(folder)]) == 0
+        assert command(["init", source, "--out", str(folder)]) == 0
     study = gridstow.read_study(folder / "study.toml", settings)
     return coarser(with_prices(study, market, list(days)) if market else study, steps)
 
@@ -100,11 +101,22 @@ def example(name, *settings):
     return gridstow.read_study(ROOT / "examples" / name / "study.toml", settings)
 
 
-def simbench(accounting):
-    """The one that takes minutes: a real grid's year, where a solve for the sizes takes seconds."""
+def with_simbench(name):
     if not importlib.util.find_spec("simbench"):
         raise FileNotFoundError("simbench")
-    return example("simbench", accounting)
+    return name
+
+
+def simbench(accounting):
+    """The one that takes minutes: a real grid's year, where a solve for the sizes takes seconds."""
+    return example(with_simbench("simbench"), accounting)
+
+
+def overload():
+    """Every twelfth day of a low-voltage grid whose sun overloads its transformer."""
+    study = started("simbench:1-LV-rural1--2-sw", steps=96)
+    days = list(range(4, 366, 12))
+    return evolve(study, timeline=study.timeline.select(days, [366 / len(days)] * len(days)))
 
 
 def tutorial(days, *settings, steps=24, market=None):
@@ -319,6 +331,7 @@ STUDIES = {
     "year two_stage": partial(
         year, "Poland", 90, "lifetime", "two_stage", sun=2400, steps=12, ageing=LamBauer()
     ),
+    "overload": overload,
     "simbench paper": partial(simbench, PAPER),
     "simbench life": partial(simbench, LIFE),
     "tutorial": partial(tutorial, 40, "time.typical_days=4", steps=8),

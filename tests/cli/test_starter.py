@@ -52,3 +52,16 @@ def test_only_what_is_still_made_up_is_named(tmp_path):
     day = tmp_path / "study_day.csv"
     day.write_text(day.read_text().replace("19,1,", "19,0.95,"))
     assert still_made_up(gridstow.read_study(path)) == ["tariff"]
+
+
+@pytest.mark.parametrize("spurs", [8, 9])
+def test_it_says_when_more_parts_fail_than_get_a_site(spurs, tmp_path, capsys):
+    (tmp_path / "feeder").mkdir()
+    lines = "".join(f"sub,end{i},{60 - i},{60 - i}\n" for i in range(spurs))
+    (tmp_path / "feeder/lines.csv").write_text(f"from_bus,to_bus,r_ohm,x_ohm\n{lines}")
+    loads = "".join(f"end{i},700,300\n" for i in range(spurs))
+    (tmp_path / "feeder/loads.csv").write_text(f"bus,p_kw,q_kvar\n{loads}")
+    place = ["--base-kv", "20", "--slack", "sub", "--out", str(tmp_path)]
+    assert main(["init", str(tmp_path / "feeder"), *place]) == 0
+    assert len(gridstow.read_study(tmp_path / "study.toml").sites) == 8
+    assert ("such as at bus end8" in capsys.readouterr().err) == (spurs > 8)

@@ -97,3 +97,22 @@ def test_idle_columns_are_zero_only_where_the_rows_allow_it(backend, least, righ
 def test_a_solve_past_its_time_limit_fails():
     with pytest.raises(OutOfTime):
         InteriorPoint(Absent(1e-9)).solve(random_problem(0), 1e-7)
+
+
+def test_days_that_share_a_size_are_solved_with_it_left_out_of_the_order():
+    """Each day has a store, its highest charge and its flows, and one size caps every flow."""
+    days, steps, rng = 12, 50, np.random.default_rng(0)
+    one, each = sparse.eye_array(days * steps), sparse.kron(sparse.eye_array(days), np.ones((steps, 1)))
+    rise = sparse.kron(sparse.eye_array(days), np.eye(steps) - np.eye(steps, k=-1))
+    size = np.ones((days * steps, 1))
+    table = [[-one, rise, None, None], [one, None, None, -size], [-one, None, None, -size]]
+    matrix = sparse.block_array([*table, [None, one, -each, None], [None, -one, None, None]], format="csr")
+    bands = [
+        rows_of(EQUAL, matrix[: len(size)], np.zeros(len(size))),
+        rows_of(AT_MOST, matrix[len(size) :], np.zeros(4 * len(size))),
+        Rows(AT_MOST, np.zeros(1, int), np.array([matrix.shape[1] - 1]), np.ones(1), np.ones(1)),
+    ]
+    cost = np.concatenate([rng.random(len(size)), np.zeros(len(size)), np.full(days, 0.5), [20]])
+    problem = Problem(cost, bands)
+    right = Clarabel().solve(problem, 1e-9).objective
+    assert right < -1 and ALONE.solve(problem, 1e-7).objective == approx(right, rel=1e-6)

@@ -52,9 +52,7 @@ def fine_tuned(sizer: Sizer, start: Appraisal) -> Appraisal:
         score = sizer.score(design(np.array(logarithms)))
         return (score.cost - cost) / max(start.life_cycle_cost, 1) if score.feasible else _INFEASIBLE
 
-    # The first trials of the search. Where the limits allow no smaller cells, they have set the sizes.
-    first = [excess(*step) for step in np.diag(_STEPS[0, :count])]
-    if min(first) > -_MIN_GAIN / 2 and min(first[2:], default=0) == _INFEASIBLE:
+    if _is_set_by_limits([excess(*step) for step in np.diag(_STEPS[0, :count])]):
         return start
     best = start
     for steps in _STEPS[:, :count]:
@@ -63,6 +61,11 @@ def fine_tuned(sizer: Sizer, start: Appraisal) -> Appraisal:
         trials -= found.nfev
         best = min(best, sizer.assess(design(steps * found.x)), key=lambda appraisal: appraisal.score)
     return best
+
+
+def _is_set_by_limits(first_trials: list[float]) -> bool:
+    """Whether no first step gains, and the limits allow neither smaller cells nor a narrower window."""
+    return min(first_trials) > -_MIN_GAIN / 2 and min(first_trials[2:], default=0) == _INFEASIBLE
 
 
 def _nelder_mead(excess: Callable[..., float], steps: np.ndarray, trials: int) -> OptimizeResult:
