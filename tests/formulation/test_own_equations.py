@@ -21,6 +21,9 @@ from gridstow import (
     Terminals,
     VoltageRules,
 )
+from gridstow.evaluation.project import evaluate
+from gridstow.operation.accuracy import YEAR
+from gridstow.operation.operator import Operator
 from gridstow.report import plan_page
 from gridstow.testing import BrokenLaw, check_pcs
 from gridstow_components.distflow import DistFlowLine
@@ -180,6 +183,13 @@ def test_an_undeclared_loss_is_caught_by_the_energy_that_vanishes():
     assert gridstow.dispatch(
         sunny(500, site={"pcs": QuadraticPCS(side="at_most")}), one_site(800, 100)
     ).feasible
+
+
+def test_an_undeclared_loss_is_not_left_slack_by_mixing_two_ages():
+    study = sunny(500, site={"pcs": QuadraticPCS(side="at_most")}, economics=Economics(accounting="lifetime"))
+    life = evaluate(Operator(study, "money"), one_site(800, 3000), YEAR)
+    alone = evaluate(Operator(study, "money"), one_site(800, 3000), YEAR._replace(blends=False))
+    assert life.score.feasible and life.net_cost == approx(alone.net_cost, abs=0.01)
 
 
 @frozen(kw_only=True)

@@ -118,6 +118,12 @@ def _with_room(band: Rows) -> Rows:
     return band._replace(rhs=band.rhs + _ROOM * (np.arange(len(band.rhs)) % band.kind == 0))
 
 
+def has_loss_cone(matrices: MatrixModel) -> bool:
+    """Whether a battery or a converter has a cone that may model a loss, but is not declared an equality."""
+    at_sites = (each for each in matrices.devices.components if each.kind in ("battery", "pcs"))
+    return any(_loss_cone(matrices, component) for component in at_sites)
+
+
 def _loss_cone(matrices: MatrixModel, component: Component) -> str | None:
     """Returns the name of the component's first inequality cone whose bound moves with the dispatch."""
     model, prefix = matrices.devices.model, f"{component.part.label}-"

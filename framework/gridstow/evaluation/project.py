@@ -15,7 +15,7 @@ from gridstow.evaluation.appraisal import (
     over_a_project,
     sites_over_a_life,
 )
-from gridstow.evaluation.audit import breach_of
+from gridstow.evaluation.audit import breach_of, has_loss_cone
 from gridstow.model.accounting.rules import State
 from gridstow.operation.accuracy import SEARCH, Accuracy, Directions, Purpose
 from gridstow.operation.operator import Operator
@@ -89,6 +89,8 @@ def evaluate(
     With `may_stop` it solves only the states that it must, and an infeasible design's money is wrong.
     """
     study, matrices = operator.study, operator.matrices
+    if accuracy.blends and study.economics.rules.follows_years and has_loss_cone(matrices):
+        accuracy = accuracy._replace(blends=False)  # a mix would leave that cone slack, and waste energy
     weighs_gains = accuracy.directions == Directions.BRANCHED or accuracy.blends
     if weighs_gains and study.economics.rules.follows_years:
         yearly = study.economics.capital_recovery * study.capital(design)

@@ -116,7 +116,9 @@ class _GrowthSensitivity:
         middle = round(economics.year_shares @ economics.years)
         self._ages = {middle: oldest / 2, economics.project_years: oldest}
         self._ages.pop(1, None)
-        known = {(state.operator, state.appraisal.design): state.appraisal for state in days.states}
+        # Typical days were solved without branching, as the other growth will be, so the two compare.
+        alike = days.states if days.operator.study.timeline.stands_for else ()
+        known = {(state.operator, state.appraisal.design): state.appraisal for state in alike}
         self._incomes = []
         for year, ages in self._ages.items():
             operator, design = self._operator.in_state(State(year, tuple(ages)), self._design)
