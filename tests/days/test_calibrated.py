@@ -6,8 +6,10 @@ from attrs import evolve
 from pytest import approx
 
 import gridstow
-from gridstow import Economics, Range, Search, Solver, Timeline
+from gridstow import Design, Economics, Range, Search, SiteDesign, Solver, Timeline
 from gridstow.days import calibrated
+from gridstow.days.calibration import money_figures
+from gridstow.evaluation.project import evaluate
 from gridstow.operation.accuracy import YEAR
 from gridstow.operation.operator import Operator
 from gridstow.operation.solution import COST, GRADIENT
@@ -95,6 +97,21 @@ def test_a_large_study_holds_on_every_day_for_what_all_days_cost(accounting, slo
     assert plan.feasible and plan.summary["full_year"]["failing_days_without_storage"] > 5
     assert excess(plan, whole.net_cost) < NEAR
     assert gridstow.dispatch(study, tmp_path / "design.csv").net_cost == approx(plan.net_cost, rel=1e-6)
+
+
+def test_duals_that_cancel_on_the_edge_of_the_window_move_no_figure():
+    study = sunny_year(economics=Economics(accounting="lifetime"))
+    operator = Operator(evolve(study, timeline=study.timeline.select([3, 61], [200, 165])), "money")
+    year = evaluate(
+        operator, Design([SiteDesign("A", 800, 4000, 0.05, 0.05, 0.95, 120)], "money"), YEAR, by_day=True
+    )
+    by_day, sizes = year.project.states[0].appraisal.run.by_day, operator.matrices.sizes
+    shifted = by_day.copy()
+    # The row that keeps a day's lowest charge above 5 % of the capacity can take any dual from the floor's.
+    for name, dual in (("energy_kwh", 0.05), ("floor_kwh", -1)):
+        shifted[:, GRADIENT + sizes.place(sizes[name])] += 1e6 * dual
+    figures = [money_figures(operator.matrices, year, each) for each in (by_day, shifted)]
+    assert figures[0][:, 2].all() and figures[1] == approx(figures[0], rel=1e-6)
 
 
 @pytest.mark.deep

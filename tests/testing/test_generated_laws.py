@@ -42,10 +42,10 @@ def test_with_features_combined():
 @pytest.mark.parametrize(
     ("generator", "accounting", "count"),
     [
-        (tight_case, "paper", 35),
+        (tight_case, "paper", 48),
         (tight_case, "lifetime", 30),
-        (combined_case, "paper", 25),
-        (short_case, "lifetime", 12),
+        (combined_case, "paper", 15),
+        (short_case, "lifetime", 7),
     ],
 )
 def test_on_many_more(generator, count, accounting):

@@ -33,7 +33,7 @@ _COLUMNS, _FEWEST_DAYS, _MOST_DAYS = 12_000, 8, 24
 _MOST_TIED_COLUMNS = 150_000  # days that are tied are sized all at once, which then takes minutes
 # The errors allowed in the cost and in a derivative times its size, as shares of the life-cycle cost. A plan
 # may be 0.2 % over the year's optimum, and an error in the gradient costs only its square there.
-_COST_ERROR, _GRADIENT_ERROR = 5e-4, 0.01
+_COST_ERROR, _GRADIENT_ERROR = 1e-3, 0.01
 
 
 class CalibratedSelection(DaySelection):
@@ -55,8 +55,7 @@ class CalibratedSelection(DaySelection):
         self._matrices, self._time = year.whole.matrices, year.study.timeline
         affordable = _COLUMNS * self._time.periods // max(self._matrices.columns.count, 1)
         self._is_slow = affordable < 2 * _FEWEST_DAYS
-        slack = 2 if self._is_slow else 1  # a slow round has to promise more
-        self._cost_error, self._gradient_error = slack * _COST_ERROR, slack * _GRADIENT_ERROR
+        self._cost_error = _COST_ERROR if self._is_slow else _COST_ERROR / 2  # quick rounds can afford more
         asked_for = 0 if self._is_slow else year.study.typical_days
         self._count = max(min(affordable, _MOST_DAYS), _FEWEST_DAYS, asked_for)
         self._hard = hard_days.likeliest(self._matrices, year.idle)
@@ -116,7 +115,7 @@ class CalibratedSelection(DaySelection):
         self._count += self._count // 2
         # Where life is not rounded, a small error in the cost alone is a constant, and moves no size.
         allowed = self._cost_error if self.year.study.economics.rules.rounds_life else _GRADIENT_ERROR / 2
-        return cost_error > allowed or gradient_error > self._gradient_error
+        return cost_error > allowed or gradient_error > _GRADIENT_ERROR
 
     def _calibrate(self, year: Appraisal) -> float:
         """Take the days' figures from a run on all. Returns how far off the last choice's gradient was."""

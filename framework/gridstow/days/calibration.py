@@ -80,14 +80,15 @@ def money_figures(matrices: MatrixModel, year: Appraisal, by_day: np.ndarray) ->
     sizes, fixed, figures = matrices.sizes, matrices.sizes.fixed(year.design), [by_day[:, COST]]
     for i, site in enumerate(matrices.sites):
         at = sizes.place(sizes.of_storage[:, i])
-        power, energy, initial, floor, ceiling = fixed[at]
-        by_power, by_energy, by_initial, _, by_ceiling = by_day[:, GRADIENT + at].T
+        power, _, initial, floor, ceiling = fixed[at]
+        by_power, _, by_initial, *_ = gradient = by_day[:, GRADIENT + at].T
         figures.append(power * by_power)
         if (span := ceiling - floor) > 0:
-            # Where the day starts on an edge of the window, only the two together have a derivative.
+            # Where the day starts on an edge of the window, the duals of the capacity, the window and the
+            # first charge are arbitrary. Only all of them growing in proportion have a derivative.
             place = (initial - floor) / span
             reach = max(span, _USUAL_HOURS * power)  # a site with few cells may come to have many
-            figures.append(reach * (by_ceiling + place * by_initial + energy / span * by_energy))
+            figures.append(reach / span * fixed[at[1:]] @ gradient[1:])
             figures.append(span * by_initial * (1e-3 < place < 1 - 1e-3) / 2)
         own_sizes = (sizes.place(sizes[name][i]) for name in site.own_ranges)
         figures += [fixed[column] * by_day[:, GRADIENT + column] for column in own_sizes]

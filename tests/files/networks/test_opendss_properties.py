@@ -5,7 +5,6 @@ The properties, their types and their choices come from the engine's own schema.
 
 import json
 import re
-from functools import partial
 
 import numpy as np
 import pytest
@@ -220,8 +219,10 @@ def outcome(folder, edit, mode="daily"):
         return "refused"
     mesh = study.topology.mesh
     try:
-        theirs, is_restless = apart(partial(by_the_engine, path, mode, mesh.points, positions(mesh, flow)))
-        is_misrated = apart(partial(ratings_differ, path, mesh.wiring))
+        steps = positions(mesh, flow)
+        is_misrated, (theirs, is_restless) = apart(
+            lambda: (ratings_differ(path, mesh.wiring), by_the_engine(path, mode, mesh.points, steps))
+        )
     except (dss.DSSException, Crash):
         return "no circuit"
     if theirs is None:

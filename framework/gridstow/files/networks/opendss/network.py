@@ -62,6 +62,11 @@ def _network(circuit: Circuit, path: Path) -> NetworkFile:
     )
     circuit.api.Solution.SolveDirect()
     points = list(_points(circuit, linear, phasors(circuit.api.AllBusVolts), supplied))
+    if not points:
+        raise InputError(
+            f"{path.name}: OpenDSS finds no voltage at any bus. Solve the script there, and look for a "
+            "source that is off, or an element with a rating or an impedance of zero."
+        )
     controls = _in_turn(read_controls(circuit, linear), linear, supplied)
 
     live = {point.bus for point in points}
