@@ -38,6 +38,7 @@ from gridstow.study.study import Study
 _KEPT_BYTES = 600_000_000  # for flows, solvers and solutions between designs, so that 8 workers fit a laptop
 # Columns. Loading the compiled solver takes a second, which a small model earns back only on large problems.
 _LARGE_MODEL, _LARGE_PROBLEM = 1000, 2000
+_SLOW_FLOW = 500_000  # a mesh's nodes times steps, from which one exact flow takes about a second
 _NO_OPERATION = 1e3  # the violation of a block with no dispatch: large, so that such a design ranks last
 _RULED_OUT = "the components' equations have no solution, as when storage cannot make up its own losses"
 
@@ -112,6 +113,11 @@ class Operator:
     @cached_property
     def cone(self) -> ConeModel:
         return ConeModel(self.matrices.with_own_devices())
+
+    @property
+    def has_slow_flow(self) -> bool:
+        time = self.study.timeline
+        return len(self.study.topology.mesh or ()) * time.periods * time.steps > _SLOW_FLOW
 
     def in_year(self, year: float) -> Operator:
         """The operator of any year of the project. Call this on the operator of the first year."""

@@ -27,8 +27,6 @@ from gridstow.study.sizing import Terms, Wear
 from gridstow.study.space import Score
 from gridstow.study.study import Study
 
-_SLOW_FLOW = 500_000  # a mesh's nodes times steps, from which one exact flow takes about a second
-
 
 class Round(NamedTuple):
     """One of the searches that size a year, on some days that are weighted to stand for all."""
@@ -75,8 +73,7 @@ class Sizer:
         self.study, self.operation, self.round = operator.study, operation, round
         self.bounds: list[tuple[Sequence[Terms], bool, str]] = []  # solved once the search is over
         self.doubts: list[str] = []
-        time, nodes = self.study.timeline, len(self.study.topology.mesh or ())
-        self.is_slow = bool(round and round.is_slow) or nodes * time.periods * time.steps > _SLOW_FLOW
+        self.is_slow = bool(round and round.is_slow) or operator.has_slow_flow
         self._operator, self._archive = operator, ledger
         self._accuracy = _Accuracies.of(self.study, round, self.is_slow)
 

@@ -126,10 +126,11 @@ class _GrowthSensitivity:
 
     def _state(self, operator: Operator, year: int) -> Appraisal:
         operator, design = operator.in_state(State(operator.year, tuple(self._ages[year])), self._design)
-        run = operator.run(design, ESTIMATE, may_stop=operator.study.topology.mesh is not None)
-        if run.violation and operator.study.topology.mesh:
+        if operator.study.topology.mesh and not operator.has_slow_flow:
             # One day that fails settles the verdict, so no other day needs the slow search for other taps.
-            run = operator.run(design, ESTIMATE._replace(tap_starts=0))
+            if not (run := operator.run(design, ESTIMATE, may_stop=True)).violation:
+                return appraise(operator, design, run)
+        run = operator.run(design, ESTIMATE._replace(tap_starts=0))
         return appraise(operator, design, run)
 
     def added_cost(self, change: float) -> tuple[float | None, bool]:
