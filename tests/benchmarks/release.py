@@ -90,10 +90,15 @@ def compared(folder, source, release, head, name):
         sets = [word for setting in (*settings, *more) for word in ("--set", setting)]
         return command(folder / "out", "plan", study, *sets, "--workers", workers, environment=environment)
 
-    then, now, alone, paper = plan(release, "2"), plan(head, "2"), plan(head, "1"), plan(head, "2", PAPER)
+    then, now = plan(release, "2"), plan(head, "2")
+    print(
+        f"{name}: {then.seconds / now.seconds:.1f} times as fast\n  the release: {then}\n  now: {now}",
+        flush=True,
+    )
+    print(f"  on one worker: {(alone := plan(head, '1'))}", flush=True)
     assert alone.result["storage"] == now.result["storage"]
-    print(f"{name}: {then.seconds / now.seconds:.1f} times as fast\n  the release: {then}\n  now: {now}")
-    print(f"  on one worker: {alone}\n  in the paper's accounting: {paper}", flush=True)
+    # The paper's accounting knows no growth.
+    print(f"  in the paper's accounting: {plan(head, '2', PAPER, 'economics.load_growth=0')}", flush=True)
 
 
 def twelve_days():

@@ -126,11 +126,11 @@ class _GrowthSensitivity:
 
     def _state(self, operator: Operator, year: int) -> Appraisal:
         operator, design = operator.in_state(State(operator.year, tuple(self._ages[year])), self._design)
-        if operator.study.topology.mesh and not operator.has_slow_flow:
+        tries_taps = operator.study.topology.mesh and not operator.has_slow_flow
+        run = operator.run(design, ESTIMATE, may_stop=True) if tries_taps else None
+        if run is None or run.violation:
             # One day that fails settles the verdict, so no other day needs the slow search for other taps.
-            if not (run := operator.run(design, ESTIMATE, may_stop=True)).violation:
-                return appraise(operator, design, run)
-        run = operator.run(design, ESTIMATE._replace(tap_starts=0))
+            run = operator.run(design, ESTIMATE._replace(tap_starts=0))
         return appraise(operator, design, run)
 
     def added_cost(self, change: float) -> tuple[float | None, bool]:
