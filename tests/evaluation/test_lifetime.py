@@ -139,6 +139,7 @@ def test_the_tornado_agrees_with_dispatching_the_changed_study():
         assert abs(added) > 20 and row["net_cost"][1] - plan.net_cost == approx(added, rel=0.06), row["of"]
 
 
+@pytest.mark.deep
 def test_the_first_failing_year_is_that_of_the_ordinary_study():
     study = for_a_life(FLAT, sun=0.8 * SUN, ohm=4, pv_growth=0.02, ageing=FixedLife())
     plan, nothing = gridstow.plan(study), one_site(0, 0)

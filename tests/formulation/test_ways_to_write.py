@@ -111,6 +111,7 @@ class Upgraded(DistFlowLine):
         return flows
 
 
+@pytest.mark.deep
 def test_storage_is_credited_with_the_upgrade_that_it_saves():
     study = stiff_study(line=Upgraded())
     plan, without = gridstow.plan(study), gridstow.dispatch(study, one_site(0, 0))

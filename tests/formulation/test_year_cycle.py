@@ -69,6 +69,7 @@ def test_the_income_of_all_days_is_that_of_a_plain_linear_program(hours, days, s
     assert soc == approx(np.roll(soc, 1) * 0.99 ** (1 / steps) + change, abs=1e-5) and soc[-1] == approx(0.5)
 
 
+@pytest.mark.deep
 def test_typical_days_are_linked_in_their_real_order():
     """Two kinds of day, in spells. Where a spell is shorter, less energy can be carried through it."""
     for spell in (2, 10):
@@ -87,6 +88,7 @@ def test_typical_days_are_linked_in_their_real_order():
     ("strategy", "accounting"),
     [("joint", "paper"), ("joint", "lifetime"), pytest.param("two_stage", "paper", marks=pytest.mark.deep)],
 )
+@pytest.mark.deep
 def test_a_plan_holds_the_voltage_through_a_sunny_spell(strategy, accounting, tmp_path):
     sun = np.where((np.arange(12) // 3 == 1)[:, None], 1350.0, 300.0) * np.ones(4)
     site = {"energy_kwh": Range(0, 20_000), "battery": evolve(CELLS, self_discharge_per_day=0)}

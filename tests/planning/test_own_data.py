@@ -172,6 +172,7 @@ def test_the_papers_feeder_agrees_with_pandapower():
     assert float(ours.losses_kw) == approx(losses, rel=1e-7)
 
 
+@pytest.mark.deep
 def test_transformers_taps_shunts_and_switches_in_both_formulations(tmp_path):
     def cigre():
         net = pn.create_cigre_network_mv(with_der="all")

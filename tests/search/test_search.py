@@ -26,6 +26,7 @@ LISTABLE = (
 )
 
 
+@pytest.mark.deep
 def test_ga_sa_finds_the_grids_optimum_in_a_third_of_the_designs():
     grid = gridstow.plan(xu(*LISTABLE, "search.strategy=grid"), workers=1)
     study = xu(*LISTABLE, "search.ga_sa.population=10", "search.ga_sa.generations=12")
@@ -73,6 +74,7 @@ def test_the_model_is_built_once_and_no_design_is_solved_twice(monkeypatch):
 
 
 @pytest.mark.parametrize("reactive", ["true", "false"])
+@pytest.mark.deep
 def test_rough_scores_are_near_exact_ones_and_do_not_depend_on_their_order(reactive):
     study = xu(f"storage.pcs.reactive={reactive}")
     space, rng = space_of(study), random.Random(3)

@@ -84,6 +84,7 @@ def test_joint_sizes_hydrogen_as_a_plain_linear_program_does(accounting, budget,
     assert stored.data["Hydrogen-electrolysis_kw"].sel(name="A").max() == approx(sizes[2], rel=2e-3)
 
 
+@pytest.mark.deep
 def test_a_search_tries_the_own_sizes_and_resumes(tmp_path, caplog):
     battery = Hydrogen(electrolyser_kw=Range(100, 500, 200), fuel_cell_kw=Range(200, 400, 200))
     site = {"power_kw": 500, "energy_kwh": 60_000, "initial_soc": 0}

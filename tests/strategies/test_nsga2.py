@@ -30,6 +30,7 @@ def small(strategy):
 
 
 @pytest.mark.parametrize("against", ["capital", "voltage_penalty"])
+@pytest.mark.deep
 def test_the_front_is_that_of_the_whole_grid(against, tmp_path):
     operator = Operator(small("grid"), "weighted")
     every = [own for own in search(operator, WorkerPool()).archive.scores.values() if own.feasible]
