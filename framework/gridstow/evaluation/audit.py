@@ -50,7 +50,7 @@ def wastes(operator: Operator, x: np.ndarray) -> Iterator[Waste]:
     """Yields a `Waste` for each battery or converter class that could do the same with less energy."""
     matrices, time = operator.matrices, operator.study.timeline
     names = [site.name for site in matrices.sites]
-    for component in (each for each in matrices.devices.components if each.kind in ("battery", "pcs")):
+    for component in _at_sites(matrices):
         sites = [names.index(name) for name in component.part.names]
         if (lost := _avoidable_loss(operator, component, sites, x)) is None:
             continue
@@ -118,10 +118,13 @@ def _with_room(band: Rows) -> Rows:
     return band._replace(rhs=band.rhs + _ROOM * (np.arange(len(band.rhs)) % band.kind == 0))
 
 
+def _at_sites(matrices: MatrixModel) -> Iterator[Component]:
+    return (each for each in matrices.devices.components if each.kind in ("battery", "pcs"))
+
+
 def has_loss_cone(matrices: MatrixModel) -> bool:
     """Whether a battery or a converter has a cone that may model a loss, but is not declared an equality."""
-    at_sites = (each for each in matrices.devices.components if each.kind in ("battery", "pcs"))
-    return any(_loss_cone(matrices, component) for component in at_sites)
+    return any(_loss_cone(matrices, component) for component in _at_sites(matrices))
 
 
 def _loss_cone(matrices: MatrixModel, component: Component) -> str | None:

@@ -89,12 +89,12 @@ def evaluate(
     With `may_stop` it solves only the states that it must, and an infeasible design's money is wrong.
     """
     study, matrices = operator.study, operator.matrices
-    if accuracy.blends and study.economics.rules.follows_years and has_loss_cone(matrices):
-        accuracy = accuracy._replace(blends=False)  # a mix would leave that cone slack, and waste energy
-    weighs_gains = accuracy.directions == Directions.BRANCHED or accuracy.blends
-    if weighs_gains and study.economics.rules.follows_years:
-        yearly = study.economics.capital_recovery * study.capital(design)
-        accuracy = accuracy._replace(least_gain=_TOLERANCE * yearly / len(operator.blocks))
+    if study.economics.rules.follows_years:
+        if accuracy.blends and has_loss_cone(matrices):
+            accuracy = accuracy._replace(blends=False)  # a mix would leave that cone slack, and waste energy
+        if accuracy.blends or accuracy.directions == Directions.BRANCHED:
+            yearly = study.economics.capital_recovery * study.capital(design)
+            accuracy = accuracy._replace(least_gain=_TOLERANCE * yearly / len(operator.blocks))
 
     def run(
         of_year: Operator, ages: Sequence[Design], equipment: np.ndarray | None = None

@@ -69,7 +69,7 @@ class Columns:
 
     def labelled(self, variable: Variable, values: np.ndarray) -> xr.DataArray:
         """Return a variable's entries of `values`, which has a spare last one for masked elements."""
-        labels = variable.labels.transpose(*_order(variable.labels.dims))
+        labels = variable.labels.transpose(*dim_order(variable.labels.dims))
         return labels.copy(data=values[self._column[labels.values]]).drop_attrs()
 
     def lower(self, value: Linear | xr.DataArray) -> Affine:
@@ -102,7 +102,8 @@ class Columns:
         return accounts
 
 
-def _order(dims: Sequence[Any]) -> list[Any]:
+def dim_order(dims: Sequence[Any]) -> list[Any]:
+    """Name, period and step come first, and linopy's terms last."""
     others = sorted((dim for dim in dims if dim not in _DIMS), key=lambda dim: (dim == "_term", dim))
     return [*(dim for dim in _DIMS if dim in dims), *others]
 
@@ -110,7 +111,7 @@ def _order(dims: Sequence[Any]) -> list[Any]:
 def _ordered(array: xr.DataArray, like: xr.DataArray | None = None) -> np.ndarray:
     """Return an array's values in the order name, period, step, broadcast against `like` if given."""
     data = array.variable if like is None else array.variable.set_dims({**like.sizes, **array.sizes})
-    return data.transpose(*_order(data.dims)).values
+    return data.transpose(*dim_order(data.dims)).values
 
 
 @frozen(eq=False, slots=False)
@@ -252,7 +253,7 @@ def submatrix(matrix: sparse.csr_array, rows: np.ndarray | None, columns: np.nda
 
 
 def _distinct(numbers: np.ndarray) -> np.ndarray:
-    """As `np.unique`, which hashes first and so takes ten times as long on a day's rows."""
+    """As `np.unique`, for numbers from 0 up. That hashes them first, which is slower on a day's rows."""
     ordered = np.sort(numbers)
     return ordered[np.diff(ordered, prepend=-1) > 0]
 

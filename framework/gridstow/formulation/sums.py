@@ -11,6 +11,8 @@ import numpy as np
 import xarray as xr
 from linopy import Constraint, LinearExpression, Variable
 
+from gridstow.formulation.program import dim_order
+
 Term = tuple[Any, Variable]  # a number or a labelled array, and the variable that it multiplies
 
 
@@ -36,7 +38,7 @@ def _bare(rate: Any) -> xr.Variable:
 def _side_by_side(terms: list[Term], summed: Collection[str], labels: dict[str, Any]) -> xr.Dataset:
     for _, variable in terms:
         labels = {str(dim): index for dim, index in variable.indexes.items() if dim not in summed} | labels
-    order = sorted(labels, key=lambda dim: [*("name", "period", "step"), dim].index(dim))
+    order = dim_order(list(labels))
     shape, rates, columns = {dim: len(labels[dim]) for dim in order}, list[np.ndarray](), list[np.ndarray]()
     for rate, variable in terms:
         own = {**variable.sizes, **_bare(rate).sizes}
