@@ -20,7 +20,7 @@ SECTIONS: dict[str, list[str]] = {
     "Describing a study": _in(
         "gridstow",
         "Study Network Bus Branch Injection Timeline Site Range VoltageRules Economics Objective Search "
-        "Solver Design SiteDesign UpgradeDesign Operation",
+        "Solver Future Design Stage SiteDesign UpgradeDesign Operation",
     ),
     "Results": [
         *_in("gridstow", "Plan Comparison"),
@@ -92,24 +92,26 @@ DATA: dict[str, str] = {
 INTERNAL: dict[str, set[str]] = {
     name: set(members.split())
     for name, members in {
-        "Appraisal": "installations",
+        "Appraisal": "installations purchases",
         "Change": "is_controlled",
         "ComparisonPlots": "__init__",
         "DemandCharge": "month_numbers on peaks share",
-        "Economics": "growth price_levels purchases replacements year_shares years",
+        "Economics": "check_build_year growth price_levels purchases replacements share_of year_shares years",
+        "Future": "applied_to",
         "Network": "connection_limits unrated with_taps_acting",
         "Part": "__init__",
+        "Plan": "first_upgrades",
         "Plots": "__init__",
-        "Schedule": "over_a_life",
-        "Site": "at capital_of completed coordinates cost_at faded installation purchase",
-        "SiteDesign": "coordinates",
+        "Schedule": "over_a_life scaled",
+        "Site": "addition at capital_of completed coordinates cost_at faded installation purchase",
+        "SiteDesign": "coordinates on_top_of",
         "Sizer": "__init__ lower_bound",
         "Study": "builds_new built_upgrades can_model choices design_of offers_upgrades options sites_for "
         "size storage_alone storage_budget unchanged_network upgraded voltage_limits weights",
         "Timeline": "coords",
         "Upgrade": "at capital_of coordinates cost_at empty is_required least may_stay_empty objection "
         "purchase ranges",
-        "UpgradeDesign": "bought changes coordinates installation option",
+        "UpgradeDesign": "bought bought_in changes coordinates installation option",
         "WearSurrogate": "at",
         "Window": "month_numbers on share",
     }.items()

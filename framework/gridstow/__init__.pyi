@@ -36,9 +36,9 @@ from .planning.inspection import inspect as inspect
 from .planning.jobs import dispatch as dispatch
 from .planning.jobs import linopy_model as linopy_model
 from .planning.jobs import plan as plan
+from .planning.other_years import export as export
 from .planning.variants import compare as compare
 from .results.comparison import Comparison as Comparison
-from .results.export.job import export as export
 from .results.plan import Plan as Plan
 from .sizing.sizer import Sizer as Sizer
 from .study.catalogue import Catalogue as Catalogue
@@ -46,6 +46,8 @@ from .study.catalogue import Standard as Standard
 from .study.design import Design as Design
 from .study.design import Operation as Operation
 from .study.design import SiteDesign as SiteDesign
+from .study.design import Stage as Stage
+from .study.future import Future as Future
 from .study.site import Site as Site
 from .study.sizing import SizingStrategy as SizingStrategy
 from .study.sizing import Terms as Terms

@@ -51,7 +51,7 @@ def to_the_end(scp, held=(), until=None, solve=SCP.solve):
 # Each with the study that shows its gain, what switches it off, and what takes its place.
 HEURISTICS = {
     "Correcting the surrogate of wear": ("Poland li_ion", f"{JOINT}.priced_wear.wear_ratio", nothing),
-    "Several sizing states": ("Poland li_ion", "gridstow.sizing.problem._MOST_STATES", 1),
+    "Several sizing states": ("Poland li_ion", "gridstow.sizing.groups._MOST_STATES", 1),
     "Fine tuning": ("valley", f"{JOINT}.priced_wear.fine_tuned", second),
     "No fine tuning where limits set the sizes": ("ieee4", f"{JOINT}.fine_tuning._is_set_by_limits", nothing),
     "Mixing the middle ages": ("year two_stage", f"{SOLVE}.operator.blended", nothing),

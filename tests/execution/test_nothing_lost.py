@@ -142,9 +142,9 @@ def test_a_worker_builds_its_model_once(monkeypatch):
     monkeypatch.setattr(Model, "__init__", lambda *args: (built.append(1), build(*args))[1])
     tasks.Prepare("xu", cloudpickle.dumps(OperatorSpec(xu(), "weighted", True, False)))()
     for name in ("small", "table3"):
-        ((score, _),) = tasks.Task("xu", 1, scoring._scored, [(xu_design(name), {})])().answers
+        ((score, _),) = tasks.Task("xu", scoring._scored, [(xu_design(name), {})])().answers
         assert score.feasible
-    assert tasks.Task("forgotten", 1, scoring._scored, [])() is None
+    assert tasks.Task("forgotten", scoring._scored, [])() is None
     assert built == [1]
 
 

@@ -85,6 +85,9 @@ def _parser() -> argparse.ArgumentParser:
         own.add_argument("folder", metavar="DIR", type=Path)
     export.add_argument("--out", metavar="DIR", type=Path, help="the folder for the files (DIR/export)")
     export.add_argument("--network", metavar="FILE", help="the network's file, if it has moved")
+    export.add_argument("--year", metavar="N", type=int, help="the year of the project to write (1)")
+    export.add_argument("--future", metavar="NAME", help="the future to write (the likeliest)")
+    export.add_argument("--study", metavar="FILE", help="for another year: the study's file, if it has moved")
     dispatch.add_argument(
         "--design", metavar="FILE", type=Path, required=True, help="such as a plan's design.csv"
     )
@@ -254,7 +257,8 @@ def _report(arguments: argparse.Namespace) -> None:
 def _export(arguments: argparse.Namespace) -> None:
     from gridstow import export
 
-    files = export(arguments.folder, arguments.out, network=arguments.network)
+    options = {key: getattr(arguments, key) for key in ("network", "year", "future", "study")}
+    files = export(arguments.folder, arguments.out, **options)
     _log.info(f"Wrote {', '.join(own.name for own in files)} in {files[0].parent}.")
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from attrs import evolve
 
 from gridstow.days import hard_days
-from gridstow.days.calibration import daily_wear, figures_of_prices, money_figures, weighted_days
+from gridstow.days.calibration import calibration, cost_scale, figures_of_prices, weighted_days
 from gridstow.days.clustering import reduced
 from gridstow.days.selection import DaySelection, Proposal
 from gridstow.days.year import Year
@@ -19,7 +19,6 @@ from gridstow.evaluation.archive import FAILED, Archive
 from gridstow.evaluation.project import evaluate
 from gridstow.operation.accuracy import ESTIMATE, ROUND
 from gridstow.operation.operator import Operator
-from gridstow.operation.solution import GRADIENT, VIOLATION, DispatchSolution
 from gridstow.search.record import SearchRecord, winner
 from gridstow.sizing.sizer import Round
 from gridstow.study.design import Design, SiteDesign
@@ -95,7 +94,7 @@ class CalibratedSelection(DaySelection):
         return Proposal(design, Score(0, archive.scores[design].cost + left_out)), record
 
     def promises_gain(self, proposal: Proposal, best: Appraisal | None) -> bool:
-        to_beat = best.net_cost - self._cost_error * _cost_scale(best) if best else np.inf
+        to_beat = best.net_cost - self._cost_error * cost_scale(best) if best else np.inf
         return proposal.estimate.cost < to_beat and proposal.design not in self._checked
 
     def check(self, proposal: Proposal) -> Appraisal:
@@ -109,7 +108,7 @@ class CalibratedSelection(DaySelection):
         if self._operator is self.year.whole:
             return False
         self._start, gradient_error = on_all_days, self._calibrate(on_all_days)
-        cost_error = abs(on_all_days.net_cost - proposal.estimate.cost) / _cost_scale(on_all_days)
+        cost_error = abs(on_all_days.net_cost - proposal.estimate.cost) / cost_scale(on_all_days)
         if self._tries_cells(proposal.design) or not on_all_days.score.feasible:
             return True
         self._count += self._count // 2
@@ -119,30 +118,11 @@ class CalibratedSelection(DaySelection):
 
     def _calibrate(self, year: Appraisal) -> float:
         """Take the days' figures from a run on all. Returns how far off the last choice's gradient was."""
-        states = [state.appraisal for state in year.project.states] if year.project else [year]
-        runs = np.array([self._by_day(state.run) for state in states])
-        self._hard = hard_days.shown_by(self._matrices, runs.max(axis=0), self._hard)
-        by_day = np.tensordot(year.project.weights() if year.project else np.ones(1), runs, 1)
-        money = money_figures(self._matrices, year, by_day)
-        worn = [site for site in year.sites if site.life.wear_per_year]
-        self._daily_cost = money[:, 0]
-        self._daily_wear = {site.sizes.name: daily_wear(site, self._time.weights) for site in worn}
-        cost_of_wear = (site.cost.total * self._daily_wear[site.sizes.name] for site in worn)
-        self._figures = np.column_stack([money, *cost_of_wear]) / _cost_scale(year)
-        # A day that fails has no duals, so it counts as a usual one.
-        fails = runs[:, :, VIOLATION].any(axis=0)
-        self._figures[fails] = 0 if fails.all() else np.median(self._figures[~fails], axis=0)
+        self._hard, self._figures, self._daily_cost, self._daily_wear = calibration(
+            self.year, year, self._hard
+        )
         errors = (self._time.weights - self._weights) @ self._figures[:, 1:]
         return float(np.abs(errors).max(initial=0))
-
-    def _by_day(self, run: DispatchSolution) -> np.ndarray:
-        """`run.by_day`, with a violation too on the days that break a rule of a plug-in or of the user."""
-        shape = (self._time.periods, GRADIENT + len(self._matrices.sizes.all))
-        by_day, broken = np.zeros(shape) if run.by_day is None else run.by_day.copy(), list(run.missed)
-        if not by_day[:, VIOLATION].any():
-            # The busiest days are the likeliest to have broken it.
-            by_day[broken, VIOLATION] = 1 + np.abs(self.year.idle.metered_kw[broken]).sum(axis=1)
-        return by_day
 
     def _surveyed(self, design: Design) -> Appraisal:
         """A rough run on all days, in the first year, with cells of the project's mean age."""
@@ -158,11 +138,6 @@ class CalibratedSelection(DaySelection):
             return False
         self._calibrate(self._surveyed(probe))
         return True
-
-
-def _cost_scale(year: Appraisal) -> float:
-    """What errors are measured against: the life-cycle cost, unless there is hardly any."""
-    return max(year.life_cycle_cost, 0.01 * abs(year.income), 1.0)
 
 
 def _with_some_cells(study: Study, design: Design) -> Design | None:

@@ -11,15 +11,18 @@ Before the first run, what the prices offer and the feeder needs on each day sta
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from attrs import evolve
 
+from gridstow.days import hard_days
 from gridstow.days.clustering import medoids
+from gridstow.days.year import Year
 from gridstow.evaluation.appraisal import Appraisal, SiteAppraisal
 from gridstow.evaluation.replay import Replay
 from gridstow.formulation.matrices.model import MatrixModel
-from gridstow.operation.solution import COST, GRADIENT, TIE
+from gridstow.operation.solution import COST, GRADIENT, TIE, VIOLATION, DispatchSolution
 
 _RIDGE = 1e-5  # ρ: just enough to choose among the weights that match
 _LEAST_WEIGHT = 0.1  # of the cluster's, so that no day's curvature is lost
@@ -75,9 +78,50 @@ def _proxies(matrices: MatrixModel, idle: Replay) -> Iterator[np.ndarray]:
     yield idle.excess.max(axis=0).clip(min=0)
 
 
+class Calibration(NamedTuple):
+    """What a design's run on all days shows of each day."""
+
+    hard: list[int]
+    figures: np.ndarray  # (day, figure), as shares of `cost_scale`
+    daily_cost: np.ndarray
+    daily_wear: dict[str, np.ndarray]  # by site
+
+
+def calibration(year: Year, run: Appraisal, hard: list[int]) -> Calibration:
+    """From a run with `by_day`. The days that were known to be `hard` stay so."""
+    matrices, weights = year.whole.matrices, year.study.timeline.weights
+    states = [state.appraisal for state in run.project.states] if run.project else [run]
+    runs = np.array([_by_day(year, state.run) for state in states])
+    by_day = np.tensordot(run.project.weights() if run.project else np.ones(1), runs, 1)
+    money = money_figures(matrices, run, by_day)
+    worn = [(site, daily_wear(site, weights)) for site in run.purchases if site.life.wear_per_year]
+    figures = np.column_stack([money, *(site.cost.total * daily for site, daily in worn)]) / cost_scale(run)
+    # A day that fails has no duals, so it counts as a usual one.
+    fails = runs[:, :, VIOLATION].any(axis=0)
+    figures[fails] = 0 if fails.all() else np.median(figures[~fails], axis=0)
+    by_site = {site.sizes.name: daily for site, daily in worn}
+    return Calibration(hard_days.shown_by(matrices, runs.max(axis=0), hard), figures, money[:, 0], by_site)
+
+
+def _by_day(year: Year, run: DispatchSolution) -> np.ndarray:
+    """`run.by_day`, with a violation too on the days that break a rule of a plug-in or of the user."""
+    shape = (year.study.timeline.periods, GRADIENT + len(year.whole.matrices.sizes.all))
+    by_day, broken = np.zeros(shape) if run.by_day is None else run.by_day.copy(), list(run.missed)
+    if not by_day[:, VIOLATION].any():
+        # The busiest days are the likeliest to have broken it.
+        by_day[broken, VIOLATION] = 1 + np.abs(year.idle.metered_kw[broken]).sum(axis=1)
+    return by_day
+
+
+def cost_scale(year: Appraisal) -> float:
+    """What errors are measured against: the life-cycle cost, unless there is hardly any."""
+    return max(year.life_cycle_cost, 0.01 * abs(year.income), 1.0)
+
+
 def money_figures(matrices: MatrixModel, year: Appraisal, by_day: np.ndarray) -> np.ndarray:
     """(day, figure) from a run on all days: the cost, and then each derivative of it times its size."""
-    sizes, fixed, figures = matrices.sizes, matrices.sizes.fixed(year.design), [by_day[:, COST]]
+    design = year.design.standing(matrices.study.economics.project_years)
+    sizes, fixed, figures = matrices.sizes, matrices.sizes.fixed(design), [by_day[:, COST]]
     for i, site in enumerate(matrices.sites):
         at = sizes.place(sizes.of_storage[:, i])
         power, _, initial, floor, ceiling = fixed[at]
@@ -92,7 +136,7 @@ def money_figures(matrices: MatrixModel, year: Appraisal, by_day: np.ndarray) ->
             figures.append(span * by_initial * (1e-3 < place < 1 - 1e-3) / 2)
         own_sizes = (sizes.place(sizes[name][i]) for name in site.own_ranges)
         figures += [fixed[column] * by_day[:, GRADIENT + column] for column in own_sizes]
-    power = sum(site.power_kw for site in year.design.sites) / matrices.scale_kw
+    power = sum(site.power_kw for site in design.sites) / matrices.scale_kw
     figures += [power * by_day[:, TIE] * steps.any(axis=1) for steps in matrices.meter.peak_steps]
     return np.column_stack(figures) / matrices.study.timeline.weights[:, None].clip(1e-12)
 

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from gridstow.days.clustering import medoids, reduced
-from gridstow.errors import InputError
 from gridstow.evaluation.replay import Replay
 from gridstow.formulation.matrices.model import MatrixModel
 from gridstow.model.timeline import Timeline
@@ -38,16 +37,18 @@ class TypicalDays:
             # They lead from the initial state of charge and back, which all days of a cluster would else do.
             self.extremes += [0, periods - 1]
 
-    def timeline(self, added: Sequence[str] = ()) -> Timeline:
-        """Each extreme or `added` day stands for itself, and each medoid for the rest of its cluster."""
+    def stands_for(self, added: Sequence[str] = ()) -> np.ndarray:
+        """By day: itself if it is extreme or `added`, and else the medoid of its cluster.
+
+        An added day of other data, which this year lacks, is passed over.
+        """
         labels, stands_for = self._year.labels, self._stands_for.copy()
-        for label in set(added) - set(labels):
-            raise InputError(
-                f"the design's added_days has {label}, which the study lacks. Clear that column."
-            )
-        alone = [*self.extremes, *map(labels.index, added)]
+        alone = [*self.extremes, *(labels.index(label) for label in added if label in labels)]
         stands_for[alone] = alone
-        return reduced(self._year, stands_for)
+        return stands_for
+
+    def timeline(self, added: Sequence[str] = ()) -> Timeline:
+        return reduced(self._year, self.stands_for(added))
 
 
 def _from_0_to_1(values: np.ndarray) -> np.ndarray:

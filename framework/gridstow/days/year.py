@@ -7,6 +7,7 @@ import logging
 from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
 
+import numpy as np
 from attrs import evolve
 
 from gridstow.days.typical_days import TypicalDays
@@ -55,6 +56,13 @@ class Year:
     def idle(self) -> Replay:
         return idle_flow(self.whole, _VIOLATED)
 
+    def idle_in(self, year: float) -> Replay:
+        """The same flow in a later year of the project."""
+        if year == 1:
+            return self.idle
+        grown = self.whole.matrices.injections.grown(self.study.economics.growth(year))
+        return idle_flow(self.whole, YEAR.violation, grown)
+
     @property
     def unchanged(self) -> Year:
         return self._unchanged or self
@@ -83,6 +91,11 @@ class Year:
         spans_days = any(len(block.periods) > 1 and len(block.columns) for block in self.whole.blocks)
         by_peaks = matrices.meter.peak_steps and not (any(matrices.storage.carries) or self.study.constraints)
         return spans_days and not by_peaks
+
+    @property
+    def typical_day_of_each(self) -> np.ndarray:
+        """By day, in a study that is reduced."""
+        return self._typical.stands_for()
 
     def operator(self, added_days: Sequence[str], wear: Mapping[str, float] | None = None) -> Operator:
         """For the typical, the extreme and the added days."""

@@ -15,6 +15,7 @@ from gridstow.model.economics import Installation, LifeCycleCost
 from gridstow.operation.operator import Operator
 from gridstow.operation.solution import DispatchSolution
 from gridstow.study.design import Design, SiteDesign
+from gridstow.study.site import Site
 from gridstow.study.space import Score
 
 
@@ -54,6 +55,28 @@ class SiteAppraisal(NamedTuple):
         return cls(sizes, schedule, life, installation, cost)
 
 
+class Addition(NamedTuple):
+    """Storage that is added to a site after the start. Its cells have their own life."""
+
+    standing: SiteDesign  # before it
+    added: SiteAppraisal
+
+    @classmethod
+    def of(
+        cls, year: int, standing: SiteDesign, sizes: SiteDesign, schedule: Schedule, life: Life | None = None
+    ) -> Addition:
+        life = life or schedule.life(sizes.energy_kwh)
+        bought = schedule.site.addition(standing, sizes, life.years, year)
+        cost = bought.life_cycle_cost(schedule.study.economics)
+        return cls(standing, SiteAppraisal(sizes, schedule, life, bought, cost))
+
+    def with_life(self, life: Life, site: Site | None = None) -> Addition:
+        """With another life, and at the prices of another `site`."""
+        added = self.added
+        schedule = evolve(added.schedule, site=site) if site else added.schedule
+        return self.of(added.installation.year, self.standing, added.sizes, schedule, life)
+
+
 @frozen(eq=False)
 class Appraisal:
     """The yearly costs and income of a design, in the study's currency.
@@ -65,13 +88,14 @@ class Appraisal:
         design: The design.
         run: The solved dispatch, with its `violation`, its yearly `loss_cost` and its voltage `penalty`. With
             a `project`, it is the first state's dispatch with the violations of all states.
-        sites: The appraisal of each site, in the study's order.
+        sites: The appraisal of what each site has from the start, in the study's order.
         accounts: The running costs per year, by account. Income is negative, as `"arbitrage"` usually is.
         loss_saving: The cost of losses per year when nothing is done, less that with the design.
         operating_objective: The value of the objective that the operation minimised, per year.
         project: In lifetime accounting, the states (years and ages of the cells) in which the design was
             operated. None where one year stands for all.
         upgrade_cost: The upgrades' part of the life-cycle cost, per year.
+        additions: The storage that is added after the start, in the order of the design's stages.
     """
 
     design: Design
@@ -82,19 +106,22 @@ class Appraisal:
     operating_objective: float
     project: Project | None = None
     upgrade_cost: float = 0.0
+    additions: tuple[Addition, ...] = ()
+
+    @property
+    def purchases(self) -> list[SiteAppraisal]:
+        """Each purchase of storage, with the `sites` before what is added to them later."""
+        return [*self.sites, *(each.added for each in self.additions)]
 
     @property
     def installations(self) -> list[Installation]:
         """All that the design buys, which is what its capital and its cash flow are made of."""
-        return [
-            *(site.installation for site in self.sites),
-            *(each.installation for each in self.design.upgrades),
-        ]
+        return [*(site.installation for site in self.purchases), *upgrades_bought(self.design)]
 
     @property
     def life_cycle_cost(self) -> float:
         """The life-cycle cost of the sites and the upgrades, per year."""
-        return sum(site.cost.total for site in self.sites) + self.upgrade_cost
+        return sum(site.cost.total for site in self.purchases) + self.upgrade_cost
 
     @property
     def income(self) -> float:
@@ -139,7 +166,7 @@ class Appraisal:
         Returns:
             The appraisal with the lives that follow.
         """
-        return with_lives(self, [site.life.aged_faster(factor) for site in self.sites])
+        return with_lives(self, [site.life.aged_faster(factor) for site in self.purchases])
 
 
 class SolvedState(NamedTuple):
@@ -163,6 +190,10 @@ class Project(NamedTuple):
         return (economics.year_shares * (economics.price_levels if in_money else 1)) @ self.shares
 
 
+def upgrades_bought(design: Design) -> list[Installation]:
+    return [each.bought_in(year) for year, each in design.upgrades_by_year]
+
+
 def appraise(operator: Operator, design: Design, run: DispatchSolution) -> Appraisal:
     """Appraises a design as if this dispatch were repeated in every year of the project."""
     matrices, weights = operator.matrices, operator.matrices.objective.weights
@@ -177,19 +208,47 @@ def appraise(operator: Operator, design: Design, run: DispatchSolution) -> Appra
     return Appraisal(design, run, sites, accounts, saving, objective, upgrade_cost=upgrade_cost)
 
 
+def _over_a_life(
+    site: int,
+    energy_kwh: float,
+    bought: int,
+    states: Sequence[State],
+    found: Sequence[Appraisal],
+    design: Design,
+) -> Schedule:
+    """What some of a site's cells do in the states that they serve in. All share its duty by capacity."""
+    served = [pair for pair in zip(states, found, strict=True) if pair[0].year > bought]
+    total, parts = sum(state.weight for state, _ in served), []
+    for state, appraisal in served:
+        schedule, standing = appraisal.sites[site].schedule, design.standing(state.year).sites[site]
+        if standing.energy_kwh != energy_kwh:
+            schedule = schedule.scaled(energy_kwh / standing.energy_kwh)
+        parts.append((schedule, state.ages[site] if state.ages else 0, state.weight / total))
+    return Schedule.over_a_life(parts)
+
+
 def sites_over_a_life(
     design: Design, states: Sequence[State], found: Sequence[Appraisal]
 ) -> list[SiteAppraisal]:
     """Appraises each site with its cells' time split among `states` by weight. `found` appraises those."""
-    total = sum(state.weight for state in states)
-    sites = []
-    for i, sizes in enumerate(design.sites):
-        parts = (
-            (appraisal.sites[i].schedule, state.ages[i] if state.ages else 0, state.weight / total)
-            for state, appraisal in zip(states, found, strict=True)
-        )
-        sites.append(SiteAppraisal.of(sizes, Schedule.over_a_life(parts)))
-    return sites
+    return [
+        SiteAppraisal.of(sizes, _over_a_life(i, sizes.energy_kwh, 0, states, found, design))
+        for i, sizes in enumerate(design.sites)
+    ]
+
+
+def additions_over_a_life(
+    design: Design, states: Sequence[State], found: Sequence[Appraisal]
+) -> list[Addition]:
+    """The same for what the later stages add."""
+    names, standing, additions = [sizes.name for sizes in design.sites], list(design.sites), []
+    for stage in design.later:
+        for sizes in stage.sites:
+            i = names.index(sizes.name)
+            schedule = _over_a_life(i, sizes.energy_kwh, stage.year, states, found, design)
+            additions.append(Addition.of(stage.year, standing[i], sizes, schedule))
+            standing[i] = sizes.on_top_of(standing[i])
+    return additions
 
 
 def levelised(
@@ -213,19 +272,26 @@ def levelised(
 
 
 def over_a_project(
-    design: Design, sites: Sequence[SiteAppraisal], course: Course, states: Sequence[SolvedState]
+    design: Design,
+    sites: Sequence[SiteAppraisal],
+    additions: Sequence[Addition],
+    course: Course,
+    states: Sequence[SolvedState],
 ) -> Appraisal:
-    """Levelises the solved states into one appraisal, with the weights that the sites' lives give them."""
-    project = Project(course, states, course.shares([site.life.years for site in sites]))
+    """Levelises the solved states into one appraisal, with the weights that the cells' lives give them."""
+    lives = [site.life.years for site in (*sites, *(each.added for each in additions))]
+    project, economics = Project(course, states, course.shares(lives)), states[0].operator.study.economics
     appraisal = levelised(design, sites, [state.appraisal for state in states], project.weights())
-    return evolve(appraisal, project=project)
+    upgrade_cost = sum(bought.life_cycle_cost(economics).total for bought in upgrades_bought(design))
+    return evolve(appraisal, project=project, upgrade_cost=upgrade_cost, additions=tuple(additions))
 
 
 def with_lives(appraisal: Appraisal, lives: Sequence[Life]) -> Appraisal:
-    """Returns the appraisal of the same dispatches if the sites' cells had other lives."""
-    pairs = zip(appraisal.sites, lives, strict=True)
+    """Returns the appraisal of the same dispatches if the cells of its `purchases` had other lives."""
+    pairs = zip(appraisal.sites, lives, strict=False)
     sites = tuple(SiteAppraisal.of(site.sizes, site.schedule, life) for site, life in pairs)
     if not (project := appraisal.project):
         return evolve(appraisal, sites=sites)
-    other = over_a_project(appraisal.design, sites, project.course, project.states)
+    additions = list(map(Addition.with_life, appraisal.additions, lives[len(sites) :]))
+    other = over_a_project(appraisal.design, sites, additions, project.course, project.states)
     return evolve(other, run=appraisal.run._replace(loss_cost=other.run.loss_cost))

@@ -8,25 +8,45 @@ import numpy as np
 from attrs import evolve
 
 from gridstow.evaluation.appraisal import (
+    Addition,
     Appraisal,
     SiteAppraisal,
     SolvedState,
+    additions_over_a_life,
     appraise,
     over_a_project,
     sites_over_a_life,
 )
 from gridstow.evaluation.audit import breach_of, has_loss_cone
+from gridstow.model.accounting.cells import Cells
 from gridstow.model.accounting.rules import State
 from gridstow.operation.accuracy import SEARCH, Accuracy, Directions, Purpose
 from gridstow.operation.operator import Operator
 from gridstow.operation.solution import DispatchSolution
 from gridstow.study.design import Design
 from gridstow.study.space import Score
+from gridstow.study.study import Study
 
 # The share of the capital by which one interpolated span, or not branching, may move the net present value.
 # The result is then within 0.8 % of the capital of that with every year solved (tests/benchmarks/growth.py).
 _TOLERANCE = 0.002
 _CAPITAL_OF_INCOME = 0.25  # this share of income scales the tolerance where there is no capital to do so
+
+
+def cells_of(study: Study, design: Design) -> Cells:
+    """In the order of an appraisal's `purchases`."""
+    number = {site.name: i for i, site in enumerate(study.sites)}
+    bought = [(0, sizes) for sizes in design.sites]
+    bought += [(stage.year, sizes) for stage in design.later for sizes in stage.sites]
+    sites = [number[sizes.name] for _, sizes in bought]
+    fade = [sizes.energy_kwh * (1 - study.sites[number[sizes.name]].health(1)) for _, sizes in bought]
+    return Cells(np.array(sites, int), np.array([year for year, _ in bought], int), np.array(fade))
+
+
+def _yearly_capital(study: Study, design: Design) -> float:
+    """The scale of the tolerances: all that a design ever buys, spread over the project."""
+    economics = study.economics
+    return economics.capital_recovery * study.capital(design.standing(economics.project_years))
 
 
 class _States:
@@ -42,8 +62,13 @@ class _States:
         self._operator, self._design, self._run, self._is_quick = operator, design, run, is_quick
         self._solved: dict[tuple[Operator, Design], Appraisal] = {}
         self._sites: list[SiteAppraisal] = []
-        sites = zip(operator.study.sites, design.sites, strict=True)
-        self.fade_kwh = np.array([sizes.energy_kwh * (1 - site.health(1)) for site, sizes in sites])
+        self._additions: list[Addition] = []
+        sites, rules = operator.study.sites, operator.study.economics.rules
+        self.cells = cells_of(operator.study, design)
+        self.build_years: Sequence[int] = design.build_years
+        self.calendar_lives: Sequence[float] = [
+            rules.calendar_life(sites[i].battery.ageing) for i in self.cells.sites
+        ]
 
     def _solve(self, states: Sequence[State]) -> None:
         """The states of one year are solved in turn from the most worn, whose dispatch suits the others."""
@@ -62,15 +87,17 @@ class _States:
 
     def lives(self, states: Sequence[State]) -> list[float]:
         self._solve(states)
-        self._sites = sites_over_a_life(self._design, states, [self._at(state).appraisal for state in states])
-        return [site.life.years for site in self._sites]
+        found = [self._at(state).appraisal for state in states]
+        self._sites = sites_over_a_life(self._design, states, found)
+        self._additions = additions_over_a_life(self._design, states, found)
+        return [site.life.years for site in (*self._sites, *(each.added for each in self._additions))]
 
     def income(self, state: State) -> float:
         return self._at(state).appraisal.income
 
     def tolerance(self) -> float:
         study = self._operator.study
-        yearly = study.economics.capital_recovery * study.capital(self._design)
+        yearly = _yearly_capital(study, self._design)
         incomes = (abs(self.income(State(year))) for year in study.economics.rules.horizon.ends)
         yearly = yearly or _CAPITAL_OF_INCOME * max(incomes)
         return np.inf if self._is_quick else max(_TOLERANCE * yearly, 0.01)
@@ -78,7 +105,8 @@ class _States:
     def appraisal(self) -> Appraisal:
         if (course := self._operator.study.economics.rules.course(self)) is None:
             return self._at(State()).appraisal
-        return over_a_project(self._design, self._sites, course, [self._at(state) for state in course.states])
+        states = [self._at(state) for state in course.states]
+        return over_a_project(self._design, self._sites, self._additions, course, states)
 
 
 def evaluate(
@@ -94,7 +122,7 @@ def evaluate(
         if accuracy.blends and has_loss_cone(matrices):
             accuracy = accuracy._replace(blends=False)  # a mix would leave that cone slack, and waste energy
         if accuracy.blends or accuracy.directions == Directions.BRANCHED:
-            yearly = study.economics.capital_recovery * study.capital(design)
+            yearly = _yearly_capital(study, design)
             accuracy = accuracy._replace(least_gain=_TOLERANCE * yearly / len(operator.blocks))
 
     def run(
@@ -131,7 +159,7 @@ def rough_score(operator: Operator, design: Design) -> Score:
     """Scores a design just well enough to rank it. Worn states go first, as they are likeliest to fail."""
     rules = operator.study.economics.rules
     longest = [rules.calendar_life(site.battery.ageing) for site in operator.study.sites]
-    for state in reversed(rules.worn_states(longest)):
+    for state in reversed([] if design.later else rules.worn_states(longest)):
         of_year, worn = operator.in_state(state, design)
         if (run := of_year.run(worn, SEARCH, may_stop=True)).violation:
             return appraise(of_year, worn, run).score

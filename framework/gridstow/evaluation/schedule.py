@@ -80,6 +80,10 @@ class Schedule:
         wear = float(np.dot(self.shares, [life.wear_per_year for life in lives]))
         return evolve(lives[0], wear_per_year=wear, is_rounded=lives[0].is_rounded and rules.rounds_life)
 
+    def scaled(self, share: float) -> Schedule:
+        """The part of it that falls to a share of the cells."""
+        return evolve(self, p_kw=share * self.p_kw, stored_kwh=share * self.stored_kwh)
+
     @classmethod
     def over_a_life(cls, states: Iterable[tuple[Schedule, float, float]]) -> Schedule:
         """Joins the states' schedules, each given with its cells' age and its share of the time."""

@@ -16,6 +16,7 @@ import attrs
 import numpy as np
 
 from gridstow.errors import InputError
+from gridstow.execution.answers import Answers
 from gridstow.execution.corrections import REVISION, oldest_sound_revision
 from gridstow.execution.solved_days import SolvedDays
 from gridstow.files.atomic import write_text
@@ -28,7 +29,7 @@ from gridstow.study.upgrade import UpgradeDesign
 
 _log = logging.getLogger("gridstow")
 FORMAT_VERSION = 1
-NAME, _DAYS = "checkpoint.jsonl", "checkpoint.days.jsonl"
+NAME, _DAYS, _FUTURES = "checkpoint.jsonl", "checkpoint.days.jsonl", "checkpoint.futures.jsonl"
 _AFRESH = "Run without --resume to start afresh."
 # These say how a study was read or is shown, and cannot change a score.
 _NOT_MATERIAL = {"notes", "currency", "position", "label", "proof_limit", "time_limit_seconds", "constraints"}
@@ -40,17 +41,20 @@ class Checkpoint:
 
     def __init__(self, folder: Path, study: Study, resume: bool) -> None:
         self.path = folder / NAME
-        self._header = {"format_version": FORMAT_VERSION, "study": _fingerprints(study)}
+        self._header = {"format_version": FORMAT_VERSION, "study": fingerprints(study)}
         self._scores: dict[str, dict[Design, tuple[Score, int]]] = defaultdict(dict)  # with their `REVISION`
         self._is_open = resume and self.path.exists()
         if self._is_open:
             self._read(study)
         self.days = SolvedDays(folder / _DAYS, self._is_open, self._begin)
+        self.futures = Answers(folder / _FUTURES, self._is_open, self._begin)
         if resume:
-            count = sum(map(len, self._scores.values()))
-            has = [f"{count:,} designs scored"] * bool(count) + [f"{len(self.days):,} days solved"] * bool(
-                self.days
-            )
+            counts = {
+                "designs scored": sum(map(len, self._scores.values())),
+                "days solved": len(self.days),
+                "runs of futures": len(self.futures),
+            }
+            has = [f"{count:,} {what}" for what, count in counts.items() if count]
             _log.info(f"Resuming with {' and '.join(has)}." if has else "There is nothing to resume.")
 
     def _read(self, study: Study) -> None:
@@ -105,6 +109,7 @@ class Checkpoint:
         """Starts a new file before the first write, and keeps any old one as `checkpoint.previous.jsonl`."""
         if not self._is_open:
             self.days.discard()
+            self.futures.discard()
             if self.path.exists():
                 self.path.replace(self.path.with_suffix(".previous.jsonl"))
             write_text(self.path, json.dumps(self._header) + "\n")
@@ -140,7 +145,8 @@ def _days(searched: MatrixModel) -> str:
     return _digest(marks)
 
 
-def _fingerprints(study: Study) -> dict[str, str]:
+@lru_cache(1)
+def fingerprints(study: Study) -> dict[str, str]:
     """Returns a digest of each part of the study, so that a resumed run can name the part that changed."""
     fades = study.economics.rules.follows_years
     parts = {name: value for name, value in _material(study, fades).items() if name != "name"}

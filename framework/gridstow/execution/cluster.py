@@ -55,6 +55,9 @@ class Cluster:
             _log.warning("The cluster has no worker to reach, so the work is done here until it has.")
         return list(self._workers.values())
 
+    def count(self) -> int:
+        return len(self._addresses())
+
     def _addresses(self) -> list[str]:
         with suppress(OSError, RuntimeError, CancelledError, AttributeError):
             if self._client.status == "running":

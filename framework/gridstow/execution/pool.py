@@ -1,5 +1,6 @@
 """The worker pool, with a job's checkpoint. Neither changes the answer."""
 
+import copy
 import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -39,6 +40,30 @@ class WorkerPool(Executor):
         self._prepared: LRUCache[OperatorSpec, Preparation] = LRUCache(4)
         self._seconds_each: dict[type, float] = {}
         self._has_killed = False
+        self._long_jobs: Preparation | None = None
+
+    @property
+    def size(self) -> int:
+        return self._workers.count()
+
+    def without_checkpoint(self) -> "WorkerPool":
+        """The same workers, for a study that is not the checkpoint's."""
+        twin = copy.copy(self)
+        twin.checkpoint = None
+        return twin
+
+    def each_long_job(
+        self, subject: Any, job: Job, items: Sequence[Any], ours: int | None
+    ) -> Iterator[tuple[int, Any]]:
+        """Yields each item's index with `job(subject, item)`, in any order. A pool has one such subject.
+
+        Each worker keeps its own copy of that. The item of the index `ours` is run in this process.
+        """
+        self._long_jobs = self._long_jobs or Preparation(subject, self._workers, is_patient=True)
+        for number, answer in Scheduler(self._long_jobs, subject, job, True, 1.0).answers(items, ours):
+            if isinstance(answer, WorkerDied):
+                raise SolverError("the workers die while solving a future. Try --workers 1, to see why.")
+            yield number, answer
 
     def expect(self, spec: OperatorSpec) -> None:
         study = spec.study

@@ -13,7 +13,6 @@ import cloudpickle
 from gridstow.errors import SolverError
 from gridstow.execution.tasks import Job, Prepare, Task
 from gridstow.execution.workers import Worker, Workers
-from gridstow.operation.executor import OperatorSpec
 from gridstow.operation.operator import Operator
 
 _log = logging.getLogger("gridstow")
@@ -29,9 +28,13 @@ class WorkerDied(SolverError):
 
 
 class Preparation:
-    """Has each worker build the operator of one operator spec, and tracks which of them are ready."""
+    """Gives each worker an operator spec or another subject, and tracks which of them are ready.
 
-    def __init__(self, spec: OperatorSpec, workers: Workers) -> None:
+    With `is_patient`, a local worker counts as ready at once, as a job then outlasts its start.
+    """
+
+    def __init__(self, spec: Any, workers: Workers, is_patient: bool = False) -> None:
+        self._is_patient = is_patient and workers.is_local
         self._spec, self.workers, self.name = spec, workers, uuid.uuid4().hex
         self._task: Prepare | None = None
         self._asked: dict[Worker, Future[Any]] = {}
@@ -47,6 +50,8 @@ class Preparation:
                     self._asked[worker] = worker.submit(self._task)
                 if self._asked[worker].done():
                     self._asked[worker].result()
+                    ready.append(worker)
+                elif self._is_patient:
                     ready.append(worker)
                 else:
                     pending.append(self._asked[worker])
@@ -79,17 +84,23 @@ class Scheduler:
     """Runs one job on many items. This process works until a worker is ready, or always if `beside_us`."""
 
     def __init__(
-        self, preparation: Preparation, operator: Operator, job: Job, beside_us: bool, seconds_each: float
+        self, preparation: Preparation, subject: Any, job: Job, beside_us: bool, seconds_each: float
     ) -> None:
-        self._preparation, self._operator, self._job = preparation, operator, job
+        self._preparation, self._subject, self._job = preparation, subject, job
         self._beside_us = beside_us and preparation.workers.is_local
         self.seconds_each, self.has_killed = seconds_each, False
 
-    def answers(self, items: Sequence[Any]) -> Iterator[tuple[int, Any]]:
-        """Yields (index, answer) in any order. An item that kills a worker twice gets `WorkerDied`."""
-        self._items, self._left = items, deque(range(len(items)))
+    def answers(self, items: Sequence[Any], ours: int | None = None) -> Iterator[tuple[int, Any]]:
+        """Yields (index, answer) in any order. An item that kills a worker twice gets `WorkerDied`.
+
+        The item of the index `ours` is run in this process.
+        """
+        self._items, self._left = items, deque(at for at in range(len(items)) if at != ours)
         self._running: dict[Future[Any], _Sent] = {}
         self._suspects: set[int] = set()
+        if ours is not None:
+            self._hand_out(self._preparation.states(self._beside_us)[0])
+            yield self._run_here(ours)
         while self._left or self._running:
             ready, pending = self._preparation.states(self._beside_us)
             self._hand_out(ready)
@@ -105,7 +116,7 @@ class Scheduler:
 
     def _run_here(self, number: int) -> tuple[int, Any]:
         started = time.perf_counter()
-        answer = self._job(self._operator, self._items[number])
+        answer = self._job(self._subject, self._items[number])
         self.seconds_each = (self.seconds_each + time.perf_counter() - started) / 2
         return number, answer
 
@@ -122,8 +133,9 @@ class Scheduler:
 
     def _send(self, worker: Worker, size: int) -> None:
         numbers = [self._left.popleft() for _ in range(min(size, len(self._left)))]
-        operator, items = self._operator, [self._items[i] for i in numbers]
-        task = Task(self._preparation.name, operator.year, self._job, items, operator.study.built_upgrades)
+        subject, items = self._subject, [self._items[i] for i in numbers]
+        state = (subject.year, subject.study.built_upgrades) if isinstance(subject, Operator) else None
+        task = Task(self._preparation.name, self._job, items, state)
         try:
             future = worker.submit(task)
         except Exception as error:  # it died while it had nothing to do

@@ -10,12 +10,13 @@ from attrs import frozen
 from cachetools import LRUCache
 from threadpoolctl import threadpool_limits
 
+from gridstow.operation.executor import OperatorSpec
 from gridstow.operation.operator import Operator
 from gridstow.study.upgrade import UpgradeSet
 
-Job = Callable[[Operator, Any], Any]
+Job = Callable[[Any, Any], Any]  # of a subject, which is an operator as a rule, and of one item
 
-_operators: LRUCache[str, Operator] = LRUCache(4)
+_subjects: LRUCache[str, Any] = LRUCache(4)
 _lock = threading.Lock()
 
 
@@ -28,7 +29,7 @@ class Done(NamedTuple):
 
 @frozen(eq=False)
 class Prepare:
-    """Builds an operator on a worker from a pickled `OperatorSpec`, and keeps it under `name`."""
+    """Keeps a pickled subject on a worker under `name`. From an `OperatorSpec` it builds the operator."""
 
     name: str
     packed_spec: bytes
@@ -37,29 +38,32 @@ class Prepare:
         with _lock:
             spec = cloudpickle.loads(self.packed_spec)
             threadpool_limits(1)
-            _operators[self.name] = Operator(spec.study, spec.operation, spec.remember, spec.prices_wear)
+            if isinstance(spec, OperatorSpec):
+                spec = Operator(spec.study, spec.operation, spec.remember, spec.prices_wear)
+            _subjects[self.name] = spec
 
 
 @frozen(eq=False)
 class Task:
-    """Runs a job on some items, with the worker's operator of that `name` in the given year and upgrades."""
+    """Runs a job on some items, with the worker's subject of that `name`."""
 
     name: str
-    year: float
     job: Job
     items: Sequence[Any]
-    upgrades: UpgradeSet = ()
+    state: tuple[float, UpgradeSet] | None = None  # the year and the upgrades of an operator
 
     def __call__(self) -> Done | None:
-        """Returns None if the worker has dropped the operator from its cache."""
+        """Returns None if the worker has dropped the subject from its cache."""
         with _lock:
-            if self.name not in _operators:
+            if self.name not in _subjects:
                 return None
-            operator, answers = _operators[self.name].in_year(self.year).upgraded(self.upgrades), []
+            subject, answers = _subjects[self.name], []
+            if self.state:
+                subject = subject.in_year(self.state[0]).upgraded(self.state[1])
             started = time.perf_counter()
             for item in self.items:
                 try:
-                    answers.append(self.job(operator, item))
+                    answers.append(self.job(subject, item))
                 except Exception:  # not every error can be sent, so the sender runs this item itself
                     break
             return Done(answers, time.perf_counter() - started)
@@ -68,4 +72,4 @@ class Task:
 def forget_models() -> None:
     """Frees the operators of a worker that outlives the plan. Another plan that uses one builds it again."""
     with _lock:
-        _operators.clear()
+        _subjects.clear()

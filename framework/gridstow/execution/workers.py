@@ -29,6 +29,9 @@ class Workers(Protocol):
     def present(self, beside_us: bool) -> list[Worker]:
         """Returns the workers that can be used now. `beside_us` says that this process works too."""
 
+    def count(self) -> int:
+        """How many processes can work at once. It starts none."""
+
     def lost(self, worker: Worker) -> None: ...
 
     def close(self) -> None: ...
@@ -55,12 +58,15 @@ class Processes:
     def __init__(self, count: int | None) -> None:
         self._count, self._started = count, list[_Process]()
 
-    def present(self, beside_us: bool) -> list[Worker]:
+    def count(self) -> int:
         if self._count is None:
             import loky
 
             self._count = min(loky.cpu_count(), _DEFAULT_MOST)
-        wanted = self._count - (beside_us or self._count == 1)
+        return self._count
+
+    def present(self, beside_us: bool) -> list[Worker]:
+        wanted = self.count() - (beside_us or self.count() == 1)
         self._started += [_Process() for _ in range(wanted - len(self._started))]
         return [*self._started[:wanted]]
 

@@ -137,9 +137,12 @@ class Hastened(Ageing):
         return self.model.wear_per_year(duty) * (self.factor if duty.c_rate.any() else 1)
 
 
-def mean_age(life_years: float, project_years: int) -> np.ndarray:
-    """For each year of the project, the mean share of their life that the cells in use have behind them."""
-    lives, part = np.divmod(np.arange(project_years + 1) / life_years, 1)
+def mean_age(life_years: float, project_years: int, bought: int = 0) -> np.ndarray:
+    """For each year of the project, the mean share of their life that the cells in use have behind them.
+
+    It is 0 up to the year in which they are first `bought`.
+    """
+    lives, part = np.divmod((np.arange(project_years + 1) - bought).clip(min=0) / life_years, 1)
     return np.diff(lives + part**2) * life_years / 2
 
 

@@ -76,6 +76,11 @@ class Block:
         return [(self, slice(len(self.columns)))]
 
     @property
+    def earlier(self) -> np.ndarray:
+        """(switch, switch) of `built`: marks each one itself, and the same site's at earlier stages."""
+        return np.eye(len(self.built), dtype=bool)
+
+    @property
     def has_choices(self) -> bool:
         """Whether it has an integer that can take more than one value."""
         parts = (part for part, _ in self.parts if part.integers.size)

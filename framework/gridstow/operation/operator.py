@@ -161,7 +161,8 @@ class Operator:
         return self._other_years[year]
 
     def in_state(self, state: State, design: Design) -> tuple[Operator, Design]:
-        """The operator of a state's year and the design's upgrades, and the design faded to its ages."""
+        """The operator of a state's year and of the upgrades by then, and what stands, faded to its ages."""
+        design = design.standing(state.year)
         if state.ages:
             sites = zip(self.study.sites, design.sites, map(float, state.ages), strict=True)
             design = evolve(design, sites=[site.faded(sizes, age) for site, sizes, age in sites])

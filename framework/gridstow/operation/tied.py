@@ -52,3 +52,28 @@ class TiedBlock(Block):
 
     def pair_limit(self, fixed: np.ndarray) -> np.ndarray:
         return np.concatenate([block.pair_limit(fixed) for block, _ in self._parts])
+
+
+class StagedBlock(TiedBlock):
+    """A tied block whose sites may grow. It begins with one block of sizes for each stage.
+
+    `stages` has the stage of each block. Only the first `whole` stages keep their integers, and those must
+    follow each other in time.
+    """
+
+    def __init__(
+        self, blocks: Sequence[Block], weights: Sequence[float], spare: int, stages: Sequence[int], whole: int
+    ) -> None:
+        super().__init__(blocks, weights, spare)
+        self._count, relaxed = len(blocks[0].built), np.zeros(len(self.columns), bool)
+        for (block, place), stage in zip(self.parts, stages, strict=True):
+            # A site that is empty at one stage is idle in that stage's states alone.
+            self.sites[place] = np.where(block.sites < 0, -1, block.sites + stage * self._count)
+            relaxed[place] = block.is_size & (stage >= whole)
+        self.built = np.concatenate([place.start + block.built for block, place in self.parts[:whole]])
+        self.integers = self.integers[~relaxed[self.integers]]
+
+    @property
+    def earlier(self) -> np.ndarray:
+        stages = len(self.built) // self._count
+        return np.kron(np.tri(stages), np.eye(self._count)).astype(bool)

@@ -17,7 +17,7 @@ from gridstow.days.year import Year
 from gridstow.errors import SolverError
 from gridstow.evaluation.operated import OperatedDesign
 from gridstow.evaluation.project import rough_score
-from gridstow.planning.baseline import Baseline, BaselineResult, Compared, money_search
+from gridstow.planning.baseline import Baseline, BaselineResult, Compared
 from gridstow.planning.summary.what_binds import is_out_of_reach, without_useless_sites
 from gridstow.reinforcement.break_even import break_even, share_to_win
 from gridstow.reinforcement.candidates import proposed
@@ -30,6 +30,7 @@ from gridstow.reinforcement.sample import Sample
 from gridstow.reinforcement.without_storage import rank, upgrades_alone, violation_prices, with_other_control
 from gridstow.search.record import SearchRecord, together, within_terms
 from gridstow.study.design import Design, Operation
+from gridstow.study.rivals import money_search
 from gridstow.study.sizing import SizingStrategy
 from gridstow.study.study import Study
 from gridstow.study.upgrade import UpgradeSet
@@ -67,6 +68,7 @@ class Alternatives:
     def __init__(self, study: Study, year: Year, baseline: Baseline, operation: Operation) -> None:
         self._study, self._year, self._baseline, self._operation = study, year, baseline, operation
         self._notes: list[str] = []
+        self._sized: list[UpgradeSet] = []
         self._menu = Menu(study, [])
         if study.offers_upgrades:
             self._sample = Sample(year)
@@ -95,7 +97,12 @@ class Alternatives:
                     return BaselineResult(self._baseline.on_days_of(plan, best))
         return own
 
-    def best(self) -> Found:
+    @property
+    def likely_sets(self) -> list[UpgradeSet]:
+        """The sets of upgrades that `best` found worth a look."""
+        return [self._without_storage.design.upgrades, *self._sized] if self._menu.upgrades else []
+
+    def best(self, seeks_break_even: bool = True) -> Found:
         """Returns the plan, and completes `compared`. After Ctrl-C that is the best so far."""
         if not self._menu.upgrades:
             return best_storage(self._year, self._baseline)
@@ -113,7 +120,8 @@ class Alternatives:
                     if mix.record.interrupted:
                         raise KeyboardInterrupt
                     found[-1] = mix._replace(operated=pruned(self._year, self._menu, mix.operated))
-                if bare.is_feasible and not is_interrupted:
+                self._sized = sizings.ranked[:3]
+                if bare.is_feasible and seeks_break_even and not is_interrupted:
                     self._find_break_even([each.operated for each in found], sizings)
             except KeyboardInterrupt:
                 is_interrupted = True

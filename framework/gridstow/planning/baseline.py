@@ -6,14 +6,13 @@ from typing import NamedTuple
 
 from attrs import evolve
 
-from gridstow import plugins
 from gridstow.days.rounds import best_design
 from gridstow.days.year import Year
 from gridstow.errors import SolverError
 from gridstow.evaluation.operated import OperatedDesign
 from gridstow.study.design import Design, Operation, SiteDesign
-from gridstow.study.sizing import SizingStrategy
-from gridstow.study.study import Search, Study
+from gridstow.study.rivals import without_new_sites
+from gridstow.study.study import Study
 from gridstow.study.upgrade import UpgradeSet
 
 
@@ -41,15 +40,6 @@ class Compared(NamedTuple):
     sought_break_even: bool = False
 
 
-def money_search(study: Study) -> Search:
-    """Returns a search by the built-in sizing strategy that minimises money, whichever the study uses."""
-    kinds = plugins.built_in("strategies")
-    strategy = next(
-        kind() for kind in kinds if issubclass(kind, SizingStrategy) and kind.operation == "money"
-    )
-    return Search(strategy=strategy, max_sites=study.search.max_sites)
-
-
 class Baseline:
     """Operates existing storage and controlled plant alone, by the plan's rule and on the plan's days."""
 
@@ -61,14 +51,7 @@ class Baseline:
 
     @cached_property
     def _study(self) -> Study:
-        study = self._year.study
-        search = evolve(money_search(study), max_sites=None)
-        sites = [site for site in study.sites if site.existing]
-        if study.constraints:
-            # The user's function may name the variables of any site.
-            loose = {"optional": True, "min_duration_hours": None, "max_duration_hours": None}
-            sites = [site if site.existing else evolve(site, **loose).barred() for site in study.sites]  # type: ignore[arg-type]
-        return evolve(study, sites=sites, search=search)
+        return without_new_sites(self._year.study)
 
     def settings(self, operation: Operation, upgrades: UpgradeSet = ()) -> tuple[SiteDesign, ...]:
         """Returns the sites with the best SOC window and midnight charge for each that exists.

@@ -122,6 +122,11 @@ def _profile(values: np.ndarray, unit: str | None) -> dict[str, Any]:
     }
 
 
+def _futures(study: Any) -> dict[str, Any]:
+    total = sum(future.weight for future in study.futures)
+    return {own.name: {"weight": own.weight / total, "changes": list(own.changes)} for own in study.futures}
+
+
 def _study(path: Path, overrides: Overrides) -> dict[str, Any]:
     # The model takes seconds to import, which a look at a network or a series should not wait for.
     from gridstow import plugins
@@ -156,6 +161,8 @@ def _study(path: Path, overrides: Overrides) -> dict[str, Any]:
             site.name: {"bus": site.bus, "technology": plugins.name_of("batteries", site.battery)}
             for site in study.sites
         },
+        **({"build_years": list(years)} if (years := study.economics.build_years)[1:] else {}),
+        **({"futures": futures} if (futures := _futures(study)) else {}),
         "strategy": plugins.name_of("strategies", study.search.strategy),
         "designs": space_of(study).count or "a continuum",
         "notes": list(study.notes),

@@ -18,10 +18,15 @@ from gridstow.files.studies.study_file import read_study
 from gridstow.planning.alternatives import Alternatives
 from gridstow.planning.baseline import Baseline
 from gridstow.planning.front import front_of
+from gridstow.planning.futures import dispatch_futures, plan_futures
+from gridstow.planning.in_future import InFuture
+from gridstow.planning.other_years import with_origin
 from gridstow.planning.summary.assembly import summarise
+from gridstow.planning.summary.futures import future_rows
 from gridstow.progress import shown
 from gridstow.results.plan import Plan
 from gridstow.search.run import planned_evaluations
+from gridstow.staging.rounds import Checked
 from gridstow.study.design import Design
 from gridstow.study.study import Study
 
@@ -39,7 +44,8 @@ def plan(
 ) -> Plan:
     """Search for the storage and the upgrades that keep the network's limits at the least net cost.
 
-    After Ctrl-C, the best design so far is returned.
+    With `build_years` it also chooses when to buy. With futures, one first stage serves them all, and the net
+    cost is their weighted mean. After Ctrl-C, the best design so far is returned.
 
     Args:
         study: A study, or the path of a study file.
@@ -65,14 +71,28 @@ def plan(
         prepare_folder(Path(out))
         checkpoint = Checkpoint(Path(out), study, resume)
     with threadpool_limits(1), shown(progress), closing(WorkerPool(workers, scheduler, checkpoint)) as pool:
-        year = Year(study.storage_alone(), study.search.strategy.operation, pool)
-        alternatives = Alternatives(study, year, Baseline(year), study.search.strategy.operation)
-        operated, record = alternatives.best()
-        reference, front = alternatives.baseline_of(operated), front_of(year, operated, record)
-        result = summarise(study, year, operated, reference, alternatives.compared, record, front)
-    _saved(result, out)
-    if checkpoint and not record.interrupted:
+        is_plain = not (study.futures[1:] or study.economics.build_years[1:])
+        result = _plan(study, pool) if is_plain else plan_futures(study, pool)
+    _saved(with_origin(result, study), out)
+    if checkpoint and not result.summary["search"]["interrupted"]:
         checkpoint.days.discard()
+        checkpoint.futures.discard()
+    return result
+
+
+def _plan(given: Study, pool: WorkerPool) -> Plan:
+    """With one stage, and at most one future."""
+    study = next(iter(given.in_futures.values()), given)
+    year = Year(study.storage_alone(), study.search.strategy.operation, pool)
+    alternatives = Alternatives(study, year, Baseline(year), study.search.strategy.operation)
+    operated, record = alternatives.best()
+    reference, front = alternatives.baseline_of(operated), front_of(year, operated, record)
+    result = summarise(study, year, operated, reference, alternatives.compared, record, front)
+    if given.futures:
+        run = {"net_cost": result.net_cost, "holds": result.feasible, "case": result.summary["cases"]["plan"]}
+        result.summary.update(
+            future_rows(list(given.in_futures), Checked([operated.design], [run], [1.0]), [run])
+        )
     return result
 
 
@@ -86,6 +106,8 @@ def dispatch(
     progress: bool = False,
 ) -> Plan:
     """Optimise the operation of one given design, and calculate its costs.
+
+    The design may have been planned on other data. It is run in each of the study's futures.
 
     Args:
         study: A study, or the path of a study file.
@@ -111,15 +133,19 @@ def dispatch(
     if out is not None:
         prepare_folder(Path(out))
     with threadpool_limits(1), shown(progress), closing(WorkerPool(workers, scheduler)) as pool:
-        year = Year(study.storage_alone(), design.operation, pool, prices_wear=design.prices_wear)
-        baseline = Baseline(year)
+        first = next(iter(study.in_futures.values()), study)
+        future = InFuture(first, pool, design)
         if any(site.existing and site.name not in named for site in study.sites):
-            settings = baseline.settings(design.operation, design.upgrades)
+            settings = future.baseline.settings(design.operation, first.matched(design).upgrades)
             others = (sizes for sizes in settings if sizes.name not in named)
             design = study.matched(evolve(given, sites=[*given.sites, *others]))
-        operated, alternatives = year.operate(design), Alternatives(study, year, baseline, design.operation)
-        result = summarise(study, year, operated, alternatives.baseline_of(operated), alternatives.compared)
-    return _saved(result, out)
+        if study.futures or design.later or study.economics.build_years[1:]:
+            result = dispatch_futures(study, design, pool)
+        else:
+            operated, alternatives = future.year.operate(design), future.alternatives
+            reference = alternatives.baseline_of(operated)
+            result = summarise(study, future.year, operated, reference, alternatives.compared)
+    return _saved(with_origin(result, study), out)
 
 
 def linopy_model(study: Study | FilePath) -> linopy.Model:
@@ -138,7 +164,7 @@ def linopy_model(study: Study | FilePath) -> linopy.Model:
         InputError: If the study is not valid.
     """
     study = study if isinstance(study, Study) else read_study(study)
-    study = evolve(study, constraints=study.constraints or (lambda model, timeline: None))
+    study = evolve(study, futures=(), constraints=study.constraints or (lambda model, timeline: None))
     return Year(study, study.search.strategy.operation).operator([]).matrices.devices.model.linopy
 
 

@@ -60,7 +60,9 @@ class Master:
         self._storage = None
         self._slopes, self._fed = np.zeros((*self._excess.shape, 0)), np.zeros((effects.sample.hard, 0), int)
         capital = [(np.array([choice.installation.capital for choice in choices]), self._built)]
-        if terms.storage_share is not None or any(site.existing for site in study.sites):
+        if terms.storage_share is not None or (
+            effects.sample.days and any(site.existing for site in study.sites)
+        ):
             self._storage = storage = RoughStorage(programme, matrices, effects.sample, terms.storage_share)
             slopes = effects.sample.probe.site_slopes(effects.probed, effects.rows)[:, : effects.sample.hard]
             self._slopes = storage.unit_kw * slopes.reshape(*self._excess.shape, -1)

@@ -75,8 +75,12 @@ class Sizings:
         return Sized(design, Score(score.violation, cost).with_figures(score.figures))
 
     @property
+    def ranked(self) -> list[UpgradeSet]:
+        return sorted(self.found, key=lambda upgrades: self.found[upgrades].score)
+
+    @property
     def best(self) -> UpgradeSet:
-        return min(self.found, key=lambda upgrades: self.found[upgrades].score)
+        return self.ranked[0]
 
     @property
     def finalists(self) -> list[Design]:

@@ -52,7 +52,7 @@ class Proposer:
         return None
 
     def _at_centre(self, effects: Effects, terms: Terms) -> Proposal | None:
-        if terms != Terms() or any(site.existing for site in self._matrices.sites):
+        if terms != Terms() or (self._sample.days and any(site.existing for site in self._matrices.sites)):
             return Master(effects, self._matrices, terms).at_centre()
         if effects.violation > _HELD:  # of any limit, also one that the model does not hold
             return None

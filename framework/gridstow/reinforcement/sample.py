@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import nnls
 
 from gridstow.days.year import Year
-from gridstow.evaluation.operated import idle_flow
 from gridstow.evaluation.replay import Replay
-from gridstow.operation.accuracy import YEAR
+from gridstow.model.accounting.rules import Horizon
 from gridstow.operation.operator import Operator
 from gridstow.reinforcement.probe import LimitRows, Probe, Probed, Step
 from gridstow.study.study import Study
@@ -36,19 +35,20 @@ class Sample:
     """`steps` begin with the `hard` ones, at which limits are checked. `loss_price` is by kW at each step.
 
     Limits are checked in the first and the last year, where they are tightest. `year` is the unchanged one.
+    A `span` of years stands in for the project, and `known` are (period, step) at which a design has failed.
     """
 
-    def __init__(self, year: Year) -> None:
+    def __init__(self, year: Year, span: Horizon | None = None, known: Iterable[Sequence[int]] = ()) -> None:
         self._year, self._study, self.limits = year, year.study, LimitRows(year.study)
+        economics = year.study.economics
+        self._span = span = span or economics.rules.horizon
         self._hard: dict[Step, int] = {}
         self._for_losses = list(self._loss_steps(year.idle))
         self.days: list[Day] = []
-        whole, economics = year.whole, year.study.economics
-        flows = {1.0: year.idle}
-        if economics.load_growth or economics.pv_growth:
-            grown = whole.matrices.injections.grown(economics.growth(economics.project_years))
-            flows[economics.project_years] = idle_flow(whole, YEAR.violation, grown)
+        ends = span.ends if economics.load_growth or economics.pv_growth else [1]
+        flows = {end: year.idle_in(end) for end in ends}
         self._add_days(flows)
+        self._number(Step(end, *at) for at in known for end in ends)
         self.add((), flows)
 
     @property
@@ -107,8 +107,9 @@ class Sample:
         meter, economics = self._year.whole.matrices.meter, self._study.economics
         weights = _loss_weights(self._study, idle, (meter.idle_loss_price * meter.hours).ravel())
         years: dict[float, float] = defaultdict(float)
-        for state in economics.rules.sizing_states([], _LOSS_YEARS):
-            years[state.year if economics.load_growth or economics.pv_growth else 1] += state.weight
+        share = economics.share_of(self._span)
+        for state in economics.rules.sizing_states([], _LOSS_YEARS, self._span):
+            years[state.year if economics.load_growth or economics.pv_growth else 1] += state.weight / share
         for at in np.flatnonzero(weights).tolist():
             period, step = divmod(at, self._study.timeline.steps)
             yield from ((Step(year, period, step), share * weights[at]) for year, share in years.items())

@@ -36,6 +36,7 @@ ROUNDING_CURE = 'Set economics.accounting = "lifetime" for a cost without that s
 def first_failure(summary: Mapping[str, Any], subject: str) -> str:
     """A sentence on when the feeder first fails if nothing is done."""
     terms = summary["assumptions"]
+    subject += f" in the future '{summary['shown_future']}'" if "shown_future" in summary else ""
     if "lifetime" not in summary:
         return ""
     if (year := summary["lifetime"]["first_failing_year_without_storage"]) is None:

@@ -11,9 +11,12 @@ _KINDS = {"load": "load", "pv": "PV"}
 def storage_verdict(summary: Mapping[str, Any]) -> str:
     """Says whether new storage wins, by how much, and else at what price it would."""
     cases, currency = summary.get("cases", {}), summary["currency"]
-    if "storage_alone" not in cases or not cases["plan"]["holds"]:
+    is_compared = "storage_alone" in cases or (
+        summary.get("alternatives", {}).get("candidates") and _has_new_sites(summary)
+    )
+    if not (is_compared and "search" in summary and cases["plan"]["holds"]):
         return ""
-    plan, alone = cases["plan"], cases["storage_alone"]
+    plan, alone = cases["plan"], cases.get("storage_alone")
     without = cases.get("without_new_storage", cases["nothing"])
 
     def more(case: Mapping[str, Any], other: Mapping[str, Any]) -> str:
@@ -26,6 +29,8 @@ def storage_verdict(summary: Mapping[str, Any]) -> str:
         return f"Storage wins: the plan costs {more(plan, without)} less than the best without it."
     if has_storage:
         why = f"The study requires it, and it costs {more(plan, without)} more than the best plan without it."
+    elif not alone:
+        why = ""
     elif not alone["holds"]:
         why = "Alone, it does not hold the limits."
     elif alone["power_kw"] or alone["energy_kwh"]:
@@ -33,6 +38,10 @@ def storage_verdict(summary: Mapping[str, Any]) -> str:
     else:
         why = "It earns less than it costs."
     return " ".join(filter(None, ("Storage loses.", why, _break_even(summary))))
+
+
+def _has_new_sites(summary: Mapping[str, Any]) -> bool:
+    return any(not site.get("existing") for site in summary["storage"])
 
 
 def _break_even(summary: Mapping[str, Any]) -> str:

@@ -15,6 +15,7 @@ from gridstow.files.studies.designs import design_table
 from gridstow.files.tables.table import as_text
 from gridstow.results.record import FORMAT_VERSION, PlanRecord
 from gridstow.results.report.page import plan_page
+from gridstow.results.stages import is_staged
 
 DATA = "result.nc"
 REPORT = "report.html"
@@ -28,7 +29,9 @@ def save_record(plan: PlanRecord, folder: Path) -> None:
     write_csv(folder / "design.csv", design_table(plan.design))
     write_csv(folder / "dispatch.csv", (plan.dispatch.round(9) + 0.0).reset_index())
     write_csv(folder / "years.csv", plan.years.round(6).reset_index())
-    for name, table in (("taps", plan.taps), ("capacitors", plan.capacitors), ("phases", plan.phases)):
+    tables = {name: getattr(plan, name) for name in ("taps", "capacitors", "phases", "futures")}
+    tables["purchases"] = plan.purchases.set_index("year").iloc[: None if is_staged(plan.summary) else 0]
+    for name, table in tables.items():
         if len(table):
             write_csv(folder / f"{name}.csv", table.round(9).reset_index())
         else:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import Any, Protocol
 
@@ -11,7 +12,8 @@ import pandas as pd
 import xarray as xr
 from attrs import frozen
 
-from gridstow.study.design import Design, SiteDesign
+from gridstow.results.stages import purchases
+from gridstow.study.design import Design, SiteDesign, Stage
 from gridstow.study.upgrade import UpgradeDesign
 
 FORMAT_VERSION = 1
@@ -47,7 +49,7 @@ class PlanRecord:
 
     @property
     def storage(self) -> pd.DataFrame:
-        """A table of the sites by name, with their sizes, lives and yearly costs.
+        """A table of the sites by name, with the sizes that they have from the start, their lives and costs.
 
         Its columns include `bus`, `technology`, `ageing`, `built`, `power_kw`, `energy_kwh`, `life_years` and
         `life_cycle_cost`. They are the keys of `storage` in `result.json`.
@@ -61,7 +63,32 @@ class PlanRecord:
     def upgrades(self) -> pd.DataFrame:
         """A table of the upgrades that are built by name, with their type, setting, life and costs."""
         columns = ["name", "type", "description", "setting", "year", "cost", "life_years", "life_cycle_cost"]
+        columns += ["future"] * ("futures" in self.summary)
         return pd.DataFrame(self.summary.get("upgrades", []), columns=columns).set_index("name")
+
+    @property
+    def first_upgrades(self) -> list[dict[str, Any]]:
+        return [row for row in self.summary.get("upgrades", ()) if not row["year"]]
+
+    @property
+    def purchases(self) -> pd.DataFrame:
+        """A table of all that is bought, by `year` from the start, with what it `cost` in that year.
+
+        The `future` of a purchase is blank if every future makes it. A site's sizes are those that are added.
+        """
+        columns = ["year", "future", "name", "kind", "description", "power_kw", "energy_kwh", "cost"]
+        return pd.DataFrame(purchases(self.summary), columns=columns)
+
+    @property
+    def futures(self) -> pd.DataFrame:
+        """A table of the futures by name, with each one's `weight`, `net_cost` and `regret` per year.
+
+        The regret is what the plan costs there beyond `best_net_cost`, that of the best plan for it alone.
+        """
+        rows = self.summary.get("futures", [])
+        return pd.DataFrame(
+            rows, columns=None if rows else ["name", "weight", "net_cost", "regret"]
+        ).set_index("name")
 
     @property
     def years(self) -> pd.DataFrame:
@@ -85,9 +112,11 @@ class PlanRecord:
             pd.Index(data.year.values, name="year"),
         )
         money += math.nan if self.summary["investment"]["npv"] is None else 0.0
-        kwh = np.array([0 if row.get("existing") else row["energy_kwh"] for row in rows])
-        health = data.state_of_health.values if "state_of_health" in data else np.ones((len(kwh), len(money)))
-        money.insert(0, "state_of_health", kwh @ health / kwh.sum() if kwh.any() else math.nan)
+        kwh = np.outer([row["energy_kwh"] for row in rows], np.ones(len(money)))
+        kwh = data.capacity_kwh.values if "capacity_kwh" in data else kwh
+        kwh = kwh * np.reshape([not row.get("existing") for row in rows], (-1, 1))
+        left = (kwh * (data.state_of_health.values if "state_of_health" in data else 1)).sum(axis=0)
+        money.insert(0, "state_of_health", left / np.where(kwh.any(axis=0), kwh.sum(axis=0), math.nan))
         return money
 
     @property
@@ -128,15 +157,19 @@ class PlanRecord:
     @property
     def design(self) -> Design:
         """The design, with all that `gridstow.dispatch` needs to repeat this plan."""
-        operation, sites = self.summary["operation"], []
-        for row in self.summary["storage"]:
-            low, high = (row["soc_min"], row["soc_max"]) if row["has_own_window"] else (None, None)
-            sizes = (row["power_kw"], row["energy_kwh"], row["initial_soc"])
-            wear_price, own_sizes = row.get("wear_price_per_kwh", 0.0), row.get("own_sizes", {})
-            sites.append(SiteDesign(row["name"], *sizes, low, high, wear_price, own_sizes))
-        return Design(
-            sites, operation, self.summary["added_days"], _upgrades(self.summary.get("upgrades", ()))
+        summary, stages = (
+            self.summary,
+            defaultdict[tuple[int, str | None], tuple[list[Any], list[Any]]](lambda: ([], [])),
         )
+        for kind, key in enumerate(("later_storage", "upgrades")):
+            for row in (row for row in summary.get(key, ()) if row["year"]):
+                stages[row["year"], row.get("future")][kind].append(row)
+        later = [
+            Stage(year, map(_sizes, sites), _upgrades(upgrades), future)
+            for (year, future), (sites, upgrades) in stages.items()
+        ]
+        sites, upgrades = map(_sizes, summary["storage"]), _upgrades(self.first_upgrades)
+        return Design(sites, summary["operation"], summary["added_days"], upgrades, later)
 
     @property
     def front(self) -> pd.DataFrame:
@@ -155,6 +188,14 @@ class PlanRecord:
                 | {"design": Design(sites, self.summary["operation"], self.summary["added_days"], upgrades)}
             )
         return pd.DataFrame(rows).rename_axis("point")
+
+
+def _sizes(row: Mapping[str, Any]) -> SiteDesign:
+    low, high = (row["soc_min"], row["soc_max"]) if row["has_own_window"] else (None, None)
+    sizes = (row["power_kw"], row["energy_kwh"], row["initial_soc"])
+    return SiteDesign(
+        row["name"], *sizes, low, high, row.get("wear_price_per_kwh", 0.0), row.get("own_sizes", {})
+    )
 
 
 def _upgrades(rows: Iterable[Mapping[str, Any]]) -> list[UpgradeDesign]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from gridstow.results import stages
 from gridstow.results.ageing import ROUNDING_CURE, first_failure, life, rounding_warning
 from gridstow.results.alternatives import hosting_rows, storage_verdict
 from gridstow.results.bound import telling_gap
@@ -36,7 +37,10 @@ def describe_plan(summary: Mapping[str, Any], verdict: bool = True) -> str:
         summary["name"] + (f"\n{warning} {ROUNDING_CURE}" if (warning := rounding_warning(summary)) else ""),
         _upgrades(summary),
         _sites(summary),
+        table(stages.later_rows(summary), left=1 + ("shown_future" in summary)),
         _money(summary),
+        table(stages.future_rows(summary)),
+        stages.worth(summary),
         table(side_by_side(summary)),
         storage_verdict(summary),
         table(hosting_rows(summary)),
@@ -45,21 +49,27 @@ def describe_plan(summary: Mapping[str, Any], verdict: bool = True) -> str:
     return "\n\n".join(block for block in blocks if block)
 
 
+def _at_first(summary: Mapping[str, Any]) -> str:
+    return " at the start" * bool(stages.later(summary))
+
+
 def _upgrades(summary: Mapping[str, Any]) -> str:
     currency = summary["currency"]
     rows = [
         [row["description"], _whole(row["cost"]), _whole(row["life_cycle_cost"])]
         for row in summary.get("upgrades", ())
+        if not row["year"]
     ]
     if not rows:
-        return "No upgrade is built." if summary.get("alternatives", {}).get("candidates") else ""
+        is_offered = summary.get("alternatives", {}).get("candidates")
+        return f"No upgrade is built{_at_first(summary)}." if is_offered else ""
     return table([["upgrade", currency, f"{currency}/year"], *rows])
 
 
 def _sites(summary: Mapping[str, Any]) -> str:
     built = [site for site in summary["storage"] if site["built"]]
     if not built:
-        return "No storage is built."
+        return f"No storage is built{_at_first(summary)}."
     rows = [
         ["site", "bus", "kW", "kWh", "SOC window", "at 00:00", "life, years", f"{summary['currency']}/year"]
     ]
@@ -91,7 +101,7 @@ def _size(value: float) -> str:
 def _money(summary: Mapping[str, Any]) -> str:
     columns = [summary["annual"]]
     heads = [f"{summary['currency']}/year"]
-    if year := summary.get("full_year"):
+    if year := "shown_future" not in summary and summary.get("full_year"):
         columns, heads = (
             [year["annual"], summary.get("estimate", summary)["annual"]],
             [f"all {year['days']} days", "estimate"],
@@ -108,7 +118,7 @@ def _money(summary: Mapping[str, Any]) -> str:
             [f"plus {name.replace('_', ' ')}", *(_whole(own["other_costs"].get(name, 0)) for own in columns)]
         )
     rows.append(["net cost", *(_whole(own["net_cost"]) for own in columns)])
-    if any(site["energy_kwh"] for site in summary["storage"]):
+    if any(site["energy_kwh"] for site in (*summary["storage"], *summary.get("later_storage", ()))):
         rows.append(
             [
                 "  if cells age 10 % faster",
@@ -120,10 +130,10 @@ def _money(summary: Mapping[str, Any]) -> str:
 
 def _investment(summary: Mapping[str, Any]) -> str:
     figures = summary["investment"]
-    if not figures["capital"]:
+    if not (figures["capital"] or stages.later(summary)):
         return ""
-    measures = [f"Capital {_whole(figures['capital'])}"]
-    if not any(site["built"] and not site.get("existing") for site in summary["storage"]):
+    measures = [f"Capital {_whole(figures['capital'])}{_at_first(summary)}"]
+    if not any(row["kind"] == "storage" for row in stages.purchases(summary)):
         return f"{measures[0]}."  # the other measures are of new storage
     for key, text in (
         ("npv", "NPV {:,.0f}"),
@@ -154,7 +164,7 @@ def _trust(summary: Mapping[str, Any]) -> list[str]:
         f"{before['v_max']:.4f})." + ("" if "flow" in summary["assumptions"] else _cone_gap(summary["check"]))
     ]
     lines += ["No branch has a rating, so currents are not checked."] * (not summary["check"]["max_loading"])
-    lines += filter(None, [first_failure(summary, "If nothing is done")])
+    lines += filter(None, [first_failure(summary, "If nothing is done"), stages.shown_future(summary)])
     if search := summary.get("search"):
         failed = f"; the solver failed on {search['failures']:,} more" if search["failures"] else ""
         plural = "s" * (search["evaluations"] != 1)

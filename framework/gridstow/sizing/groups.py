@@ -8,16 +8,20 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from gridstow.errors import SolverError
+from gridstow.formulation.matrices.model import MatrixModel
 from gridstow.model.accounting.rules import State
 from gridstow.operation.accuracy import SEARCH
 from gridstow.operation.blocks import Block
 from gridstow.operation.operator import Operator
 from gridstow.operation.scp.iteration import SCP
 from gridstow.operation.tied import TiedBlock
+from gridstow.study.study import Study
 
 NO_COLUMNS = np.zeros(0, int)
 _WORN_WEIGHT = 0.01  # with no weight at all, the dispatch of a worn state would be arbitrary
 _NEAR_LIMIT = 1e-3  # p.u.; charging may take a day over a limit that it is this near to
+# Sites times steps, over all states. Many days blur the kinks that more states would place better.
+_STEPS, _MOST_STATES = 300, 5
 
 
 class StateDays(NamedTuple):
@@ -34,6 +38,12 @@ class Group(NamedTuple):
     block: TiedBlock
     sites: list[int]
     states: list[int]  # the number of each later part's state
+
+
+def affordable_states(study: Study, spans: int = 1) -> int:
+    """How many weighted states stand for each of so many spans of years."""
+    steps = spans * len(study.sites) * study.timeline.periods * study.timeline.steps
+    return min(max(_STEPS // (steps or 1), 1), _MOST_STATES)
 
 
 def days_of(first_year: Operator, states: Sequence[State]) -> list[StateDays]:
@@ -79,20 +89,27 @@ def independent_groups(free: Sequence[Block], states: Sequence[StateDays]) -> li
     for label in np.unique(of_site):
         sites, its_days = np.flatnonzero(of_site == label), [days[i] for i in np.flatnonzero(of_day == label)]
         columns = np.concatenate([free[i].columns for i in np.flatnonzero(of_block == label)])
-        rows = matrices.program.touching(columns := np.intersect1d(columns, sizes.all))
-        rules = rows[~sizes.is_operating_row[rows]]
-        parts = [Block(matrices, [], [], columns, NO_COLUMNS, NO_COLUMNS, rules)]
-        parts[0].cost = np.zeros(len(columns))  # what the sizes cost to run is counted in the states
+        parts = [sizes_block(matrices, np.intersect1d(columns, sizes.all))]
         numbers = sorted({at for at, _ in its_days})
         for number in numbers:
             blocks = [day for at, day in its_days if at == number]
-            parts.append(_with_free_sizes(states[number].operator, blocks, sites))
+            parts.append(with_free_sizes(states[number].operator, blocks, sites))
         weights = [1.0, *(states[number].weight for number in numbers)]
         groups.append(Group(TiedBlock(parts, weights, 2 * len(sites)), sites.tolist(), numbers))
     return groups
 
 
-def _with_free_sizes(operator: Operator, blocks: Sequence[Block], sites: np.ndarray) -> Block:
+def sizes_block(matrices: MatrixModel, columns: np.ndarray) -> Block:
+    """Some size columns with the rules on them. What they cost to run is counted in the states."""
+    rows = matrices.program.touching(columns)
+    block = Block(
+        matrices, [], [], columns, NO_COLUMNS, NO_COLUMNS, rows[~matrices.sizes.is_operating_row[rows]]
+    )
+    block.cost = np.zeros(len(columns))
+    return block
+
+
+def with_free_sizes(operator: Operator, blocks: Sequence[Block], sites: np.ndarray) -> Block:
     """Some blocks as one, with those of the sites' sizes that they or the cost depend on as columns too."""
     matrices, sizes = operator.matrices, operator.matrices.sizes
     columns = np.concatenate([block.columns for block in blocks])

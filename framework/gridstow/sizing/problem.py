@@ -1,12 +1,7 @@
 """The sizing problem: the sizes, and the dispatch in each state that the accounting picks, all at once.
 
-In each state the capacity, window and initial charge are the cells' health times those of new cells. With E
-a site's capacity when new, its wear in a year by the surrogate is W = factor Σ weight wear / health, and
-
-    W <= E / life                              where life is rounded, and the cells must reach one
-    cost >= E added_cost(life = E / W)         where it is not, which is convex in E and W
-
-Either way, the dual of W is the wear price at which a dispatch with fixed sizes does the same.
+In each state the capacity, window and initial charge are the cells' health times those of new cells. Their
+wear over all states is priced or limited as in `wear_cost.py`.
 """
 
 from collections.abc import Sequence
@@ -14,11 +9,9 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from gridstow import progress
 from gridstow.evaluation.appraisal import Appraisal, appraise, levelised, sites_over_a_life
-from gridstow.formulation.wear.planes import Planes
 from gridstow.model.accounting.rules import State
 from gridstow.operation.accuracy import SIZING, Accuracy
 from gridstow.operation.blocks import Block, split
@@ -29,16 +22,13 @@ from gridstow.operation.scp.iteration import SCP
 from gridstow.operation.scp.own_lines import scp_for
 from gridstow.operation.solution import DispatchSolution
 from gridstow.sizing.curved_costs import Blend
-from gridstow.sizing.groups import NO_COLUMNS, Group, days_of, independent_groups
+from gridstow.sizing.groups import NO_COLUMNS, Group, affordable_states, days_of, independent_groups
 from gridstow.sizing.rounding import design_in
 from gridstow.sizing.size_prices import Pricing, SizePrices
-from gridstow.solvers.problem import AT_MOST, EQUAL, Rows
+from gridstow.sizing.wear_cost import WornCells, cost_of_wear, wear_rows
+from gridstow.solvers.problem import EQUAL, Rows
 from gridstow.study.design import Design
 from gridstow.study.sizing import Wear
-
-# Sites times steps, over all states. Many days blur the kinks that more states would place better.
-_STEPS, _MOST_STATES = 300, 5
-_LIVES = 40  # at which the cost of wear is sampled, so that neighbours differ by under 15 %
 
 
 def _show(bar: Any, point: Iterate) -> None:
@@ -62,11 +52,10 @@ class SizingProblem:
         self._latest: dict[Block, SCP] = {}
 
     def _states(self, wear: Sequence[Wear] | None) -> list[State]:
-        sites, time = len(self._study.sites), self._study.timeline
+        sites = len(self._study.sites)
         lives = [site.life_years for site in wear] if wear else [self._rules.horizon.years] * sites
-        most = min(max(_STEPS // (sites * time.periods * time.steps or 1), 1), _MOST_STATES)
         worn = [state._replace(weight=0) for state in self._rules.worn_states(lives)]
-        return [*self._rules.sizing_states(lives, most), *worn]
+        return [*self._rules.sizing_states(lives, affordable_states(self._study)), *worn]
 
     def scp(self, block: Block, cost: np.ndarray, rows: Sequence[Rows]) -> SCP:
         """A block's problem with more cost and rows. It starts where that block's last solve ended."""
@@ -137,42 +126,18 @@ class SizingProblem:
     ) -> tuple[np.ndarray, list[Rows]]:
         """The cost of wear, and its rows. The first define W, site by site."""
         (new, _), *parts = group.block.parts
-        cost, scale_kw, rows = np.zeros(len(group.block.cost)), self._matrices.scale_kw, []
-        worn = np.zeros((len(group.sites), len(cost)))
+        worn = np.zeros((len(group.sites), len(group.block.cost)))
         for (part, place), number in zip(parts, group.states, strict=True):
             weight = self._days[number].weight / part.matrices.objective.price_level
-            worn[:, place] = (
-                weight / scale_kw * (part.wear / self._health(states[number])[:, None])[group.sites]
-            )
-        spare = np.arange(len(cost) - 2 * len(group.sites), len(cost)).reshape(2, -1)
+            worn[:, place] = weight * (part.wear / self._health(states[number])[:, None])[group.sites]
         capacities = new.place(self._matrices.sizes["energy_kwh"][group.sites])
-        for row, i, used, paid, capacity in zip(worn, group.sites, *spare, capacities, strict=True):
-            planes = self._cost_of_wear(i, wear[i]) if wear and row.any() else None
-            if not (wear and planes and (unit := float(planes.slopes.max()))):
-                row[:] = 0
-                rows.append(Rows.holding(np.array([used, paid]), 0))
-                continue
-            row *= wear[i].factor
-            row[used], cost[paid] = -1, unit * scale_kw
-            values = np.column_stack([*np.array(planes) / unit, -np.ones(len(planes.slopes))])
-            columns = np.broadcast_to([used, capacity, paid], values.shape)
-            rows.append(Rows.dense(AT_MOST, columns, values, np.zeros(len(values))))
-            rows += [Rows.holding(np.array([paid]), 0)] * self._rules.rounds_life
-        entries = sparse.coo_array(worn)
-        room = np.where(worn.any(axis=1), 0.0, 1.0)  # an empty row gets room to spare, and with that no dual
-        return cost, [Rows(AT_MOST, entries.row, entries.col, entries.data, room), *rows]
-
-    def _cost_of_wear(self, site: int, wear: Wear) -> Planes | None:
-        """A kWh's added cost, convex in its wear in a year. A life to reach is a cost that must stay zero."""
-        if self._rules.rounds_life:
-            return Planes(np.ones(1), np.array([-1 / wear.life_years]))
-        if wear.added_cost is None:
-            return None
-        longest = self._rules.calendar_life(self._study.sites[site].battery.ageing)
-        lives = np.geomspace(longest, min(0.5, longest / 2), _LIVES)
-        lives = np.unique([*lives, min(self._rules.horizon.years, longest)])[::-1]
-        costs = np.maximum.accumulate([wear.added_cost(life) for life in lives.tolist()])
-        return Planes.under(np.array([0, *1 / lives]), np.array([costs[0], *costs]))
+        cells = [
+            WornCells(row, column, cost_of_wear(self._study, i, wear[i]), wear[i].factor)
+            if wear and row.any()
+            else WornCells(row, column)
+            for row, i, column in zip(worn, group.sites, capacities, strict=True)
+        ]
+        return wear_rows(cells, len(group.block.cost), self._matrices.scale_kw, self._rules.rounds_life)
 
     def _appraisal(self, design: Design, states: Sequence[State], points: Sequence[Iterate]) -> Appraisal:
         found = []

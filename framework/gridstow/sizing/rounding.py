@@ -7,8 +7,11 @@ import numpy as np
 from attrs import evolve
 
 from gridstow.formulation.matrices.model import MatrixModel
-from gridstow.study.design import Design, SiteDesign
+from gridstow.sizing.paths import Path
+from gridstow.study.design import Design, SiteDesign, Stage
 from gridstow.study.sizing import Terms
+
+_NOISE = 2e-4  # of a size; to add less is the solver's tolerance
 
 
 def design_in(
@@ -24,6 +27,24 @@ def design_in(
         if budget is None or matrices.study.capital(design) <= budget:
             break
     return design
+
+
+def in_stages(path: Path, standing: Sequence[Design]) -> Design:
+    """The design that has these sizes standing from each stage of a path on, and the path's upgrades."""
+    sites, later = list(standing[0].sites), []
+    for stage, design in enumerate(standing[1:], 1):
+        added = []
+        for i, sizes in enumerate(design.sites):
+            more = {
+                name: max(round(size - sites[i].bought[name], 6), 0.0) for name, size in sizes.bought.items()
+            }
+            if any(more[name] > _NOISE * size + 0.01 for name, size in sizes.bought.items()):
+                power_kw, energy_kwh = more.pop("power_kw"), more.pop("energy_kwh")
+                added.append(evolve(sizes, power_kw=power_kw, energy_kwh=energy_kwh, own_sizes=more))
+                sites[i] = added[-1].on_top_of(sites[i])
+        upgrades = [each for each in path.upgrades[stage] if each not in path.upgrades[stage - 1]]
+        later.append(Stage(path.years[stage], added, upgrades))
+    return evolve(standing[0], upgrades=path.upgrades[0], later=later)
 
 
 def _sizes(matrices: MatrixModel, x: np.ndarray, i: int, terms: Terms, rounds_up: bool) -> SiteDesign:

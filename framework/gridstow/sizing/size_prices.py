@@ -36,7 +36,7 @@ class SizePrices:
             self._weights[i] = width + np.arange(len(hulls[i].points))
             width += len(hulls[i].points)
         self.cost, spent = np.zeros(width), np.zeros(width)
-        self.rows = self._windows(options, pricing.terms) if pricing.in_windows else []
+        self.rows = window_rows(block, options, pricing.terms) if pricing.in_windows else []
         for i in options:
             if i in hulls:
                 self.cost[self._weights[i]], spent[self._weights[i]] = hulls[i].costs, hulls[i].capitals
@@ -65,16 +65,18 @@ class SizePrices:
         blend = Rows.dense(EQUAL, columns, values / np.abs(values).max(axis=1)[:, None], np.zeros(len(sizes)))
         return [blend, Rows(AT_MOST, count, weights, -np.ones(len(count)), np.zeros(len(count)))]
 
-    def _windows(self, sites: Sequence[int], terms: Sequence[Terms]) -> list[Rows]:
-        sizes, pairs, shares = self._matrices.sizes, [], []
-        for i in sites:
-            socs = (*terms[i].window, terms[i].initial_soc)
-            for name, soc in zip(("floor_kwh", "ceiling_kwh", "initial_kwh"), socs, strict=True):
-                if soc is not None:
-                    pairs.append(self._block.place(np.array([sizes[name][i], sizes["energy_kwh"][i]])))
-                    shares.append((1, -soc))
-        return [Rows.dense(EQUAL, np.array(pairs), np.array(shares), np.zeros(len(pairs)))] if pairs else []
-
     def weights(self, x: np.ndarray) -> dict[int, np.ndarray]:
         """Of each hull's points in a solution."""
         return {option: x[columns] for option, columns in self._weights.items()}
+
+
+def window_rows(block: Block, sites: Sequence[int], terms: Sequence[Terms]) -> list[Rows]:
+    """The rows that hold some sites of a block to the states of charge in their terms."""
+    sizes, pairs, shares = block.matrices.sizes, [], []
+    for i in sites:
+        socs = (*terms[i].window, terms[i].initial_soc)
+        for name, soc in zip(("floor_kwh", "ceiling_kwh", "initial_kwh"), socs, strict=True):
+            if soc is not None:
+                pairs.append(block.place(np.array([sizes[name][i], sizes["energy_kwh"][i]])))
+                shares.append((1, -soc))
+    return [Rows.dense(EQUAL, np.array(pairs), np.array(shares), np.zeros(len(pairs)))] if pairs else []

@@ -36,7 +36,7 @@ class Site(Option[SiteDesign]):
         initial_soc: The range of the state of charge at the start and the end of each cycle, as a fraction.
             It is cut to the battery's `soc_limits`, which are also its default.
         optional: Whether the site may stay empty, whatever its ranges.
-        fixed_cost: The money that is paid at the start if anything is built.
+        fixed_cost: The money that is paid once, when anything is first built.
         existing: Whether the storage stands already. It then has one value for each size, costs no capital
             and is never optional.
         min_duration_hours: The least ratio of energy to power of new storage, in hours. None means no limit.
@@ -117,6 +117,11 @@ class Site(Option[SiteDesign]):
     def purchase(self, sizes: Mapping[str, float], life_years: float) -> Installation:
         return self.installation(life_years=life_years, **sizes)
 
+    def addition(self, standing: SiteDesign, added: SiteDesign, life_years: float, year: int) -> Installation:
+        """What it takes to enlarge the site in a year. `fixed_cost` is paid only if it was empty."""
+        grown = self.purchase(added.on_top_of(standing).bought, life_years)
+        return grown.beyond(self.purchase(standing.bought, life_years), year)
+
     def cost_at(self, cost: Cost, sizes: Sequence[float]) -> float:
         """Power and energy go by position, as a strategy may call them what it likes."""
         return cost(*sizes[:2], **dict(zip(self.own_ranges, sizes[2:], strict=True)))
@@ -189,8 +194,11 @@ class Site(Option[SiteDesign]):
             return f"{has}, but must last {self._duration}"
         return None
 
-    def completed(self, sizes: SiteDesign) -> SiteDesign:
-        """With just the site's own sizes, in their order. One that has a single value may be left out."""
+    def completed(self, sizes: SiteDesign, is_added: bool = False) -> SiteDesign:
+        """With just the site's own sizes, in their order.
+
+        One that has a single value may be left out, unless the sizes are added to the site later.
+        """
         ranges, given = self.own_ranges, sizes.own_sizes
         if list(given) == list(ranges):
             return sizes
@@ -198,7 +206,7 @@ class Site(Option[SiteDesign]):
         given = {name: spelt[_letters(name)] for name in ranges if _letters(name) in spelt}
         sizes = evolve(sizes, own_sizes=given)
         for name, allowed in ranges.items():
-            if sizes.built and name not in given and allowed.count != 1:
+            if sizes.built and name not in given and (is_added or allowed.count != 1):
                 raise InputError(f"site '{self.name}' lacks its size {name}. Add it.")
         return evolve(
             sizes, own_sizes={name: given.get(name, own.min * sizes.built) for name, own in ranges.items()}

@@ -21,10 +21,12 @@ from gridstow.model.timeline import Timeline
 from gridstow.study import offers
 from gridstow.study.catalogue import Catalogue
 from gridstow.study.design import Design, Operation
+from gridstow.study.future import Future, check_futures
+from gridstow.study.matching import Offer
 from gridstow.study.option import Choice, Option
 from gridstow.study.site import Site
 from gridstow.study.strategy import Strategy
-from gridstow.study.upgrade import Upgrade, UpgradeDesign, UpgradeSet, changes_of, conflict
+from gridstow.study.upgrade import Upgrade, UpgradeSet, changes_of
 
 _SANE_VOLTAGE = (0.0, 2.0)
 _USUAL_LIMITS = (0.95, 1.05)
@@ -111,11 +113,22 @@ class Solver:
     time_limit_seconds: float = number(600.0, above=0)
 
 
+class StudyFile(NamedTuple):
+    """The file that a study was read from, and the keys that were set on top of it."""
+
+    path: str
+    overrides: Any
+
+
 class Built(NamedTuple):
     """The upgrades that a study's network has been given, and that network without them."""
 
     upgrades: UpgradeSet
     unchanged: Network
+
+
+def _effect(upgrade: Upgrade, network: Network) -> tuple[Any, ...]:
+    return upgrade.optional, upgrade.settings, upgrade.least.changes(network)
 
 
 @frozen(kw_only=True, eq=False, slots=False)
@@ -149,6 +162,8 @@ class Study:
         upgrades: The network upgrades on offer.
         catalogue: The standard equipment for upgrades, and whether to propose upgrades from it.
         built: The upgrades that `network` already includes. gridstow sets it during a search; leave it out.
+        futures: The ways in which the study may turn out. Without any, it turns out as it is given.
+        file: The file that it was read from, for `export`. `read_study` sets it; leave it out.
 
     Raises:
         InputError: If the arguments do not fit together, as when a site's bus is not in the network.
@@ -176,6 +191,8 @@ class Study:
     upgrades: tuple[Upgrade, ...] = field(default=(), converter=frozen_tuple)
     catalogue: Catalogue = Catalogue()
     built: Built | None = field(default=None, eq=False, repr=False)
+    futures: tuple[Future, ...] = field(default=(), converter=frozen_tuple)
+    file: StudyFile | None = field(default=None, eq=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
         if self.size > _MAX_SIZE:
@@ -223,6 +240,22 @@ class Study:
             )
         if self.upgrades:
             self._fit_upgrades()
+        try:
+            check_futures(self.futures)
+        except InputError as error:
+            raise self._error(str(error)) from None
+        for name, other in self.in_futures.items():
+            for upgrade, own in zip(self.upgrades, other.upgrades, strict=True):
+                if _effect(upgrade, self.network) != _effect(own, self.network):
+                    raise self._error(
+                        f"future '{name}' changes what the upgrade '{upgrade.name}' is, but one first stage "
+                        "must serve all futures. Change only its cost, life and maintenance."
+                    )
+
+    @cached_property
+    def in_futures(self) -> dict[str, "Study"]:
+        """The study of each future alone, by the future's name."""
+        return {future.name: future.applied_to(self) for future in self.futures}
 
     def _fit_upgrades(self) -> None:
         try:
@@ -332,8 +365,8 @@ class Study:
         return Design(sites, self.search.strategy.operation, upgrades=(*self.built_upgrades, *upgrades))
 
     def builds_new(self, design: Design) -> bool:
-        """Whether it has any new storage."""
-        return any(
+        """Whether it has any new storage, at any time."""
+        return any(stage.sites for stage in design.later) or any(
             sizes.built and not site.existing for site, sizes in zip(self.sites, design.sites, strict=True)
         )
 
@@ -361,59 +394,9 @@ class Study:
 
         Raises:
             InputError: If a name is unknown, a required site is missing, a site or an upgrade cannot take the
-                values given, or two upgrades exclude each other.
+                values given, two upgrades exclude each other, or a stage lies outside the project.
         """
-        names = [site.name for site in self.sites]
-        for name, count in Counter(sizes.name for sizes in design.sites).items():
-            if name not in names:
-                raise InputError(f"{source}: the study has no site '{name}'. {suggestion(name, names)}")
-            if count > 1:
-                raise InputError(f"{source}: site '{name}' stands {count} times. Keep one row for it.")
-        given = {sizes.name: sizes for sizes in design.sites}
-        for site in self.sites:
-            if site.name not in given and site.is_required:
-                raise InputError(f"{source}: site '{site.name}' is missing. For no storage, give it size 0.")
-            try:
-                sizes = given[site.name] = site.completed(given.get(site.name, site.empty))
-            except InputError as error:
-                raise InputError(f"{source}: {error}") from None
-            if objection := site.objection(sizes):
-                raise InputError(f"{source}: {objection}. Change the sizes, or the site in the study.")
-            (least, most), (low, high) = site.battery.soc_limits, site.window(sizes)
-            if sizes.energy_kwh > 0 and not least <= low <= sizes.initial_soc <= high <= most:
-                raise InputError(
-                    f"{source}: site '{site.name}' has initial_soc {sizes.initial_soc:g} in the window "
-                    f"[{low:g}, {high:g}]. Keep it inside the window, and that inside [{least:g}, {most:g}]."
-                )
         try:
-            return evolve(
-                design, sites=[given[name] for name in names], upgrades=self._matched(design.upgrades)
-            )
+            return Offer.of(self).matched(design)
         except InputError as error:
             raise InputError(f"{source}: {error}") from None
-
-    def _matched(self, given: UpgradeSet) -> list[UpgradeDesign]:
-        """Each with the upgrade of its name. One that must be built, and has no choice, may be left out."""
-        known = {upgrade.name: upgrade for upgrade in self.upgrades}
-        names = Counter(each.name for each in given)
-        if names.keys() - known.keys():
-            known = {each.name: each for each in offers.from_catalogue(self.network, self.catalogue)} | known
-        left_out = (
-            UpgradeDesign(each.name) for each in self.upgrades if not (each.optional or names[each.name])
-        )
-        matched = []
-        for choice in (*given, *left_out):
-            if (upgrade := known.get(choice.name)) is None:
-                cure = "For a site, fill in its sizes." if not known else suggestion(choice.name, known)
-                raise InputError(f"the study has no upgrade '{choice.name}'. {cure}")
-            if names[choice.name] > 1:
-                raise InputError(
-                    f"upgrade '{choice.name}' stands {names[choice.name]} times. Keep one row for it."
-                )
-            is_settled = choice.setting is None and upgrade.settings and upgrade.settings.count == 1
-            matched.append(upgrade.least if is_settled else evolve(choice, upgrade=upgrade))
-            if objection := upgrade.objection(matched[-1]):
-                raise InputError(f"{objection}. Correct its row, in the column upgrade_setting.")
-        if clash := conflict(matched, self.network):
-            raise InputError(f"{clash}. Keep one of them.")
-        return matched

@@ -6,7 +6,7 @@ from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import ClassVar, Self
 
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 
 from gridstow.changes import Change
 from gridstow.errors import InputError
@@ -51,6 +51,9 @@ class UpgradeDesign:
     def installation(self) -> Installation:
         return self.option.purchase(self.bought, 1)
 
+    def bought_in(self, year: int) -> Installation:
+        return evolve(self.installation, year=year)
+
     def changes(self, network: Network) -> list[Change]:
         """What it does to the unchanged network."""
         return list(self.option.changes(network, self.setting))
@@ -64,8 +67,8 @@ class Upgrade(Plugin, Option[UpgradeDesign]):
 
     Args:
         name: Its unique name, which is also that of its row in design.csv.
-        cost: The installed cost in the study's currency, paid at the start and at each replacement. It may be
-            None only if `fitted` or `capital` supplies it.
+        cost: The installed cost in the study's currency, paid when it is built and at each replacement. It
+            may be None only if `fitted` or `capital` supplies it.
         life_years: The years between purchases. With None it lasts the project.
         maintenance_per_year: The yearly maintenance cost.
         optional: Whether a plan may leave it out. False builds it in every plan.

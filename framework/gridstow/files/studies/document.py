@@ -44,8 +44,7 @@ def read_document(path: Path, overrides: Overrides = ()) -> tuple[dict[str, Any]
         line = text.split("\n")[int(found[1]) - 1] if found else ""
         hint = next((hint for shape, hint in _HINTS if re.search(shape, line)), "It must be valid TOML.")
         raise InputError(f"{path.name}: {error}. {hint}") from None
-    for key, value in overrides.items() if isinstance(overrides, Mapping) else map(_parsed, overrides):
-        _set(document, key, copy.deepcopy(value))
+    override(document, overrides)
     version = document.pop("format_version", FORMAT_VERSION)
     if str(version) != str(FORMAT_VERSION):
         raise InputError(
@@ -53,6 +52,14 @@ def read_document(path: Path, overrides: Overrides = ()) -> tuple[dict[str, Any]
             "Upgrade gridstow, or correct it."
         )
     return document, notes
+
+
+def override(document: dict[str, Any], overrides: Overrides) -> set[str]:
+    """Sets dotted keys in the tables, and returns the top-level keys that this touches."""
+    touched = set()
+    for key, value in overrides.items() if isinstance(overrides, Mapping) else map(_parsed, overrides):
+        touched.add(_set(document, key, copy.deepcopy(value)))
+    return touched
 
 
 def _loaded(text: str, source: str) -> dict[str, Any]:
@@ -89,7 +96,7 @@ def _parsed(setting: str) -> tuple[str, Any]:
         return key, text
 
 
-def _set(document: dict[str, Any], key: str, value: Any) -> None:
+def _set(document: dict[str, Any], key: str, value: Any) -> str:
     """In a list of tables, a step of the key is an entry's name, or its position from 0."""
     *path, last = [step.strip('"') for step in re.findall(r'"[^"]*"|[^.\[\]]+', key)] or [key]
     if len(path) > MAX_DEPTH:
@@ -103,6 +110,7 @@ def _set(document: dict[str, Any], key: str, value: Any) -> None:
         if not isinstance(table, dict | list):
             raise InputError(f"--set {key}: '{step}' is a value, not a table. Set it whole.")
     table[_index(table, last, key)] = value
+    return [*path, last][0]
 
 
 def _index(table: dict[str, Any] | list[Any], step: str, key: str) -> Any:

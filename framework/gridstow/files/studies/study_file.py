@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from attrs import evolve
 
@@ -14,6 +14,7 @@ from gridstow.files.studies import schema
 from gridstow.files.studies.document import Overrides, read_document
 from gridstow.files.studies.schema import Place
 from gridstow.files.studies.sources import take_frames
+from gridstow.files.studies.study_futures import Arguments, copied, read_futures
 from gridstow.files.studies.study_network import (
     NETWORK_TABLES,
     NetworkKeys,
@@ -27,8 +28,9 @@ from gridstow.files.tables.table import TableOptions
 from gridstow.grid.network import Network
 from gridstow.model.economics import Economics
 from gridstow.model.objective import Objective
+from gridstow.model.timeline import Timeline
 from gridstow.study.site import Site
-from gridstow.study.study import Search, Solver, Study, VoltageRules
+from gridstow.study.study import Search, Solver, Study, StudyFile, VoltageRules
 
 TABLES = (
     "network", "time", "series", "loads", "pv", "generators", "tariff", "economics", "objective", "storage",
@@ -52,15 +54,50 @@ def read_study(path: str | PathLike[str], overrides: Overrides = (), *, network:
         InputError: If a file cannot be read, a key is unknown or a value is not valid.
     """
     path = Path(path)
+    overrides = dict(overrides) if isinstance(overrides, Mapping) else list(overrides)
     document, notes = read_document(path, overrides)
-    return study_of({"name": path.stem} | document, Place(path.name), path.parent, network, notes)
+    file = StudyFile(str(path.resolve()), overrides) if network is None else None
+    return study_of({"name": path.stem} | document, Place(path.name), path.parent, network, notes, file)
 
 
 def study_of(
-    document: dict[str, Any], root: Place, folder: Path, network: Any, notes: Sequence[str] = ()
+    document: dict[str, Any],
+    root: Place,
+    folder: Path,
+    network: Any,
+    notes: Sequence[str] = (),
+    file: StudyFile | None = None,
 ) -> Study:
-    """From the tables of a study, which it takes apart. Paths are relative to `folder`."""
-    schema.check_keys(document, ["name", "currency", *TABLES, "site", "upgrade", "format_version"], root)
+    """From the tables of a study. Paths are relative to `folder`."""
+    tables = {key: value for key, value in document.items() if key != "future"}
+    base, data = _arguments(copied(tables), root, folder, network, notes)
+
+    def read(tables: dict[str, Any], has_same_data: bool) -> Arguments:
+        own, _ = _arguments(tables, root, folder, network, notes, data if has_same_data else None)
+        is_same = has_same_data and own["network"].notes == base["network"].notes
+        return own | ({"network": base["network"]} if is_same else {})
+
+    futures = list(read_futures(document.get("future", []), root / "future", tables, base, read))
+    return Study(**base, source=root.file, futures=futures, file=file)
+
+
+class _Data(NamedTuple):
+    network: Network
+    timeline: Timeline
+    typical_days: int
+
+
+def _arguments(
+    document: dict[str, Any],
+    root: Place,
+    folder: Path,
+    network: Any,
+    notes: Sequence[str],
+    data: _Data | None = None,
+) -> tuple[Arguments, _Data]:
+    """Those of a `Study`, from tables that it takes apart. `data` saves reading their files again."""
+    known = ["name", "currency", *TABLES, "site", "upgrade", "future", "format_version"]
+    schema.check_keys(document, known, root)
     tables = {name: schema.as_table(document.get(name, {}), root / name) for name in TABLES}
 
     # Settings come before data, so that a mistyped key is refused before a year of it is read.
@@ -92,26 +129,18 @@ def study_of(
     keys, options, settings["voltage"] = (schema.fill(cls, schema.take(table, cls), place) for cls in classes)
     settings["line"] = schema.part("lines", table.get("line", {}), place / "line", "distflow")
 
-    found = read_study_network(keys, frames, options, folder, place, network)
-    units: dict[str, Any] = {
-        kind: own.applied(getattr(found.network, kind), root / kind) for kind, own in profiles.items()
-    }
-    whole = evolve(found.network, **units)
-    timeline, typical_days = read_timeline(
-        tables["time"], tables["series"], evolve(found, network=whole), folder, root
-    )
+    if data is None:
+        found = read_study_network(keys, frames, options, folder, place, network)
+        units: dict[str, Any] = {
+            kind: own.applied(getattr(found.network, kind), root / kind) for kind, own in profiles.items()
+        }
+        found = evolve(found, network=evolve(found.network, **units))
+        data = _Data(found.network, *read_timeline(tables["time"], tables["series"], found, folder, root))
+    whole = data.network
     notes = [*notes, *whole.notes, *_constant_pv(whole)]
-    catalogue = upgrade_table.catalogue(whole, upgrades, settings["currency"], folder, notes)
-    return Study(
-        network=evolve(whole, notes=notes),
-        upgrades=upgrades,
-        catalogue=catalogue,
-        timeline=timeline,
-        typical_days=typical_days,
-        sites=[evolve(site, bus=bus_named(whole, site.bus)) for site in sites],
-        source=root.file,
-        **settings,
-    )
+    settings["catalogue"] = upgrade_table.catalogue(whole, upgrades, settings["currency"], folder, notes)
+    settings["sites"] = [evolve(site, bus=bus_named(whole, site.bus)) for site in sites]
+    return data._asdict() | settings | {"network": evolve(whole, notes=notes), "upgrades": upgrades}, data
 
 
 def _behaviours(group: str, table: dict[str, Any], key: str, default: str, root: Place) -> tuple[Any, Any]:

@@ -21,6 +21,7 @@ from gridstow.formulation.matrices.storage import Pairs, StorageColumns
 from gridstow.formulation.matrices.variables import Variables
 from gridstow.formulation.program import Columns, Program
 from gridstow.grid.feeder import BASE_KVA
+from gridstow.model.economics import Growth
 from gridstow.model.equations import strict_labels
 from gridstow.study.design import Operation
 from gridstow.study.study import Study
@@ -82,6 +83,15 @@ class MatrixModel:
                 later.objective = self.objective.at_prices_of(bare.objective)
                 return later
         return MatrixModel(study, self.operation, year, self.prices_wear)
+
+    def scaled(self, growth: Growth) -> MatrixModel | None:
+        """Return a copy with more load or sun, if that changes no equation. Its money means nothing."""
+        if self.network or self.study.constraints or not self.devices.is_only_storage:
+            return None
+        twin = copy.copy(self)
+        twin.injections = copy.copy(self.injections)
+        twin.injections.uncontrolled = self.injections.grown(growth)
+        return twin
 
     def on_network_of(self, study: Study) -> MatrixModel:
         """Return the model of a study that differs from this one in the upgrades that are built.

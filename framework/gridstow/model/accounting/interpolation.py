@@ -8,6 +8,8 @@ last year are solved at several wears, and the years between at a wear of 1/2 al
 Each of these is piecewise linear, and a piece is halved for as long as its middle lies far off the line.
 Growth and fade can also interact, as when a grown peak outlasts worn cells. So the years that lie furthest
 from these lines are solved at their own wear too, for as long as that moves the result.
+
+A design that is bought in stages has one such interpolation for each span of years between two purchases.
 """
 
 from __future__ import annotations
@@ -17,9 +19,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 from attrs import Factory, evolve, frozen
+from scipy.linalg import block_diag
 
+from gridstow.model.accounting.cells import Cells
 from gridstow.model.accounting.rules import Horizon, OperableDesign, State
-from gridstow.model.ageing import greatest_age, mean_age
 
 Node = tuple[float, float]  # year and wear
 Income = Callable[[float, float], float]  # at a node
@@ -34,7 +37,7 @@ class Interpolation:
     """A `Course`. Its nodes are `years` at a wear of 1/2, the end years at their `wears`, and `own_wears`."""
 
     horizon: Horizon
-    fade_kwh: np.ndarray  # by site, over a life
+    cells: Cells
     oldest: np.ndarray  # by site, the age at a wear of 1
     years: Sequence[float] = ()
     wears: dict[float, Sequence[float]] = Factory(dict)
@@ -42,8 +45,8 @@ class Interpolation:
 
     @classmethod
     def of(cls, horizon: Horizon, design: OperableDesign, lives: Sequence[float]) -> Interpolation:
-        oldest = np.array([greatest_age(life, horizon.years) for life in lives]) * (design.fade_kwh > 0)
-        empty, tolerance = cls(horizon, design.fade_kwh, oldest), design.tolerance()
+        empty = cls(horizon, design.cells, design.cells.oldest(lives, horizon.years))
+        tolerance = design.tolerance()
 
         def income(year: float, wear: float) -> float:
             return design.income(empty._state((year, wear)))
@@ -53,11 +56,12 @@ class Interpolation:
     @property
     def states(self) -> list[State]:
         """Where nothing fades, several nodes are one state."""
-        return list(dict.fromkeys(map(self._state, sorted(self._node_shares(np.zeros(self.horizon.years))))))
+        nodes = self._node_shares(np.zeros(len(self._all_years)))
+        return list(dict.fromkeys(map(self._state, sorted(nodes))))
 
     def shares(self, lives: Sequence[float]) -> np.ndarray:
         states = self.states
-        shares = np.zeros((self.horizon.years, len(states)))
+        shares = np.zeros((len(self._all_years), len(states)))
         for node, share in self._node_shares(self._wear(lives)).items():
             shares[:, states.index(self._state(node))] += share
         return shares
@@ -67,21 +71,22 @@ class Interpolation:
 
     @property
     def _all_years(self) -> np.ndarray:
-        return np.arange(1, self.horizon.years + 1)
+        return np.arange(self.horizon.first, self.horizon.years + 1)
 
     def _wear(self, lives: Sequence[float]) -> np.ndarray:
         """In each year. Sites age at their own pace, so it is all capacity lost, over the most lost."""
-        ages = np.reshape([mean_age(life, self.horizon.years) for life in lives], (-1, self.horizon.years))
-        return self.fade_kwh @ ages / (self.fade_kwh @ self.oldest or 1)
+        first, last = self.horizon.first, self.horizon.years
+        fade_kwh, ages = self.cells.fade_by_site(last), self.cells.ages(lives, last)[:, first - 1 :]
+        return fade_kwh @ ages / (fade_kwh @ self.oldest or 1)
 
     def _refined(self, income: Income, tolerance: float) -> Interpolation:
         """`tolerance` is for each piece."""
-        worth, ends = self.horizon.weights, self.horizon.ends
+        worth, ends, first = self.horizon.weights, self.horizon.ends, self.horizon.first
 
         def between(low: float, high: float, year: float | None) -> list[float]:
             """Wears in one year; or, with none, years."""
             if year is None:
-                middle, share = (low + high) // 2, worth[int(low) - 1 : int(high)].sum()
+                middle, share = (low + high) // 2, worth[int(low) - first : int(high) - first + 1].sum()
                 if middle == low:
                     return []
                 values = [income(at, 0.5) for at in (low, middle, high)]
@@ -109,8 +114,8 @@ class Interpolation:
         for i in np.argsort(-reach, kind="stable")[: np.count_nonzero(reach)].tolist():
             if max(errors[-_PROBES:]) * left <= tolerance:
                 break
-            own_wears[i + 1] = float(wear[i])
-            errors.append(abs(income(i + 1, own_wears[i + 1]) - np.asarray(expected)[i]) / reach[i])
+            own_wears[year := self.horizon.first + i] = float(wear[i])
+            errors.append(abs(income(year, own_wears[year]) - np.asarray(expected)[i]) / reach[i])
             left -= reach[i] * self.horizon.weights[i]
         return evolve(self, own_wears=own_wears)
 
@@ -134,6 +139,20 @@ class Interpolation:
         for year, share in _hats(self.years, years).items():
             shares[year, 0.5] += share
         return dict(shares)
+
+
+@frozen(eq=False)
+class Spans:
+    """The `Course` of a project whose spans follow each other."""
+
+    parts: Sequence[Interpolation]
+
+    @property
+    def states(self) -> list[State]:
+        return [state for part in self.parts for state in part.states]
+
+    def shares(self, lives: Sequence[float]) -> np.ndarray:
+        return block_diag(*(part.shares(lives) for part in self.parts))
 
 
 def _hats(nodes: Sequence[float], at: np.ndarray) -> dict[float, np.ndarray]:

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gridstow.model.accounting.interpolation import Interpolation
-from gridstow.model.accounting.rules import Accounting, Course, OperableDesign, State
+from gridstow.model.accounting.interpolation import Interpolation, Spans
+from gridstow.model.accounting.rules import Accounting, Course, Horizon, OperableDesign, State
 from gridstow.model.ageing import Ageing, greatest_age, mean_age
 
 # Simpson's rule: the ages at which wear is measured, and the share of a life that each stands for.
@@ -31,25 +31,44 @@ class LifetimeAccounting(Accounting):
         return ageing.longest_life_years
 
     def course(self, design: OperableDesign) -> Course:
-        """Wear is measured over a whole life, even where the project ends sooner."""
-        ends, sites = self.horizon.ends, len(design.fade_kwh)
-        over_a_life = [
-            State(year, (age,) * sites, share / len(ends)) for year in ends for age, share in _AGES.items()
+        """Each span between two purchases is interpolated by itself."""
+        spans = self.horizon.spans(design.build_years)
+        lives = design.lives([state for span in spans for state in self._wearing(design, span)])
+        return Spans([Interpolation.of(span, design, lives) for span in spans])
+
+    def _wearing(self, design: OperableDesign, span: Horizon) -> list[State]:
+        """The states in which wear is measured.
+
+        With one purchase they cover a whole life, even where the project ends sooner. With several, they go
+        up to the age that the cells reach in each span by the calendar.
+        """
+        oldest = design.cells.oldest(design.calendar_lives, span.years)
+        if len(design.build_years) == 1:
+            oldest = np.ones(len(oldest))
+        each = len(span.weights) / self.horizon.years / len(span.ends)
+        return [
+            State(year, tuple((age * oldest).tolist()), share * each)
+            for year in span.ends
+            for age, share in _AGES.items()
         ]
-        return Interpolation.of(self.horizon, design, design.lives(over_a_life))
 
-    def worn_states(self, lives: Sequence[float]) -> list[State]:
-        oldest = tuple(greatest_age(life, self.horizon.years) for life in lives)
-        return [State(year, oldest) for year in self.horizon.ends]
+    def worn_states(
+        self, lives: Sequence[float], span: Horizon | None = None, bought: Sequence[int] = ()
+    ) -> list[State]:
+        span, pairs = span or self.horizon, zip(lives, bought or [0] * len(lives), strict=True)
+        oldest = tuple(greatest_age(life, span.years - year) for life, year in pairs)
+        return [State(year, oldest) for year in span.ends]
 
-    def sizing_states(self, lives: Sequence[float], most: int) -> list[State]:
+    def sizing_states(
+        self, lives: Sequence[float], most: int, span: Horizon | None = None, bought: Sequence[int] = ()
+    ) -> list[State]:
         """The present value is cut into equal shares, and each is stood for by its mean year and ages."""
-        horizon, total = self.horizon, self.horizon.weights.sum()
-        moments = (np.arange(_MOMENTS) + 0.5) / _MOMENTS
-        passed = np.cumsum([0, *horizon.weights]) / total
-        years = np.interp(moments, passed, np.arange(horizon.years + 1)).astype(int)
-        ages = np.reshape([mean_age(life, horizon.years)[years] for life in lives], (-1, _MOMENTS))
-        if not horizon.grows:
+        span, pairs = span or self.horizon, zip(lives, bought or [0] * len(lives), strict=True)
+        moments, total = (np.arange(_MOMENTS) + 0.5) / _MOMENTS, span.weights.sum()
+        passed = np.cumsum([0, *span.weights]) / total
+        years = np.interp(moments, passed, np.arange(span.first - 1, span.years + 1)).astype(int)
+        ages = np.reshape([mean_age(life, span.years, year)[years] for life, year in pairs], (-1, _MOMENTS))
+        if not span.grows:
             ages.sort(axis=1)  # the years differ in nothing else, so the states should differ in age
         shares = zip(np.split(years, most), np.split(ages, most, axis=1), strict=True)
         return [State(round(year.mean() + 1), tuple(age.mean(axis=1)), total / most) for year, age in shares]

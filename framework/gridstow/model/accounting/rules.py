@@ -4,13 +4,15 @@ To add one, subclass `Accounting` in this folder. Name it in `model/economics.py
 in the type of `Economics.accounting`.
 """
 
+import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
+from gridstow.model.accounting.cells import Cells
 from gridstow.model.ageing import Ageing
 
 
@@ -27,26 +29,37 @@ class State(NamedTuple):
 
 @frozen(eq=False)
 class Horizon:
-    """The project's years."""
+    """The project's years, or a span of them between two purchases."""
 
-    years: int
+    years: int  # the last of them
     discount_rate: float
     grows: bool  # whether load, sun or prices change from year to year
     weights: np.ndarray  # of each year's income, at the first year's prices, in an even yearly sum
 
     @property
+    def first(self) -> int:
+        return self.years - len(self.weights) + 1
+
+    def spans(self, build_years: Sequence[int]) -> list["Horizon"]:
+        """The years that follow each of some build years, up to the next. Call it on the whole project."""
+        pairs = itertools.pairwise([*build_years, self.years])
+        return [evolve(self, years=last, weights=self.weights[bought:last]) for bought, last in pairs]
+
+    @property
     def ends(self) -> list[float]:
         """The first year, and the last if it differs. The limits must hold in both, with worn cells."""
-        return sorted({1, self.years if self.grows else 1})
+        return sorted({self.first, self.years if self.grows else self.first})
 
 
 class OperableDesign(Protocol):
     """A design, as an accounting sees it while it picks the states. No state is solved twice."""
 
-    fade_kwh: np.ndarray  # by site: the capacity that the cells lose over their life
+    cells: Cells
+    build_years: Sequence[int]  # in which it buys anything, from 0
+    calendar_lives: Sequence[float]  # by purchase of cells
 
     def lives(self, states: Sequence[State]) -> list[float]:
-        """Each site's life in years, if its cells spend their time in these states by their weights."""
+        """By purchase, the life of cells that spend their time in these states, by their weights."""
 
     def income(self, state: State) -> float:
         """Of a year in that state, in the first year's prices."""
@@ -62,14 +75,15 @@ class Course(Protocol):
     def states(self) -> Sequence[State]: ...
 
     def shares(self, lives: Sequence[float]) -> np.ndarray:
-        """(year, state): what each state counts in each year, for cells that last so many years."""
+        """(year, state): what each state counts in each year, for purchases that last so many years."""
 
 
 @frozen(eq=False)
 class Accounting(ABC):
     """Where a subclass picks no states, the first year with new cells stands for the whole project.
 
-    `lives` are in years, by site.
+    `lives` are in years, and the states have an age for each. The cells are `bought` at the start, unless a
+    year is given for each. A `span` stands in for the whole project.
     """
 
     follows_years: ClassVar[bool]  # whether growth and fading cells make the years differ
@@ -97,10 +111,14 @@ class Accounting(ABC):
         """The states that a design's net cost is made of."""
         return None
 
-    def worn_states(self, lives: Sequence[float]) -> list[State]:
+    def worn_states(
+        self, lives: Sequence[float], span: Horizon | None = None, bought: Sequence[int] = ()
+    ) -> list[State]:
         """The later states in which a limit is likeliest to be violated."""
         return []
 
-    def sizing_states(self, lives: Sequence[float], most: int) -> list[State]:
-        """Up to `most` weighted states that stand for the project. Only their ages may depend on `lives`."""
+    def sizing_states(
+        self, lives: Sequence[float], most: int, span: Horizon | None = None, bought: Sequence[int] = ()
+    ) -> list[State]:
+        """Up to `most` weighted states that stand for the years. Only their ages may depend on `lives`."""
         return [State()]

@@ -100,11 +100,12 @@ def rounded(scp: SCP, relaxed: Iterate, integers: np.ndarray) -> Iterate | None:
 
 
 def _without_spare_sites(scp: SCP, relaxed: Iterate) -> Iterate | None:
-    built = scp.block.built
+    """A site that may grow is first dropped whole, and then put off from stage to stage."""
+    built, earlier = scp.block.built, scp.block.earlier
     on = relaxed.x[built] > _INTEGRAL
     best = scp.solve([Rows.holding(built, on)])
-    for site in np.argsort(relaxed.x[built]):
-        fewer = on & (np.arange(len(on)) != site)
+    for site in np.lexsort([relaxed.x[built], -earlier.sum(axis=1)]):
+        fewer = on & ~earlier[site]
         if not on[site] or relaxed.x[built[site]] > 1 - _INTEGRAL:
             continue
         point = scp.solve([Rows.holding(built, fewer)])

@@ -6,6 +6,7 @@ from importlib.metadata import version
 from typing import Any
 
 import attrs
+import xarray as xr
 
 from gridstow import __version__, plugins
 from gridstow.days.year import Year
@@ -15,6 +16,7 @@ from gridstow.evaluation.operated import OperatedDays, OperatedDesign
 from gridstow.planning.baseline import BaselineResult, Compared
 from gridstow.planning.summary import doubts, financials, taps, verdict
 from gridstow.planning.summary.dataset import dataset, project_arrays
+from gridstow.planning.summary.headroom import headroom, note_on, rests_on_one_year
 from gridstow.planning.summary.hosting import hosting
 from gridstow.planning.summary.sensitivity import sensitivity
 from gridstow.planning.summary.upgrades import purchases, storage_verdict, upgrade_rows
@@ -39,8 +41,12 @@ def summarise(
     compared: Compared,
     search: SearchRecord | None = None,
     front: dict[str, Any] | None = None,
+    is_one_of_many: bool = False,
 ) -> Plan:
-    """Returns the `Plan` of a design. `study` is the user's, whereas an operator's may have typical days."""
+    """Returns the `Plan` of a design. `study` is the user's, whereas an operator's may have typical days.
+
+    For a future that `is_one_of_many`, what must be asked of all of them is left out.
+    """
     searched, widest, notes = operated.searched, operated.widest, [*study.notes, *compared.notes]
     notes += doubts.on_largest_sizes(study, operated.design) if search and operated.is_feasible else []
     without, is_measured = baseline.operated, baseline.failure is None
@@ -66,7 +72,7 @@ def summarise(
         **financials.figures(widest, against, is_measured),
         "bill": financials.bill(widest),
         "upgrades": upgrade_rows(study, widest),
-        "cases": _cases(widest, against, compared.storage_alone and compared.storage_alone.widest),
+        "cases": cases(widest, against, compared.storage_alone and compared.storage_alone.widest),
         "check": check,
     }
     if study.offers_upgrades:
@@ -84,7 +90,7 @@ def summarise(
     if project := widest.appraisal.project:
         margins = yearly_margins(widest, project)
         data = data.assign(project_arrays(widest, against, margins))
-        is_final = operated.is_feasible and not (search and search.interrupted)
+        is_final = operated.is_feasible and not (is_one_of_many or (search and search.interrupted))
         summary["lifetime"] = {
             "first_failing_year_without_storage": margins.first_failing_year,
             "states": len(widest.states),
@@ -92,7 +98,7 @@ def summarise(
                 "annual": financials.running(widest.states[0].appraisal),
                 "bill": financials.bill(widest.states[0]),
             },
-            "sensitivity": _sensitivity(operated, widest.appraisal, notes) if is_final else [],
+            "sensitivity": _sensitivity(operated, notes) if is_final else [],
         }
     notes += doubts.on_typical_days(operated) if search and not search.is_for_all_days else []
     notes += doubts.on_the_bill(study, widest, against)
@@ -101,6 +107,12 @@ def summarise(
     notes += doubts.past_stated_limits(study, verdict.extremes(widest))
     notes += taps.hunting(widest)
     notes += [] if study.catalogue.automatic or operated.design.upgrades else taps.cure_by_taps(searched)
+    is_plan = search and not (search.interrupted or is_one_of_many) and operated.is_feasible
+    if is_plan and rests_on_one_year([study]):
+        with suppress(KeyboardInterrupt):
+            lives = [site.life.years for site in widest.appraisal.purchases]
+            summary["headroom"] = headroom(year, searched.operator, operated.design, lives)
+            notes += [note_on(summary["headroom"], study.timeline.periods)] * bool(summary["headroom"])
     summary |= {
         "operation": operated.design.operation,
         "added_days": list(operated.design.added_days),
@@ -108,30 +120,33 @@ def summarise(
         "notes": notes,
         "versions": {"gridstow": __version__} | {name: version(name) for name in _LIBRARIES},
     }
+    return with_years(summary, data)
+
+
+def with_years(summary: dict[str, Any], data: xr.Dataset) -> Plan:
     years = PlanRecord(summary, data).years.reset_index()
-    summary["years"] = years.astype(object).where(years.notna(), None).to_dict("records")
-    return Plan(summary, data)
+    return Plan(summary | {"years": years.astype(object).where(years.notna(), None).to_dict("records")}, data)
 
 
-def _sensitivity(operated: OperatedDesign, life: Appraisal, notes: list[str]) -> list[dict[str, Any]]:
+def _sensitivity(operated: OperatedDesign, notes: list[str]) -> list[dict[str, Any]]:
     try:
-        return sensitivity(operated, life)
+        return sensitivity(operated)
     except (SolverError, KeyboardInterrupt) as error:
         notes.append(f"The sensitivity of the net cost is left out: {str(error) or 'it was interrupted.'}")
         return []
 
 
-def _cases(plan: OperatedDays, baseline: OperatedDays | None, alone: OperatedDays | None) -> dict[str, Any]:
+def cases(plan: OperatedDays, baseline: OperatedDays | None, alone: OperatedDays | None) -> dict[str, Any]:
     """Money and limits of doing nothing, of the plan, and of those that it was set against, if any."""
     idle = {"failing_days": len(plan.failing_idle), **verdict.extremes(plan, idle=True)}
-    cases = {
+    found = {
         "nothing": financials.doing_nothing(plan) | {"holds": not plan.failing_idle} | idle | purchases(None)
     }
     for name, days in (("without_new_storage", baseline), ("storage_alone", alone), ("plan", plan)):
         if days:
             limits = {"holds": days.is_feasible, "failing_days": len(days.failing), **verdict.extremes(days)}
-            cases[name] = financials.case(days, cases["nothing"]["bill"]) | limits | purchases(days)
-    return cases
+            found[name] = financials.case(days, found["nothing"]["bill"]) | limits | purchases(days)
+    return found
 
 
 def _full_year(year: OperatedDays) -> dict[str, Any]:
@@ -214,6 +229,7 @@ def _assumptions(study: Study, searched: OperatedDays) -> dict[str, Any]:
     time = searched.operator.study.timeline
     return {
         **attrs.asdict(study.economics),
+        "build_years": list(study.economics.build_years),
         "weights": searched.operator.matrices.objective.weights._asdict(),
         "voltage_band": study.voltage.voltage_band and list(study.voltage.voltage_band),
         **study.network.connection_limits,

@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 
 from gridstow.evaluation.operated import OperatedDays, OperatedDesign
+from gridstow.evaluation.project import cells_of
 from gridstow.evaluation.replay import Replay
 from gridstow.formulation.dispatch import Dispatch
 from gridstow.formulation.matrices.model import MatrixModel
 from gridstow.grid.controls import CapacitorControl, Regulator
-from gridstow.model.ageing import mean_age
 from gridstow.model.economics import COST_PARTS
 from gridstow.operation.operator import Operator
 from gridstow.planning.summary.financials import cash_flow, payments, residual_value
@@ -80,13 +80,20 @@ def project_arrays(
 ) -> dict[str, Any]:
     """Returns the arrays by project year that an accounting adds if it follows the years."""
     years = plan.operator.study.economics.project_years
-    health = [site.schedule.site.health(mean_age(site.life.years, years)) for site in plan.appraisal.sites]
+    study, appraisal = plan.operator.study, plan.appraisal
+    cells, lives = cells_of(study, appraisal.design), [site.life.years for site in appraisal.purchases]
+    ages = np.column_stack([cells.ages(lives, year)[:, -1] for year in range(1, years + 1)])
+    health = [site.health(age) for site, age in zip(study.sites, ages, strict=True)]
+    standing = [
+        [sizes.energy_kwh for sizes in appraisal.design.standing(year).sites] for year in range(years + 1)
+    ]
 
     def from_year_0(values: np.ndarray, start: float) -> np.ndarray:
         return np.pad(values, ((0, 0), (1, 0)), constant_values=start)
 
     return {
         "state_of_health": (("name", "year"), from_year_0(np.reshape(health, (-1, years)), 1)),
+        **({"capacity_kwh": (("name", "year"), np.transpose(standing))} if appraisal.additions else {}),
         "residual_value": ("year", residual_value(plan, baseline)),
         "year_voltage_margin": (("case", "year"), from_year_0(margins.voltage, np.nan)),
         "year_loading": (("case", "year"), from_year_0(margins.loading, np.nan)),

@@ -33,7 +33,7 @@ def on_largest_sizes(study: Study, design: Design) -> Iterator[str]:
     """Yields a note if a search ended at the top of a range, which then decided the plan."""
     full = [
         f"{name} = {allowed.max:,.6g} at {site.name}"
-        for site, sizes in zip(study.sites, design.sites, strict=True)
+        for site, sizes in zip(study.sites, design.standing(study.economics.project_years).sites, strict=True)
         for name, allowed in site.ranges.items()
         if sizes.built and allowed.min < allowed.max and is_at_largest(allowed, sizes.bought[name])
     ]
@@ -73,7 +73,8 @@ def on_yearly_choices(plan: OperatedDays) -> Iterator[str]:
 
 def on_upgrades(study: Study, plan: OperatedDays) -> Iterator[str]:
     """Yields notes on what the upgrades that are built take for granted."""
-    changes = changes_of(plan.appraisal.design.upgrades, study.network)
+    upgrades = plan.appraisal.design.standing(study.economics.project_years).upgrades
+    changes = changes_of(upgrades, study.network)
     if any(isinstance(change, SourceSetting) for change in changes):
         yield (
             "A source's new voltage also moves every feeder on its busbar that is not in this network. Check "
@@ -90,9 +91,7 @@ def on_upgrades(study: Study, plan: OperatedDays) -> Iterator[str]:
             "that draw more at a higher voltage save less. Lower the top of its range to keep a margin."
         )
     named = {upgrade.name for upgrade in study.upgrades}
-    proposed = changes_of(
-        (each for each in plan.appraisal.design.upgrades if each.name not in named), study.network
-    )
+    proposed = changes_of((each for each in upgrades if each.name not in named), study.network)
     if assumed := [each.branch for each in proposed if isinstance(each, TapPosition) and each.step_percent]:
         yield f"The network file gives no taps for {listed(assumed)}. Check that the usual ones are there."
 

@@ -4,6 +4,7 @@ A year's money is counted against doing nothing. The return on the investment is
 `baseline`, the feeder without new storage, which is None where that is doing nothing.
 """
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -33,6 +34,7 @@ def figures(plan: OperatedDays, baseline: OperatedDays | None, is_measured: bool
         "annual": annual(plan),
         "investment": measures,
         "storage": storage(plan.appraisal),
+        **({"later_storage": rows} if (rows := later_storage(plan.appraisal)) else {}),
         "converter_losses": converter_losses(plan),
     }
 
@@ -115,8 +117,20 @@ def doing_nothing(days: OperatedDays) -> dict[str, Any]:
 
 def storage(appraisal: Appraisal) -> list[dict[str, Any]]:
     """Returns a row for each site, with its sizes, SOC window, life and life-cycle cost."""
+    return _storage_rows(appraisal.sites)
+
+
+def later_storage(appraisal: Appraisal) -> list[dict[str, Any]]:
+    """Returns such a row for each addition to a site, with the `year` in which it is bought."""
+    added = [each.added for each in appraisal.additions]
+    return [
+        row | {"year": own.installation.year} for own, row in zip(added, _storage_rows(added), strict=True)
+    ]
+
+
+def _storage_rows(purchases: Sequence[SiteAppraisal]) -> list[dict[str, Any]]:
     rows = []
-    for appraised in appraisal.sites:
+    for appraised in purchases:
         site, sizes = appraised.schedule.site, appraised.sizes
         soc_min, soc_max = site.window(sizes)
         rows.append(
@@ -140,6 +154,7 @@ def storage(appraisal: Appraisal) -> list[dict[str, Any]]:
                 "life_years": appraised.life.years,
                 "life_years_unrounded": float(appraised.life.unrounded_years),
                 "end_of_life_fade": float(site.battery.ageing.end_of_life_fade),
+                "cost": float(appraised.installation.price(appraised.schedule.study.economics)),
                 "life_cycle_cost": appraised.cost.total,
                 **appraised.cost.parts,
             }
@@ -180,12 +195,18 @@ def _investment(plan: OperatedDays, baseline: OperatedDays | None) -> dict[str, 
     return {
         "baseline": "without_new_storage" if baseline else "nothing",
         "capital": appraisal.capital,
-        "npv": net_present_value(cash, plan.operator.study.economics.discount_rate),
+        **returns(cash, plan.operator.study.economics.discount_rate),
+        "discharged_kwh_per_year": float(discharged),
+        "levelised_cost_per_kwh": levelised,
+    }
+
+
+def returns(cash: np.ndarray, discount_rate: float) -> dict[str, Any]:
+    return {
+        "npv": net_present_value(cash, discount_rate),
         "irr": internal_rate_of_return(cash),
         "irr_roots": rates_of_return(cash),
         "payback_years": payback_years(cash),
-        "discharged_kwh_per_year": float(discharged),
-        "levelised_cost_per_kwh": levelised,
     }
 
 
@@ -194,7 +215,7 @@ def _cost_of_sites(days: OperatedDays) -> float:
 
 
 def _new_cells(days: OperatedDays) -> list[SiteAppraisal]:
-    return [s for s in days.appraisal.sites if s.sizes.energy_kwh and not s.schedule.site.existing]
+    return [s for s in days.appraisal.purchases if s.sizes.energy_kwh and not s.schedule.site.existing]
 
 
 def _discharged_kwh(days: OperatedDays) -> float:

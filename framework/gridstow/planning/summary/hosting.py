@@ -1,31 +1,30 @@
 """Hosting capacity: how much more load, and how much more PV, a feeder bears before and after a plan.
 
 All loads, or all PV plants, are multiplied by one factor, and the rest stays as in the first year.
+What a plan buys after the start is left out.
 """
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from attrs import evolve
 
 from gridstow import progress
 from gridstow.days.clustering import reduced
 from gridstow.days.year import Year
-from gridstow.errors import InputError, SolverError
+from gridstow.errors import InputError
+from gridstow.evaluation.bearing import bears
 from gridstow.evaluation.operated import OperatedDesign
+from gridstow.evaluation.project import cells_of
 from gridstow.grid.feeder import BASE_KVA
 from gridstow.model.accounting.rules import State
-from gridstow.model.ageing import greatest_age
-from gridstow.operation.accuracy import ESTIMATE, YEAR
-from gridstow.operation.operator import Operator
+from gridstow.operation.accuracy import YEAR
 from gridstow.reinforcement.probe import LimitRows, Probe, Step
 from gridstow.study.upgrade import UpgradeSet
 
 MOST = 10.0  # the highest factor that is tried
 _BY_FLOW, _BY_DISPATCH = 0.002, 0.02  # the share to which a factor is found
 _STEPS = 12  # of each ranking
-_YEAR = 9  # in which a rate of growth below 100 % reaches every factor
 
 
 def hosting(year: Year, plan: OperatedDesign) -> dict[str, Any]:
@@ -33,10 +32,9 @@ def hosting(year: Year, plan: OperatedDesign) -> dict[str, Any]:
     injections, limits, found = year.whole.matrices.injections, LimitRows(year.study), {}
     is_controlled = any(sizes.built for sizes in plan.design.sites) or bool(injections.devices.names)
     for kind in progress.bar("Hosting capacity", "kinds", ("load", "pv")):
-        own = np.array([np.abs(fed.real.sum(axis=0)) for fed in injections.fed_by(kind)])
-        if not own.any():
+        if not (own := power_of(year, kind)).any():
             continue
-        steps = _hard_steps(year, kind, own)
+        steps = hard_steps(year, kind, own)
         probe = Probe(year.whole, limits, steps)
         before = _by_flows(probe, kind, ())
         after = _by_flows(probe, kind, plan.design.upgrades) if plan.design.upgrades else before
@@ -46,7 +44,12 @@ def hosting(year: Year, plan: OperatedDesign) -> dict[str, Any]:
     return found | {"most": MOST}
 
 
-def _hard_steps(year: Year, kind: str, own: np.ndarray) -> list[Step]:
+def power_of(year: Year, kind: str) -> np.ndarray:
+    """(feeder, period, step) in p.u., of all loads or of all PV plants."""
+    return np.array([np.abs(fed.real.sum(axis=0)) for fed in year.whole.matrices.injections.fed_by(kind)])
+
+
+def hard_steps(year: Year, kind: str, own: np.ndarray) -> list[Step]:
     """Those that are worst now, and those at which each feeder carries most once this kind has grown."""
     idle = year.idle
     sign = 1 if kind == "pv" else -1
@@ -113,19 +116,12 @@ def _by_dispatch(
         operator = year.on_days(reduced(time, stands_for), {})
     elif year.is_reduced:
         operator = plan.searched.operator.unchanged
-    lives = [site.life.years for site in plan.widest.appraisal.sites]
-    ages = tuple(
-        greatest_age(life, economics.project_years) * economics.rules.follows_years for life in lives
+    last = [*design.build_years, economics.project_years][1]
+    oldest = cells_of(year.study, design).oldest(
+        [own.life.years for own in plan.widest.appraisal.purchases], last
     )
-    operator, worn = operator.in_state(State(1, ages), design)
-    return _highest(lambda factor: _is_feasible(operator, worn, kind, factor), low, _BY_DISPATCH)
-
-
-def _is_feasible(operator: Operator, design: Any, kind: str, factor: float) -> bool:
-    rates = {"load_growth": 0.0, "pv_growth": 0.0} | {f"{kind}_growth": factor ** (1 / (_YEAR - 1)) - 1}
-    economics = evolve(operator.study.economics, accounting="lifetime", **rates)  # type: ignore[arg-type]
-    try:
-        grown = operator.with_growth_of(economics, _YEAR)
-        return not grown.run(design, ESTIMATE._replace(tap_starts=0), may_stop=True).violation
-    except (InputError, SolverError):
-        return False
+    is_worn = economics.rules.follows_years
+    operator, worn = operator.in_state(State(1, tuple(is_worn * oldest)), design)
+    return _highest(
+        lambda factor: bears(operator, worn, **{"load": 1.0, "pv": 1.0, kind: factor}), low, _BY_DISPATCH
+    )

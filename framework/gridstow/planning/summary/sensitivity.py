@@ -14,21 +14,22 @@ from gridstow import progress
 from gridstow.errors import InputError
 from gridstow.evaluation.appraisal import Appraisal, appraise, with_lives
 from gridstow.evaluation.operated import OperatedDays, OperatedDesign
+from gridstow.evaluation.project import cells_of
 from gridstow.formulation.equations.billing import ENERGY_ACCOUNT
 from gridstow.model.accounting.rules import State
-from gridstow.model.ageing import greatest_age
 from gridstow.model.economics import Economics
 from gridstow.operation.accuracy import ESTIMATE
 from gridstow.operation.operator import Operator
+from gridstow.study.site import Site
 
 # The steps that docs/money.md states: 20 % of a price or of ageing, 1 point of growth, 2 of discount rate.
 _SHARE, _GROWTH, _INTEREST = 0.2, 0.01, 0.02
 
 
-def sensitivity(operated: OperatedDesign, plan: Appraisal) -> list[dict[str, Any]]:
-    """Returns the tornado's rows, about `plan`. `change` is added to a rate, and is a share of all else."""
-    economics = operated.widest.operator.study.economics
-    spread = operated.widest.levelised(_owed_to_spread)
+def at_the_same_dispatch(days: OperatedDays) -> list[dict[str, Any]]:
+    """Returns the rows that need no solve. `change` is added to a rate, and is a share of all else."""
+    economics, plan = days.operator.study.economics, days.appraisal
+    spread = days.levelised(_owed_to_spread)
     costs: dict[str, tuple[float, Callable[[float], float]]] = {
         "cell_price": (_SHARE, partial(_at_cell_price, plan, economics)),
         "price_spread": (_SHARE, lambda change: plan.net_cost - change * spread),
@@ -44,6 +45,12 @@ def sensitivity(operated: OperatedDesign, plan: Appraisal) -> list[dict[str, Any
         rows.append(
             {"of": name, "change": changes, "net_cost": list(map(cost, changes)), "holds": [True, True]}
         )
+    return rows
+
+
+def sensitivity(operated: OperatedDesign) -> list[dict[str, Any]]:
+    """Returns the tornado's rows."""
+    rows, plan = at_the_same_dispatch(operated.widest), operated.widest.appraisal
     if plan.life_cycle_cost or plan.income:
         growth = _GrowthSensitivity(operated.searched)
         added, is_feasible = zip(
@@ -68,18 +75,24 @@ def _within_range(name: str, rate: float, step: float) -> list[float]:
 
 
 def _at_cell_price(plan: Appraisal, economics: Economics, change: float) -> float:
+    def dearer(site: Site) -> Site:
+        return evolve(
+            site, battery=evolve(site.battery, cost_per_kwh=(1 + change) * site.battery.cost_per_kwh)
+        )
+
     net_cost = plan.net_cost
     for sizes, schedule, life, _, cost in plan.sites:
-        battery = schedule.site.battery
-        battery = evolve(battery, cost_per_kwh=(1 + change) * battery.cost_per_kwh)
-        dearer = evolve(schedule.site, battery=battery).purchase(sizes.bought, life.years)
-        net_cost += dearer.life_cycle_cost(economics).total - cost.total
+        bought = dearer(schedule.site).purchase(sizes.bought, life.years)
+        net_cost += bought.life_cycle_cost(economics).total - cost.total
+    for addition in plan.additions:
+        own = addition.added
+        net_cost += addition.with_life(own.life, dearer(own.schedule.site)).added.cost.total - own.cost.total
     return net_cost
 
 
 def _at_ageing(plan: Appraisal, change: float) -> float:
     """Returns the net cost if the cells aged `1 + change` times as fast, by the calendar and by use."""
-    lives = [site.life.aged_faster(1 + change) for site in plan.sites]
+    lives = [site.life.aged_faster(1 + change) for site in plan.purchases]
     lives = [evolve(life, calendar_years=life.calendar_years / (1 + change)) for life in lives]
     return with_lives(plan, lives).net_cost
 
@@ -114,11 +127,15 @@ class _GrowthSensitivity:
     def __init__(self, days: OperatedDays) -> None:
         self._operator, self._design = days.operator, days.appraisal.design
         self._economics = economics = days.operator.study.economics
-        lives = [site.life.years for site in days.appraisal.sites]
-        oldest = np.array([greatest_age(life, economics.project_years) for life in lives])
+        lives = [site.life.years for site in days.appraisal.purchases]
+        oldest = partial(cells_of(days.operator.study, self._design).oldest, lives)
+        last = economics.project_years
         middle = round(economics.year_shares @ economics.years)
         is_slow = days.operator.has_slow_flow
-        self._ages = ({} if is_slow else {middle: oldest / 2}) | {economics.project_years: oldest}
+        # The limits are tightest in the last year before each purchase.
+        self._ages = {} if is_slow else {middle: oldest(last) / 2}
+        self._ages |= {year: oldest(year) for year in (*self._design.build_years[1:], last)}
+        self._ages = dict(sorted(self._ages.items()))
         self._ages.pop(1, None)
         # Typical days were solved without branching, as the other growth will be, so the two compare.
         alike = days.states if days.operator.study.timeline.stands_for or is_slow else ()
@@ -129,7 +146,8 @@ class _GrowthSensitivity:
             self._incomes.append((known.get((operator, design)) or self._state(operator, year)).income)
 
     def _state(self, operator: Operator, year: int) -> Appraisal:
-        operator, design = operator.in_state(State(operator.year, tuple(self._ages[year])), self._design)
+        standing = self._design.standing(year)
+        operator, design = operator.in_state(State(operator.year, tuple(self._ages[year])), standing)
         tries_taps = operator.study.topology.mesh and not operator.has_slow_flow
         run = operator.run(design, ESTIMATE, may_stop=True) if tries_taps else None
         if run is None or run.violation:

@@ -15,13 +15,13 @@ from gridstow.study.study import Study
 def upgrade_rows(study: Study, days: OperatedDays) -> list[dict[str, Any]]:
     """Returns a row for each upgrade that is built. Its `changes` are what `export` writes."""
     rows, network = [], study.network
-    for built in days.appraisal.design.upgrades:
+    for year, built in days.appraisal.design.upgrades_by_year:
         upgrade, changes = built.option, built.changes(network)
         kind, place = changes[0].place
         ends = [place.partition(".")[0] if network.wiring else place]
         if kind == "branch":
             ends = [(branch := network.closed_branch(place)).from_bus, branch.to_bus]
-        cost = built.installation.life_cycle_cost(study.economics)
+        cost = built.bought_in(year).life_cycle_cost(study.economics)
         standard = getattr(upgrade, "standard", None)
         rows.append(
             {
@@ -33,8 +33,8 @@ def upgrade_rows(study: Study, days: OperatedDays) -> list[dict[str, Any]]:
                 **({"standard": standard.name} if hasattr(standard, "name") else {}),  # type: ignore[union-attr]
                 **({} if built.setting is None else {upgrade.setting_name: built.setting}),
                 "setting": built.setting,
-                "year": 0,
-                "cost": float(built.installation.capital),
+                "year": year,
+                "cost": float(built.bought_in(year).price(study.economics)),
                 "life_years": upgrade.life_years,
                 "life_cycle_cost": cost.total,
                 **cost.parts,
@@ -52,11 +52,14 @@ def _plain(fields: dict[str, Any]) -> dict[str, Any]:
 
 def purchases(days: OperatedDays | None) -> dict[str, Any]:
     """Returns what a case buys. None is doing nothing."""
-    sites = [site.sizes for site in days.appraisal.sites if not site.schedule.site.existing] if days else []
-    upgrades = days.appraisal.design.upgrades if days else ()
+    bought = days.appraisal.purchases if days else []
+    sites = [site.sizes for site in bought if not site.schedule.site.existing]
+    upgrades = days.appraisal.design.upgrades_by_year if days else []
     return {
         "capital": days.appraisal.capital if days else 0.0,
-        "upgrades": [each.option.described(each.setting) for each in upgrades],
+        "upgrades": [
+            each.option.described(each.setting) + f" in year {year}" * bool(year) for year, each in upgrades
+        ],
         "power_kw": math.fsum(sizes.power_kw for sizes in sites),
         "energy_kwh": math.fsum(sizes.energy_kwh for sizes in sites),
     }

@@ -1,6 +1,5 @@
 """How near the feeder comes to its limits in each year of the project."""
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -23,8 +22,7 @@ def yearly_margins(days: OperatedDays, project: Project) -> YearlyMargins:
     """Returns the margins: from exact flows for doing nothing, and between its states' for the design."""
     operator, economics = days.operator, days.operator.study.economics
     unchanged = operator.unchanged
-    margins = partial(_margins, operator.study.voltage_limits)
-    idle = [margins(days.before)] * economics.project_years
+    idle = [_margins(operator.study.voltage_limits, days.before)] * economics.project_years
     failing = [bool(days.before.failing)] * economics.project_years
     if economics.load_growth or economics.pv_growth:
         for i, growth in enumerate(
@@ -32,7 +30,7 @@ def yearly_margins(days: OperatedDays, project: Project) -> YearlyMargins:
         ):
             flow = idle_flow(unchanged, days.tolerance, unchanged.matrices.injections.grown(growth))
             idle[i], failing[i] = _margins(unchanged.study.voltage_limits, flow), bool(flow.failing)
-    states = np.array([margins(state.after) for state in days.by_state])
+    states = np.array([_margins(state.operator.study.voltage_limits, state.after) for state in days.by_state])
     planned = (project.shares @ states).clip(states.min(axis=0), states.max(axis=0))
     voltage, loading = np.array([idle, planned]).transpose(2, 0, 1)
     return YearlyMargins(voltage, loading, failing.index(True) + 1 if any(failing) else None)

@@ -1,4 +1,4 @@
-"""The job behind `gridstow export`."""
+"""Writes a plan for the tool that its network came from."""
 
 from __future__ import annotations
 
@@ -12,34 +12,11 @@ from gridstow.files.networks.pandapower.simbench import PREFIX, simbench_net
 from gridstow.files.tables.text import read_text
 from gridstow.results.export.opendss import opendss_files
 from gridstow.results.export.pandapower import pandapower_files
-from gridstow.results.plan import Plan
+from gridstow.results.record import PlanRecord
 
 
-def export(
-    plan: Plan | str | PathLike[str], out: str | PathLike[str] | None = None, *, network: Any = None
-) -> list[Path]:
-    """Write a plan as input for OpenDSS or pandapower, whichever its network came from.
-
-    Args:
-        plan: A plan, or the folder of a saved one.
-        out: The folder for the files. It is required with a `Plan`, and is otherwise by default `export` in
-            the plan's folder.
-        network: The path of the network's file if that has moved, or the pandapower net that the study was
-            given.
-
-    Returns:
-        The paths of the files that were written.
-
-    Raises:
-        InputError: If the network is from neither tool or cannot be found, if `out` is missing, or if the
-            network's file would be overwritten.
-    """
-    if isinstance(plan, Plan):
-        if out is None:
-            raise InputError("export needs `out`, the folder for its files.")
-        name, folder = "the plan", Path(out)
-    else:
-        name, folder, plan = str(plan), Path(out or Path(plan) / "export"), Plan.load(plan)
+def write_export(plan: PlanRecord, name: str, folder: Path, network: Any) -> list[Path]:
+    """Writes the plan's dispatch with what it has from the start. `name` is the plan's, for messages."""
     tool = plan.data.attrs.get("network_tool")
     if tool is None:
         raise InputError(

@@ -64,7 +64,7 @@ class _Elements:
         if undoing:
             yield from ("\n! What the plan does not model is taken out.", *undoing)
         if upgrades:
-            remarks = (_remark(row["description"]) for row in self._plan.summary["upgrades"])
+            remarks = (_remark(row["description"]) for row in self._plan.first_upgrades)
             yield from ("\n! The upgrades.", *remarks, *upgrades)
         yield from self._sources()
         yield "\n! Storage. Each site is a generator with a shape of P and Q, so its energy is not tracked."

@@ -1,4 +1,4 @@
-"""The changes that a plan's upgrades make to its network, as its result holds them."""
+"""The changes that a plan's first upgrades make to its network, as its result holds them."""
 
 from gridstow import changes
 from gridstow.grid.upgraded import in_order
@@ -8,5 +8,5 @@ from gridstow.results.record import PlanRecord
 def changes_of(plan: PlanRecord) -> list[changes.Change]:
     """In the order in which they are applied."""
     kinds = {name: getattr(changes, name) for name in changes.__all__}
-    stored = (dict(change) for row in plan.summary.get("upgrades", ()) for change in row["changes"])
+    stored = (dict(change) for row in plan.first_upgrades for change in row["changes"])
     return in_order(kinds[fields.pop("kind")](**fields) for fields in stored)

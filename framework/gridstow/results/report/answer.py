@@ -7,10 +7,12 @@ from typing import Any
 
 from gridstow.errors import named
 from gridstow.results.ageing import rounding_warning
+from gridstow.results.alternatives import storage_verdict
 from gridstow.results.cases import baseline_name
 from gridstow.results.record import PlanRecord
 from gridstow.results.report.sites import built, cases, new, total_new
 from gridstow.results.report.words import counted, joined, percent, size, whole
+from gridstow.results.stages import later
 
 _MOST_BUSES_NAMED = 5
 
@@ -33,7 +35,8 @@ def answer(plan: PlanRecord) -> str:
         if plan.summary["status"] == "infeasible":
             return f"{subject} cannot meet the limits."
         return f"{subject} misses the limits in the best operation found."
-    outcome = f"all limits hold, {_money(plan)}"
+    everywhere = f" in all {len(plan.futures)} futures" * ("shown_future" in plan.summary)
+    outcome = f"all limits hold{everywhere}, {_money(plan)}"
     if (added := _added_cost(plan)) is not None and round(added) != round(plan.net_cost):
         outcome += f". The new storage itself {'costs' if added > 0 else 'gains'} {_yearly(abs(added), plan)}"
     if warning := rounding_warning(plan.summary):
@@ -50,8 +53,18 @@ def _added_cost(plan: PlanRecord) -> float | None:
 
 
 def _bought(plan: PlanRecord) -> str:
-    upgrades = plan.summary.get("upgrades")
-    return f"{counted(len(upgrades), 'upgrade')} and {_storage(plan)}" if upgrades else _storage(plan)
+    upgrades = plan.first_upgrades
+    now = f"{counted(len(upgrades), 'upgrade')} and {_storage(plan)}" if upgrades else _storage(plan)
+    if not (rows := later(plan.summary)):
+        return now
+    kinds = {row["kind"] for row in rows}
+    what = joined([word for kind, word in (("storage", "storage"), ("upgrade", "upgrades")) if kind in kinds])
+    where = " in some futures" * (
+        len({row["future"] for row in rows}) < len(plan.futures) and all(row["future"] for row in rows)
+    )
+    return (
+        f"{now if upgrades or new(plan) else 'nothing'} now, and {what} from year {rows[0]['year']} on{where}"
+    )
 
 
 def _storage(plan: PlanRecord) -> str:
@@ -114,12 +127,13 @@ def need(plan: PlanRecord) -> str:
         days = f"{year['failing_days_without_storage']} of {counted(year['days'], 'day')}"
         sentence += f" Limits are then missed on {days}."
     if lifetime := plan.summary.get("lifetime"):
-        sentence += f" It first fails in year {lifetime['first_failing_year_without_storage']}."
+        first = lifetime["first_failing_year_without_storage"]
+        sentence += f" It first fails in year {first}." * ("shown_future" not in plan.summary)
     return sentence + _control_alone(plan)
 
 
 def _control_alone(plan: PlanRecord) -> str:
-    if (added := _added_cost(plan)) is None or "storage_alone" in plan.summary["cases"]:
+    if (added := _added_cost(plan)) is None or storage_verdict(plan.summary):
         return ""
     name, baseline = baseline_name(plan.summary), plan.summary["cases"]["without_new_storage"]
     if not baseline["holds"]:

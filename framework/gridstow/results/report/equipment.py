@@ -53,7 +53,12 @@ def pcs_circle(plan: PlanRecord) -> go.Figure:
 
 def health(plan: PlanRecord) -> go.Figure:
     end, traces = plan.summary["assumptions"]["project_years"], []
-    for site in built(plan):
+    shown, sites = plan.summary.get("shown_future"), built(plan)
+    for row in plan.summary.get("later_storage", ()):
+        if row.get("future", shown) == shown:
+            name = draw.literal(f"{row['name']}, added in year {row['year']}")
+            sites.append(row | {"trace": {"name": name, "mode": "lines", "line": draw.pen(len(sites))}})
+    for site in sites:
         if not site["energy_kwh"]:
             continue
         if "lifetime" in plan.summary:
@@ -86,7 +91,7 @@ def health(plan: PlanRecord) -> go.Figure:
 
 def _capacity_left(site: dict[str, Any], end: int) -> dict[str, Any]:
     life = site["life_years"]
-    bought = np.arange(0, end - 1e-9, life)[:, None]
+    bought = np.arange(site.get("year", 0), end - 1e-9, life)[:, None]
     age = np.minimum(life, end - bought) * [0, 1, np.nan]
     left = 100 * (1 - site["end_of_life_fade"] * age / life)
     return {"x": (bought + age).ravel(), "y": left.ravel(), "hovertemplate": "Year %{x:.1f}: %{y:.1f} %"}

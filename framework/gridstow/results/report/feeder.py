@@ -64,7 +64,7 @@ def feeder(plan: PlanRecord) -> go.Figure:
         traces.append(
             marks("Storage", hosts, symbol="square-open", size=19, color=draw.GREEN, line_width=2.5)
         )
-        upgrades = plan.summary.get("upgrades", []) if case else []
+        upgrades = plan.first_upgrades if case else []
         traces += _upgrade_traces(
             upgrades, where, {bus: row for row, bus in enumerate(data.bus.values.tolist())}
         )

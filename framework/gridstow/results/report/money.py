@@ -9,8 +9,8 @@ import plotly.graph_objects as go
 
 from gridstow.results.record import PlanRecord
 from gridstow.results.report import drawing as draw
-from gridstow.results.report.sites import total
 from gridstow.results.report.words import titled, whole
+from gridstow.results.stages import share_of
 
 
 def running_costs(annual: dict[str, Any]) -> dict[str, float]:
@@ -21,11 +21,17 @@ def running_costs(annual: dict[str, Any]) -> dict[str, float]:
 
 def costs(plan: PlanRecord) -> go.Figure:
     annual = plan.summary["annual"]
-    rows = [(titled(part), total(plan, part), "relative") for part in plan.data.part.values]
-    if upgrades := plan.summary.get("upgrades"):
+    summary = plan.summary
+    sites = [*summary["storage"], *summary.get("later_storage", ())]
+
+    def mean(bought: list[dict[str, Any]], key: str) -> float:
+        return sum(row[key] * share_of(summary, row) for row in bought)
+
+    rows = [(titled(part), mean(sites, part), "relative") for part in plan.data.part.values]
+    if upgrades := summary.get("upgrades"):
         rows = [
-            ("Upgrades", sum(row["life_cycle_cost"] for row in upgrades), "relative"),
-            *rows * bool(total(plan, "built")),
+            ("Upgrades", mean(upgrades, "life_cycle_cost"), "relative"),
+            *rows * bool(mean(sites, "built")),
         ]
     rows.append(("Life-cycle cost", annual["life_cycle_cost"], "total"))
     rows += [(name, cost, "relative") for name, cost in running_costs(annual).items()]

@@ -10,7 +10,7 @@ from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
 from gridstow.errors import named
-from gridstow.results import ageing, alternatives, caveats
+from gridstow.results import ageing, alternatives, caveats, stages
 from gridstow.results.bound import telling_gap
 from gridstow.results.cases import baseline_name, side_by_side
 from gridstow.results.record import ComparisonRecord, PlanRecord
@@ -84,6 +84,7 @@ def _environment() -> Environment:
         ageing=ageing,
         alternatives=alternatives,
         caveats=caveats,
+        stages=stages,
         answer=answer,
         baseline_name=baseline_name,
         cases=cases,

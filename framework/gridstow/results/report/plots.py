@@ -7,7 +7,18 @@ from attrs import frozen
 
 from gridstow.errors import InputError, suggestion
 from gridstow.results.record import ComparisonRecord, PlanRecord
-from gridstow.results.report import day, equipment, feeder, lifetime, money, phases, search, variants, year
+from gridstow.results.report import (
+    day,
+    equipment,
+    feeder,
+    lifetime,
+    money,
+    phases,
+    search,
+    stages,
+    variants,
+    year,
+)
 from gridstow.results.report.margins import telling_days
 
 
@@ -28,6 +39,22 @@ class Plots:
             A map or a single-line diagram, with each bus coloured by the margin to its voltage limits.
         """
         return feeder.feeder(self._plan)
+
+    def timeline(self) -> go.Figure:
+        """Draw when each thing is bought, and in which future.
+
+        Returns:
+            A figure with a bar for each purchase, from its build year to the end of the project.
+        """
+        return stages.timeline(self._plan)
+
+    def futures(self) -> go.Figure:
+        """Plot the plan's net cost in each future, beside that of the best plan for the future alone.
+
+        Returns:
+            A figure of the net costs per year, whose differences are the regrets.
+        """
+        return stages.futures(self._plan)
 
     def loading(self) -> go.Figure:
         """Plot the most loaded branches, without and with storage.

@@ -1,0 +1,1 @@
+"""The choice of what to buy when, for one future or for several at once."""

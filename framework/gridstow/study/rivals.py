@@ -1,0 +1,26 @@
+"""Variants of a study that a plan is set against, or is sized with."""
+
+from attrs import evolve
+
+from gridstow import plugins
+from gridstow.study.sizing import SizingStrategy
+from gridstow.study.study import Search, Study
+
+
+def money_search(study: Study) -> Search:
+    """Returns a search by the built-in sizing strategy that minimises money, whichever the study uses."""
+    kinds = plugins.built_in("strategies")
+    strategy = next(
+        kind() for kind in kinds if issubclass(kind, SizingStrategy) and kind.operation == "money"
+    )
+    return Search(strategy=strategy, max_sites=study.search.max_sites)
+
+
+def without_new_sites(study: Study) -> Study:
+    """With the sites that exist, whose settings `money_search` finds."""
+    sites = [site for site in study.sites if site.existing]
+    if study.constraints:
+        # The user's function may name the variables of any site.
+        loose = {"optional": True, "min_duration_hours": None, "max_duration_hours": None}
+        sites = [site if site.existing else evolve(site, **loose).barred() for site in study.sites]  # type: ignore[arg-type]
+    return evolve(study, sites=sites, search=evolve(money_search(study), max_sites=None))
