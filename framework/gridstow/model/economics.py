@@ -45,7 +45,7 @@ class Economics:
     Args:
         project_years: The length of the project, in years.
         discount_rate: The discount rate, which may be 0.
-        cost_decline: The yearly fall in the price of replacements.
+        cost_decline: The yearly fall in the price of replacements and of later purchases.
         budget: The most that a plan may spend at the start, in the study's currency. None means no limit.
         accounting: With `"paper"`, every year is like the first, and lives are whole years. With
             `"lifetime"`, cells fade, load and prices may grow, and what outlasts the project has a residual

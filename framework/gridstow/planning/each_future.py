@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import json
 from collections.abc import Sequence
 from typing import Any
@@ -11,13 +12,14 @@ from cachetools import LRUCache
 from gridstow import progress
 from gridstow.execution.pool import WorkerPool
 from gridstow.planning.in_future import InFuture
-from gridstow.staging.knowledge import Plain, Run, plain_design
+from gridstow.staging.knowledge import Knowledge, Plain, Run, plain_design, upgrades_of
+from gridstow.staging.rounds import Outlook
 from gridstow.study.design import Design
 from gridstow.study.study import Study
 
 Question = tuple[int, str, Sequence[Plain]]  # a future's number, a method of `InFuture`, and its arguments
 
-_KEPT_STEPS = 3_000_000  # buses times steps of the futures whose models one process keeps
+_KEPT_STEPS, _MOST_KEPT = 100_000, 16  # buses times steps of the futures whose models one process keeps
 
 
 class _Futures:
@@ -27,7 +29,9 @@ class _Futures:
         self, studies: Sequence[Study], given: Design | None, pool: WorkerPool | None = None
     ) -> None:
         self._studies, self._given, self._pool = studies, given, pool or WorkerPool()
-        self._kept: LRUCache[int, InFuture] = LRUCache(max(_KEPT_STEPS // max(studies[0].size, 200_000), 1))
+        self._kept: LRUCache[int, InFuture] = LRUCache(
+            min(max(_KEPT_STEPS // studies[0].size, 1), _MOST_KEPT)
+        )
         self.pinned: dict[int, InFuture] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -35,6 +39,9 @@ class _Futures:
 
     def __getitem__(self, number: int) -> InFuture:
         if number not in self.pinned and number not in self._kept:
+            if len(self._kept) == self._kept.maxsize:
+                self._kept.popitem()
+                gc.collect()  # a year's models refer to each other, and take a gigabyte
             self._kept[number] = InFuture(self._studies[number], self._pool, self._given)
         return self.pinned.get(number) or self._kept[number]
 
@@ -88,6 +95,10 @@ class EachFuture:
     def run(self, designs: Sequence[Design]) -> list[Run]:
         """Each future's design on all of its days."""
         return self.ask("Operating", "run", [[plain_design(design)] for design in designs])
+
+    def outlook(self, number: int, known: Plain, seeds: Sequence[Plain]) -> Outlook:
+        learnt = Knowledge.from_plain(known), list(map(upgrades_of, seeds))
+        return Outlook(self.studies[number], lambda: self[number].year, self.weights[number], *learnt)
 
     def run_of(self, number: int, design: Plain) -> Run:
         return self._answers[json.dumps((number, "run", [design]))]

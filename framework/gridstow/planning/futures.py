@@ -25,10 +25,10 @@ from gridstow.planning.summary.assembly import summarise
 from gridstow.planning.summary.futures import future_rows, over_futures
 from gridstow.results.plan import Plan
 from gridstow.search.record import SearchRecord
-from gridstow.staging.knowledge import Knowledge, design_of, plain_design, upgrades_of
+from gridstow.staging.knowledge import design_of, plain_design
 from gridstow.staging.rounds import Checked, Outlook, Rounds, baseline_of
 from gridstow.study.design import Design
-from gridstow.study.sizing import SizingStrategy
+from gridstow.study.rivals import sizes_for_money
 from gridstow.study.study import Study
 
 _log = logging.getLogger("gridstow")
@@ -100,9 +100,8 @@ def plan_futures(study: Study, pool: WorkerPool) -> Plan:
 def _outlook(futures: EachFuture, number: int, own: Mapping[str, Any]) -> Outlook:
     for design, run in own["runs"]:
         futures.knows(number, design, run)
-    study, known = futures.studies[number], Knowledge.from_plain(own["known"])
-    may_pay = any(study.builds_new(design_of(own[key])) for key in ("single", "best"))
-    return Outlook(study, futures.weights[number], known, list(map(upgrades_of, own["seeds"])), may_pay)
+    may_pay = any(futures.studies[number].builds_new(design_of(own[key])) for key in ("single", "best"))
+    return futures.outlook(number, own["known"], own["seeds"])._replace(may_pay=may_pay)
 
 
 def _shared(
@@ -119,7 +118,7 @@ def _shared(
     _log.info("Searching for one first stage that serves all futures.")
     found = rounds.best([0]) if is_open else None
     # A strategy tunes its design in ways that the sizing of several futures does not.
-    is_tuned = study.economics.rules.rounds_life or not _sizes_for_money(study)
+    is_tuned = study.economics.rules.rounds_life or not sizes_for_money(study)
     tries = (
         _OWN_PLANS
         if is_open and study.timeline.periods <= _FEW_DAYS
@@ -136,18 +135,13 @@ def _shared(
     return single, *rounds.settled(years, rivals, with_baseline=True, is_searched=can_hold and not is_agreed)
 
 
-def _sizes_for_money(study: Study) -> bool:
-    strategy = study.search.strategy
-    return isinstance(strategy, SizingStrategy) and strategy.operation == "money"
-
-
 def _on_the_strategy(study: Study) -> list[str]:
     name = plugins.name_of("strategies", study.search.strategy)
     note = (
         f"{name} planned with one stage and one future at a time. The sizes of later stages, and of a first "
         "stage for all futures, were solved for with the operation, as joint does."
     )
-    return [] if _sizes_for_money(study) else [note]
+    return [] if sizes_for_money(study) else [note]
 
 
 def dispatch_futures(study: Study, design: Design, pool: WorkerPool) -> Plan:
@@ -177,10 +171,7 @@ def _baseline_of(study: Study, futures: EachFuture, given: Checked) -> Checked |
     learnt = (
         futures.ask("Comparing upgrades", "without_storage", [[]] * len(given.designs)) if is_searched else []
     )
-    outlooks = [
-        Outlook(own, weight, Knowledge.from_plain(known), list(map(upgrades_of, seeds)))
-        for own, weight, (known, seeds) in zip(futures.studies, futures.weights, learnt, strict=False)
-    ]
+    outlooks = [futures.outlook(at, *own) for at, own in enumerate(learnt)]
     return baseline_of(
         study,
         given,

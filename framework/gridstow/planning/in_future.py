@@ -127,7 +127,8 @@ class InFuture:
         known = Knowledge.of(self.year, operated.design.added_days, operated.widest.appraisal)
         seeds = list(dict.fromkeys([*self.alternatives.likely_sets, single.upgrades]))
         rounds = Rounds(
-            [Outlook(study, 1.0, known, seeds)], lambda designs: [self.run(plain_design(designs[0]))]
+            [Outlook(study, lambda: self.year, 1.0, known, seeds)],
+            lambda designs: [self.run(plain_design(designs[0]))],
         )
         best, baseline = rounds.check([single]), None
         if years[1:]:

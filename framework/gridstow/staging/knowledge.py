@@ -15,6 +15,7 @@ from gridstow.days.year import Year
 from gridstow.evaluation.appraisal import Appraisal
 from gridstow.evaluation.operated import OperatedDays
 from gridstow.formulation.wear.surrogate import WearSurrogate
+from gridstow.model.ageing import Duty
 from gridstow.model.timeline import Timeline
 from gridstow.sizing.paths import Guess
 from gridstow.study.design import Design, SiteDesign, Stage
@@ -151,7 +152,10 @@ def _factor(wear: float, modelled: float, calendar_years: float) -> float | None
 def _first_guess(study: Study, plan: Appraisal | None, number: int) -> Guess:
     site, rules = study.sites[number], study.economics.rules
     if not (plan and (cells := _cells(plan, site.name))):
-        return Guess(rules.calendar_life(site.battery.ageing), site.battery.soc_limits)
+        ageing, soc = site.battery.ageing, np.full((1, study.timeline.steps + 1), site.battery.soc_limits[0])
+        at_rest = Duty(soc, 0 * soc[:, 1:], np.array([365.0]), study.timeline.step_hours)
+        life = ageing.life(at_rest, rules.default_life(ageing))
+        return Guess(life.years if rules.rounds_life else life.unrounded_years, site.battery.soc_limits)
     factor, own = None, plan.sites[number]
     if plan.design.operation == "money" and not rules.rounds_life:
         surrogate = WearSurrogate.at(site, study.timeline.step_hours)

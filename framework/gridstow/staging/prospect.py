@@ -26,6 +26,7 @@ from gridstow.study.upgrade import UpgradeSet
 
 Way = tuple[UpgradeSet, ...]
 
+UNBOUNDED = -1e12  # the cost of a span in which storage may earn any sum
 _ROUGH = SIZING._replace(solver=1e-6, objective=1e-4, margin=3e-6)
 _DOUBT = 0.15  # of the storage's life-cycle cost, by which it may cost less in a later span than in its own
 _FIT = 0.03  # the same in its own span, which a way sizes with other states and ages
@@ -98,7 +99,9 @@ class Prospect:
         if len(known) >= _MOST_NEEDS[not self.sketch.is_slow] + 1:
             return Need(math.inf)
         if least.cost == -math.inf:  # storage that pays does so much alike on any network
-            least = Need(min([0.0, *(need.cost for need in known.values())]) if known else -1e12, 0, False)
+            least = Need(
+                min([0.0, *(need.cost for need in known.values())]) if known else UNBOUNDED, 0, False
+            )
         return least
 
     def learn(self, span: int, upgrades: UpgradeSet, sets: Sequence[UpgradeSet]) -> bool:

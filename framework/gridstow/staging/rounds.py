@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from attrs import evolve
 
+from gridstow.days.year import Year
 from gridstow.operation.accuracy import SIZING
 from gridstow.reinforcement.menu import Menu
 from gridstow.staging.knowledge import Knowledge, Run
@@ -23,7 +24,7 @@ from gridstow.study.upgrade import UpgradeSet
 _MOST_ROUNDS = 8
 _MOST_CORRECTIONS = 1, 3  # of a design that holds the limits, where a sizing is slow and where it is quick
 _CLOSE, _FINALISTS = 0.02, 3  # of the life-cycle cost, within which the sizing cannot tell which is cheaper
-_ERROR = 0.002  # of the life-cycle cost; a sizing that foresees the net cost so well is not corrected
+_FORESEEN = 0.002  # of the life-cycle cost; a sizing that foresees the net cost so well is not corrected
 _SAME_SIZE, _SAME_PRICE = 0.005, 0.05  # shares by which a corrected design must differ to be worth a run
 
 
@@ -34,6 +35,7 @@ class Outlook(NamedTuple):
     """One future, as the search is given it."""
 
     study: Study
+    year: Callable[[], Year]  # of all its days, which is built only if it is needed
     weight: float  # they add up to 1
     known: Knowledge
     seeds: list[UpgradeSet]  # sets of upgrades that are worth a look
@@ -80,7 +82,7 @@ class Rounds:
 
     def _sketched(self, years: Sequence[int]) -> list[Sketch]:
         """Each is made anew only if what is known of its days has changed."""
-        for at, (study, _, known, *_) in enumerate(self.outlooks):
+        for at, (study, year, _, known, *_) in enumerate(self.outlooks):
             old = self._sketches.get(at)
             if (
                 old
@@ -89,12 +91,15 @@ class Rounds:
             ):
                 old.known = known
             else:
-                self._sketches[at] = Sketch(study, known, years, len(years) * len(self.outlooks))
+                sketch = Sketch(study, known, years, len(years) * len(self.outlooks), year)
+                self._sketches[at] = sketch.goes_on_from(old) if old else sketch
         return list(self._sketches.values())
 
     def _propose(self, sketches: Sequence[Sketch], required: UpgradeSet) -> None:
         """Adds to the seeds the sets for single spans of one future, or for the first span of all."""
         outlooks = self.outlooks
+        for sketch in sketches:
+            sketch.is_proposed = True
         if not outlooks[0].study.offers_upgrades:
             return
         if outlooks[1:]:
@@ -136,56 +141,49 @@ class Rounds:
 
         Without `may_build`, it has no new storage.
         """
-        required, tried = Menu(self.outlooks[0].study, []).required, list[Checked]()
-        latest, corrections, margin = None, 0, SIZING.margin
+        tried, margin, latest = list[Checked](), SIZING.margin, None
         for _ in range(_MOST_ROUNDS):
-            sketches, is_correction = self._sketched(years), bool(tried and tried[-1].holds)
-            if not (is_correction or all(sketch.is_proposed for sketch in sketches)):
-                self._propose(sketches, required)
-                for sketch in sketches:
-                    sketch.is_proposed = True
-            pairs = zip(sketches, self.outlooks, strict=True)
-            prospects = [Prospect(sketch, own.weight, may_build, own.may_pay) for sketch, own in pairs]
-            seeds = [[required, *outlook.seeds] for outlook in self.outlooks]
-            search = StageSearch(prospects, seeds, required, SIZING._replace(margin=margin))
-            finalists = self._finalists(search, latest if is_correction else None, sketches[0])
-            self.solves += sum(prospect.solves for prospect in prospects)
-            self.failures += (failure for prospect in prospects for failure in prospect.failures)
-            if not finalists or (latest and is_correction and _are_alike(finalists[0], latest)):
+            # A design that holds, at about the cost that was foreseen, is only sized again.
+            is_correction = latest and tried[-1].holds and _error(latest, tried[-1]) <= _CLOSE
+            finalists = self._finalists(years, may_build, margin, latest if is_correction else None)
+            if not finalists or (latest and tried[-1].holds and _are_alike(finalists[0], latest)):
                 break
-            is_repeated = tuple(finalists[0].designs) in {tuple(each.designs) for each in tried}
+            is_repeated = any(each.designs == finalists[0].designs for each in tried)
             latest, checked = self._judged(finalists)
             tried.append(checked)
             has_learnt = self._learn(latest, checked)
             if checked.holds:
-                corrections += 1
                 has_cells = any(cells for run in checked.runs for cells in run["cells"])
-                is_foreseen = abs(checked.mean("net_cost") - latest.cost) <= _ERROR * checked.mean(
-                    "life_cycle_cost"
+                is_spent = (
+                    sum(each.holds for each in tried) > _MOST_CORRECTIONS[not self._sketches[0].is_slow]
                 )
-                if (
-                    is_foreseen
-                    or not (has_cells and has_learnt)
-                    or corrections > _MOST_CORRECTIONS[not sketches[0].is_slow]
-                ):
+                if is_spent or not (has_cells and has_learnt) or _error(latest, checked) <= _FORESEEN:
                     break
             elif is_repeated or not has_learnt:
                 margin *= 10  # the sizes end right on a limit, which a new dispatch may just pass
         return min(tried, key=lambda each: each.rank, default=None)
 
-    def _finalists(self, search: StageSearch, latest: Found | None, sketch: Sketch) -> list[Found]:
+    def _finalists(
+        self, years: Sequence[int], may_build: bool, margin: float, latest: Found | None
+    ) -> list[Found]:
+        """The designs that are worth a run on all days, cheapest first; or else the `latest` sized anew."""
+        sketches, required = self._sketched(years), Menu(self.outlooks[0].study, []).required
+        if not (latest or all(sketch.is_proposed for sketch in sketches)):
+            self._propose(sketches, required)
+        pairs = zip(sketches, self.outlooks, strict=True)
+        prospects = [Prospect(sketch, own.weight, may_build, own.may_pay) for sketch, own in pairs]
+        seeds = [[required, *outlook.seeds] for outlook in self.outlooks]
+        search = StageSearch(prospects, seeds, required, SIZING._replace(margin=margin))
         if latest:
-            return list(filter(None, [search.again(latest.designs)]))
-        found = search.run()
-        scale = _CLOSE * max(
-            (sized.rent for each in found[:_FINALISTS] for sized in each.by_future), default=0
-        )
-        close = [
-            each
-            for each in found[: 1 if sketch.is_slow else _FINALISTS]
-            if each.cost <= found[0].cost + scale
-        ]
-        return [self._as_it_is_run(search, each, sketch.build_years) for each in close]
+            finalists = list(filter(None, [search.again(latest.designs)]))
+        else:
+            found = search.run()[: 1 if sketches[0].is_slow else _FINALISTS]
+            scale = _CLOSE * max((sized.rent for each in found for sized in each.by_future), default=0)
+            close = (each for each in found if each.cost <= found[0].cost + scale)
+            finalists = [self._as_it_is_run(search, each, years) for each in close]
+        self.solves += sum(prospect.solves for prospect in prospects)
+        self.failures += (failure for prospect in prospects for failure in prospect.failures)
+        return finalists
 
     def _as_it_is_run(self, search: StageSearch, found: Found, years: Sequence[int]) -> Found:
         """A design's states are those of the years in which it buys. So it is sized again for just those."""
@@ -241,8 +239,15 @@ def _without_new_storage(study: Study, design: Design) -> Design:
     return evolve(design, sites=sites, later=[evolve(stage, sites=()) for stage in design.later])
 
 
+def _error(found: Found, checked: Checked) -> float:
+    """By how much the sizing missed the net cost on all days, as a share of the life-cycle cost."""
+    return abs(checked.mean("net_cost") - found.cost) / max(checked.mean("life_cycle_cost"), 1.0)
+
+
 def _are_alike(one: Found, other: Found) -> bool:
     for design, earlier in zip(one.designs, other.designs, strict=True):
+        if design.upgrades_by_year != earlier.upgrades_by_year:
+            return False
         for year in {*design.build_years, *earlier.build_years}:
             for new, old in zip(
                 design.standing(year + 1).sites, earlier.standing(year + 1).sites, strict=True

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -12,9 +13,10 @@ from attrs import evolve
 
 from gridstow.operation.accuracy import Accuracy
 from gridstow.sizing.paths import Sized
-from gridstow.staging.prospect import Prospect, Way
+from gridstow.staging.prospect import UNBOUNDED, Prospect, Way
 from gridstow.staging.sets import family
 from gridstow.study.design import Design, SiteDesign, Stage
+from gridstow.study.designs import broken_term
 from gridstow.study.upgrade import UpgradeSet
 
 _MOST_SIZED = 3, 12  # ways or first stages, where a sizing is slow and where it is quick
@@ -165,7 +167,7 @@ class StageSearch:
     def _learn_first(self, first: UpgradeSet, firsts: Sequence[UpgradeSet]) -> bool:
         """The need of the hardest future, which the others share; and where storage pays, of each."""
         hardest = max(self._prospects, key=lambda own: own.sketch.effects(first)[0].violation.sum())
-        unbounded = (own for own in self._prospects if own.need(0, first).cost < -1e11)
+        unbounded = (own for own in self._prospects if own.need(0, first).cost == UNBOUNDED)
         return any(prospect.learn(0, first, firsts) for prospect in (hardest, *unbounded))
 
     def _learn_later(self, ways: Sequence[Way]) -> bool:
@@ -182,16 +184,44 @@ class StageSearch:
             sized = [Sized(self._upgrades_alone(*pair), 0.0) for pair in zip(prospects, ways, strict=True)]
         elif not (sized := self._first_stage([self._years] * len(ways), ways)):
             return None
-        if len(self._years) > 1:
-            start, kept = sized[0].design, self._kept(first)
-            found = [
-                self._for_one(at, [first], self._sets(at, first), start, kept) for at in range(len(ways))
-            ]
-            if not all(found):
+        if len(self._years) == 1:
+            return self._found(sized, ways)
+        found = (self._onward(start) for start in dict.fromkeys(self._starts(sized[0].design)))
+        return min(filter(None, found), key=lambda each: each.cost, default=None)
+
+    def _starts(self, design: Design) -> Iterator[Design]:
+        """The first stage that was sized; and where that is quick, one more step of each size that has steps.
+
+        It was sized as if later stages could buy a part of a step, which makes waiting look too cheap.
+        """
+        yield (design := evolve(design, later=()))
+        sketch = self._prospects[0].sketch
+        for i, (site, sizes) in enumerate(zip(sketch.study.sites, design.sites, strict=True)):
+            if sizes.built and not sketch.is_slow:
+                power, energy = (
+                    {size, allowed.snap(size + (allowed.step or 0))}
+                    for size, allowed in (
+                        (sizes.power_kw, site.power_kw),
+                        (sizes.energy_kwh, site.energy_kwh),
+                    )
+                )
+                for kw, kwh in sorted(itertools.product(power, energy)):
+                    larger = evolve(sizes, power_kw=kw, energy_kwh=kwh)
+                    start = evolve(design, sites=[*design.sites[:i], larger, *design.sites[i + 1 :]])
+                    if not any(
+                        broken_term(own.sketch.study, _at_prices_of(own, start)) for own in self._prospects
+                    ):
+                        yield start
+
+    def _onward(self, start: Design) -> Found | None:
+        """Each future's best way on from a first stage."""
+        first, found = start.upgrades, []
+        for at in range(len(self._prospects)):
+            if not (own := self._for_one(at, [first], self._sets(at, first), start, self._kept(first))):
                 return None
-            cost = np.dot([prospect.weight for prospect in prospects], [own[0].cost for own in found])
-            return Found(float(cost), [own[0].by_future[0] for own in found])
-        return self._found(sized, ways)
+            found.append(own[0])
+        cost = np.dot([prospect.weight for prospect in self._prospects], [own.cost for own in found])
+        return Found(float(cost), [own.by_future[0] for own in found])
 
     def _first_stage(self, years: Sequence[Sequence[int]], ways: Sequence[Way]) -> list[Sized]:
         prospects = self._prospects
@@ -218,6 +248,10 @@ class StageSearch:
                     return None
                 sized[at] = own
         return self._found(sized, [standing(design, self._years) for design in designs])
+
+
+def _at_prices_of(prospect: Prospect, design: Design) -> Design:
+    return evolve(design, upgrades=prospect.sketch.own(design.upgrades))
 
 
 def _without_wear_prices(design: Design) -> Design:

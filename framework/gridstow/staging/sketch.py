@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -19,7 +19,7 @@ from gridstow.reinforcement.sample import Sample
 from gridstow.staging.knowledge import Knowledge
 from gridstow.study.design import Operation
 from gridstow.study.matching import Offer
-from gridstow.study.rivals import money_search, without_new_sites
+from gridstow.study.rivals import money_search, sizes_for_money, without_new_sites
 from gridstow.study.study import Study
 from gridstow.study.upgrade import UpgradeDesign, UpgradeSet
 
@@ -41,11 +41,19 @@ class Effect(NamedTuple):
 class Sketch:
     """`study` is the future's own, with its upgrades. `spans` counts those of all futures together.
 
+    `whole` gives its year of all days, whose model serves here too if it is the same.
     Storage is sized for money, unless the study's operation allows it less than that. The budget is left to
     the search, since it limits the first stage alone.
     """
 
-    def __init__(self, study: Study, known: Knowledge, build_years: Sequence[int], spans: int) -> None:
+    def __init__(
+        self,
+        study: Study,
+        known: Knowledge,
+        build_years: Sequence[int],
+        spans: int,
+        whole: Callable[[], Year],
+    ) -> None:
         self.study, self.known, self.build_years = study, known, build_years
         self.operation: Operation = "support" if study.search.strategy.operation == "support" else "money"
         time, days = known.days(study.timeline, spans)
@@ -61,9 +69,20 @@ class Sketch:
         self._own: dict[UpgradeDesign, UpgradeDesign] = {}
         self.is_proposed = False  # whether sets of upgrades have been proposed on these days
         self._years: dict[bool, Year] = {}
+        is_whole = time is study.timeline and study.economics.budget is None and sizes_for_money(study)
+        self._whole = whole if is_whole else None
+
+    def goes_on_from(self, other: Sketch) -> Sketch:
+        """Keeps the models of an earlier sketch, if that has the same days."""
+        days, before = self.few_days.timeline, other.few_days.timeline
+        if days.labels == before.labels and np.array_equal(days.weights, before.weights):
+            self._years = other._years
+        return self
 
     def year(self, may_build: bool) -> Year:
         """With the study's sites, or with just those that exist."""
+        if may_build and self._whole:
+            return self._whole()
         if may_build not in self._years:
             study = self.few_days.storage_alone()
             self._years[may_build] = Year(study if may_build else without_new_sites(study), self.operation)

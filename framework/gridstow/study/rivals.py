@@ -16,6 +16,12 @@ def money_search(study: Study) -> Search:
     return Search(strategy=strategy, max_sites=study.search.max_sites)
 
 
+def sizes_for_money(study: Study) -> bool:
+    """Whether the study's own strategy is of that kind."""
+    strategy = study.search.strategy
+    return isinstance(strategy, SizingStrategy) and strategy.operation == "money"
+
+
 def without_new_sites(study: Study) -> Study:
     """With the sites that exist, whose settings `money_search` finds."""
     sites = [site for site in study.sites if site.existing]

@@ -79,6 +79,12 @@ def summarise(
         summary["alternatives"] = storage_verdict(study, compared, without)
         with suppress(KeyboardInterrupt):
             summary |= {} if search and search.interrupted else {"hosting": hosting(year, operated)}
+    is_plan = search and not (search.interrupted or is_one_of_many) and operated.is_feasible
+    if is_plan and rests_on_one_year([study]):
+        with suppress(KeyboardInterrupt):
+            lives = [site.life.years for site in widest.appraisal.purchases]
+            summary["headroom"] = headroom(year, searched.operator, operated.design, lives)
+            notes += [note_on(summary["headroom"], study.timeline.periods)] * bool(summary["headroom"])
     if operated.year:
         summary["estimate"] = financials.figures(searched, without and without.searched, is_measured)
         summary["full_year"] = _full_year(operated.year)
@@ -107,12 +113,6 @@ def summarise(
     notes += doubts.past_stated_limits(study, verdict.extremes(widest))
     notes += taps.hunting(widest)
     notes += [] if study.catalogue.automatic or operated.design.upgrades else taps.cure_by_taps(searched)
-    is_plan = search and not (search.interrupted or is_one_of_many) and operated.is_feasible
-    if is_plan and rests_on_one_year([study]):
-        with suppress(KeyboardInterrupt):
-            lives = [site.life.years for site in widest.appraisal.purchases]
-            summary["headroom"] = headroom(year, searched.operator, operated.design, lives)
-            notes += [note_on(summary["headroom"], study.timeline.periods)] * bool(summary["headroom"])
     summary |= {
         "operation": operated.design.operation,
         "added_days": list(operated.design.added_days),
