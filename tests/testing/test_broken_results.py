@@ -68,7 +68,7 @@ def test_a_false_verdict_is_caught_both_ways(solved):
 
 
 def test_a_replacement_in_the_last_year_is_caught(monkeypatch):
-    def one_too_many(self, life_years):
+    def one_too_many(self, life_years, first=0):
         return [Purchase(year, 1.0, 1.0) for year in range(0, self.project_years + 1, life_years or 1000)]
 
     monkeypatch.setattr(Economics, "purchases", one_too_many)

@@ -167,6 +167,8 @@ def _for_export(matrices: MatrixModel, x: np.ndarray, dispatch: Dispatch) -> dic
     """Returns the power of each load and plant at rated voltage and of four-leg phases, and source shapes."""
     time, arrays = matrices.study.timeline, dict[str, Any]()
     shape = (-1, time.periods, time.steps)
+    if matrices.year != 1:  # it may share the first year's equations, and with them its loads
+        matrices = matrices.with_own_devices()
     feeds = [feed for feed in matrices.devices.feeds if feed.kind != "storage"]
     if matrices.study.network.origin and feeds:
         arrays["unit_name"] = "unit", _text(name for feed in feeds for name in feed.names)
