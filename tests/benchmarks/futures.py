@@ -15,7 +15,7 @@ _STUDIES = {
     "tutorial": ("examples/tutorial", "economics.pv_growth=0.01"),
     "cigre": ("examples/cigre",),
     "case33bw": (PUBLIC / "matpower/case33bw.m", 'upgrades.lengths_km={"*"=1.0}'),
-    "ieee123": (PUBLIC / "opendss/ieee123/123Bus/IEEE123Master.dss", NARROW),
+    "ieee13": (PUBLIC / "opendss/ieee13/13Bus/IEEE13Nodeckt.dss", NARROW),
 }
 _GROWTH = "economics.load_growth=0.005"
 _FUTURE = """
@@ -27,9 +27,7 @@ set = ["economics.load_growth={:g}", "economics.price_growth={:g}"]
 
 def timed(folder, name):
     given, *settings = _STUDIES[name]
-    if (ROOT / given).is_dir():
-        shutil.copytree(ROOT / given, folder / name)
-    else:
+    if not (ROOT / given).is_dir():
         command(folder / name, "init", given)
     one, ten = folder / name / "study.toml", folder / name / "ten.toml"
     futures = (_FUTURE.format(i, 0.001 * (i + 1), 0.01 * (i % 3 - 1)) for i in range(10))
@@ -48,6 +46,7 @@ def timed(folder, name):
 
 def main():
     with tempfile.TemporaryDirectory() as folder:
+        shutil.copytree(ROOT / "examples", folder, dirs_exist_ok=True)
         for name in os.environ["STUDIES"].split(",") if "STUDIES" in os.environ else _STUDIES:
             if (ROOT / _STUDIES[name][0]).exists():
                 timed(Path(folder), name)
