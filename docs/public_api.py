@@ -14,13 +14,13 @@ def _in(module: str, names: str) -> list[str]:
 SECTIONS: dict[str, list[str]] = {
     "Running a study": _in(
         "gridstow",
-        "read_study make_study plan dispatch compare read_design inspect linopy_model export "
+        "read_study make_study plan dispatch backtest compare read_design inspect linopy_model export "
         "GridstowError InputError SolverError",
     ),
     "Describing a study": _in(
         "gridstow",
         "Study Network Bus Branch Injection Timeline Site Range VoltageRules Economics Objective Search "
-        "Solver Future Design Stage SiteDesign UpgradeDesign Operation",
+        "Solver Backtest Margin Future Design Stage SiteDesign UpgradeDesign Operation",
     ),
     "Results": [
         *_in("gridstow", "Plan Comparison"),
@@ -28,13 +28,15 @@ SECTIONS: dict[str, list[str]] = {
     ],
     "Writing a component": _in(
         "gridstow",
-        "Battery PCS PV Load Line Tariff Ageing Part Sizes Terminals Power Branches Flows Asset Duty",
+        "Battery PCS PV Load Line Tariff Ageing InverterControl Part Sizes Terminals Power Branches Flows "
+        "Asset Duty",
     ),
     "Writing an upgrade": [
         *_in("gridstow", "Upgrade Catalogue Standard"),
         *_in(
             "gridstow.changes",
-            "Change NewLine NewTransformer SourceSetting TapPosition TapControl LineRegulator Shunt",
+            "Change NewLine NewTransformer SourceSetting TapPosition TapControl LineRegulator Shunt "
+            "InverterSetting",
         ),
     ],
     "Writing a strategy": _in(
@@ -42,6 +44,7 @@ SECTIONS: dict[str, list[str]] = {
         "SearchStrategy Space Point Scorer Score SizingStrategy Sizer Terms Wear WearSurrogate Appraisal "
         "SiteAppraisal Schedule Life",
     ),
+    "Writing a controller": _in("gridstow", "Controller Moment Units DaySchedule Forecast"),
     "Fields and plug-ins": [
         *_in(
             "gridstow.fields",
@@ -53,7 +56,8 @@ SECTIONS: dict[str, list[str]] = {
         *_in(
             "gridstow.testing",
             "check_battery check_pcs check_ageing check_pv check_load check_line check_tariff check_bill "
-            "check_upgrade upgrade_bench check_strategy check_dispatch Case LAWS BrokenLaw DoubtfulPart",
+            "check_upgrade upgrade_bench check_control check_controller check_forecast "
+            "check_strategy check_dispatch Case LAWS BrokenLaw DoubtfulPart",
         ),
         *_in("gridstow.testing.strategies", "networks timelines economics studies designs cases spaces"),
     ],
@@ -64,16 +68,18 @@ SECTIONS: dict[str, list[str]] = {
             "lam_bauer.LamBauer rainflow_ageing.RainflowAgeing fixed_life.FixedLife "
             "pcs.FourQuadrantPCS four_leg_pcs.FourLegPCS pv.UnityPV pv.FlexiblePV loads.ConstantPowerLoad "
             "distflow.DistFlowLine demand_charges.DemandChargedTariff tariffs.SeriesTariff "
-            "tariffs.TimeOfUseTariff import_export.ImportExportTariff tariffs.Window tariffs.DemandCharge",
+            "tariffs.TimeOfUseTariff import_export.ImportExportTariff tariffs.Window tariffs.DemandCharge "
+            "curves.VoltVar curves.VoltWatt curves.PowerFactor curves.Combined held_voltage.HeldVoltage",
         ),
         *_in(
             "gridstow_components.upgrades",
             "branches.ReplaceBranch branches.ParallelBranch set_points.SourceVoltage set_points.TapSetting "
-            "regulators.TapChanger regulators.Regulator capacitor.Capacitor",
+            "regulators.TapChanger regulators.Regulator capacitor.Capacitor inverters.SwitchOnControl",
         ),
         *_in(
             "gridstow_strategies",
-            "joint.Joint ga_sa.GeneticAnnealing nsga2.NSGA2 grid.Grid two_stage.TwoStage",
+            "joint.Joint ga_sa.GeneticAnnealing nsga2.NSGA2 grid.Grid two_stage.TwoStage "
+            "controllers.Predictive controllers.RuleBased forecasts.Yesterday forecasts.Perfect",
         ),
     ],
 }
@@ -99,15 +105,17 @@ INTERNAL: dict[str, set[str]] = {
         "Economics": "check_build_year growth price_levels purchases replacements share_of year_shares years",
         "Future": "applied_to",
         "Network": "connection_limits unrated with_taps_acting",
+        "Moment": "__init__",
         "Part": "__init__",
         "Plan": "first_upgrades",
         "Plots": "__init__",
         "Schedule": "over_a_life scaled",
-        "Site": "addition at capital_of completed coordinates cost_at faded installation purchase",
+        "Site": "active_share addition at capital_of completed coordinates cost_at faded installation "
+        "inverter objection_to_control purchase",
         "SiteDesign": "coordinates on_top_of",
         "Sizer": "__init__ lower_bound",
         "Study": "builds_new built_upgrades can_model choices design_of offers_upgrades options sites_for "
-        "size storage_alone storage_budget unchanged_network upgraded voltage_limits weights",
+        "size storage_alone storage_budget topology_of unchanged_network upgraded voltage_limits weights",
         "Timeline": "coords",
         "Upgrade": "at capital_of coordinates cost_at empty is_required least may_stay_empty objection "
         "purchase ranges",

@@ -106,6 +106,9 @@ def test_every_study_key_is_documented():
         gridstow.Objective,
         gridstow.Search,
         gridstow.Solver,
+        gridstow.Backtest,
+        gridstow.Margin,
+        study_network.ControlKeys,
     ]
     classes += [gridstow.Site, gridstow.Range, Window, DemandCharge, UpgradeKeys, *parts.values()]
     keys = {key for cls in classes for key in schema.keys(cls)} - {"battery"}

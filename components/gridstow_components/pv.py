@@ -66,3 +66,8 @@ class FlexiblePV(PV):
         part.cone("circle", [fed, q], at_most=rating)
         loss = reactive_loss_kw(part, fed, abs(offered) - curtailed, q, rating)
         return Power(fed - loss, q + stated_q)
+
+    def control_range(self, available_kw: np.ndarray, rated_kw: float) -> tuple[np.ndarray, float, float]:
+        least_kw = available_kw - self.max_curtailment * available_kw.clip(min=0)
+        most_kvar = rated_kw * np.tan(np.arccos(self.min_power_factor)) * self.reactive
+        return least_kw, most_kvar, rated_kw * self.inverter_ratio

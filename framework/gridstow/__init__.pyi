@@ -13,6 +13,7 @@ from .grid.network import Branch as Branch
 from .grid.network import Bus as Bus
 from .grid.network import Injection as Injection
 from .grid.network import Network as Network
+from .inverter_control import InverterControl as InverterControl
 from .model.ageing import Ageing as Ageing
 from .model.ageing import Duty as Duty
 from .model.ageing import Life as Life
@@ -32,6 +33,7 @@ from .model.economics import Economics as Economics
 from .model.equations import Part as Part
 from .model.objective import Objective as Objective
 from .model.timeline import Timeline as Timeline
+from .planning.backtests import backtest as backtest
 from .planning.inspection import inspect as inspect
 from .planning.jobs import dispatch as dispatch
 from .planning.jobs import linopy_model as linopy_model
@@ -43,6 +45,13 @@ from .results.plan import Plan as Plan
 from .sizing.sizer import Sizer as Sizer
 from .study.catalogue import Catalogue as Catalogue
 from .study.catalogue import Standard as Standard
+from .study.controller import Backtest as Backtest
+from .study.controller import Controller as Controller
+from .study.controller import DaySchedule as DaySchedule
+from .study.controller import Forecast as Forecast
+from .study.controller import Margin as Margin
+from .study.controller import Moment as Moment
+from .study.controller import Units as Units
 from .study.design import Design as Design
 from .study.design import Operation as Operation
 from .study.design import SiteDesign as SiteDesign

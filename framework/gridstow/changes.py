@@ -11,9 +11,11 @@ from attrs import NOTHING, frozen
 
 from gridstow.errors import InputError
 from gridstow.fields import interval, number
+from gridstow.inverter_control import InverterControl
 
 __all__ = [
     "Change",
+    "InverterSetting",
     "LineRegulator",
     "NewLine",
     "NewTransformer",
@@ -218,3 +220,28 @@ class Shunt(Change):
     def __attrs_post_init__(self) -> None:
         if not self.kvar or (self.band and self.kvar < 0):
             raise InputError(f"kvar is {self.kvar:g}. Give it a size, above 0 if it is switched.")
+
+
+@frozen(kw_only=True)
+class InverterSetting(Change):
+    """The inverter of a PV plant follows a local control, in place of any that it had.
+
+    Args:
+        plant: The name of the plant.
+        bus: The name of its bus.
+        control: The control.
+    """
+
+    order = 1
+
+    plant: str
+    bus: str
+    control: InverterControl
+
+    @property
+    def claim(self) -> str:
+        return f"set the inverter of {self.plant}"
+
+    @property
+    def is_controlled(self) -> bool:
+        return True

@@ -10,7 +10,10 @@ import attrs
 
 from gridstow.errors import InputError, suggestion
 
-GROUPS = ("batteries", "ageing", "pcs", "pv", "loads", "lines", "tariffs", "upgrades", "strategies")
+GROUPS = (
+    *("batteries", "ageing", "pcs", "pv", "loads", "lines", "tariffs", "upgrades", "strategies"),
+    *("controls", "controllers", "forecasts"),
+)
 """The kinds of plug-in. The entry-point group of each is its name after `gridstow.`."""
 
 

@@ -7,6 +7,7 @@ from gridstow.testing import BrokenLaw, DoubtfulPart, check_upgrade
 from gridstow_components.upgrades.capacitor import Capacitor
 
 FIELDS = {
+    "inverter_control": {"cost_per_plant": 150, "control": "power_factor"},
     "replace_branch": {"branch": "main", "r_ohm": 0.3, "x_ohm": 0.4, "max_current_a": 300, "cost": 1000},
     "parallel_branch": {"branch": "spur", "standard": "NA2XS2Y 3x1x300 10 kV"},
     "source_voltage": {"pu": {"min": 0.98, "max": 1.03}},

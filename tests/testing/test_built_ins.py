@@ -3,6 +3,7 @@
 import pytest
 
 from gridstow import plugins, testing
+from gridstow_components.curves import VoltVar, VoltWatt
 from gridstow_components.tariffs import DemandCharge, TimeOfUseTariff, Window
 
 SUITES = {
@@ -14,6 +15,9 @@ SUITES = {
     "lines": testing.check_line,
     "tariffs": testing.check_tariff,
     "strategies": testing.check_strategy,
+    "controls": testing.check_control,
+    "controllers": testing.check_controller,
+    "forecasts": testing.check_forecast,
 }
 BUILT_INS = [
     (group, name)
@@ -37,7 +41,8 @@ def test_every_group_has_a_built_in():
 @pytest.mark.parametrize(("group", "name"), BUILT_INS)
 def test_defaults_conform(group, name):
     # A seed of its own gives each part other random examples.
-    SUITES[group](plugins.load(group, name)(), seed=sum(name.encode()))
+    needed = {"parts": [VoltWatt(), VoltVar()]} if name == "combined" else {}
+    SUITES[group](plugins.load(group, name)(**needed), seed=sum(name.encode()))
 
 
 @pytest.mark.deep

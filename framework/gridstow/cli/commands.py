@@ -65,6 +65,7 @@ def _parser() -> argparse.ArgumentParser:
     init = command("init", _init, "write a commented study for a network")
     plan = command("plan", _plan, "search for the best design")
     dispatch = command("dispatch", _dispatch, "operate and cost one design")
+    backtest = command("backtest", _backtest, "run one design step by step, without foresight")
     compare = command("compare", _compare, "plan variants of a study and set them side by side")
     inspect = command("inspect", _inspect, "show how a study, network or series was read")
     report = command("report", _report, "draw report.html again from saved results")
@@ -88,14 +89,15 @@ def _parser() -> argparse.ArgumentParser:
     export.add_argument("--year", metavar="N", type=int, help="the year of the project to write (1)")
     export.add_argument("--future", metavar="NAME", help="the future to write (the likeliest)")
     export.add_argument("--study", metavar="FILE", help="for another year: the study's file, if it has moved")
-    dispatch.add_argument(
-        "--design", metavar="FILE", type=Path, required=True, help="such as a plan's design.csv"
-    )
-    for own in (plan, dispatch):
+    for own in (dispatch, backtest):
+        own.add_argument(
+            "--design", metavar="FILE", type=Path, required=True, help="such as a plan's design.csv"
+        )
+    for own in (plan, dispatch, backtest):
         own.add_argument("study", metavar="STUDY", type=Path)
-    for own in (plan, dispatch, compare):
+    for own in (plan, dispatch, backtest, compare):
         own.add_argument("--out", metavar="DIR", type=Path, required=True, help="the folder for the results")
-    for own in (plan, dispatch, compare, inspect):
+    for own in (plan, dispatch, backtest, compare, inspect):
         own.add_argument(
             "--set",
             action="append",
@@ -103,7 +105,7 @@ def _parser() -> argparse.ArgumentParser:
             metavar="KEY=VALUE",
             help="override a dotted key of the study",
         )
-    for own in (plan, dispatch, compare):
+    for own in (plan, dispatch, backtest, compare):
         own.add_argument("--workers", metavar="N", type=int, help="local processes (one a core, at most 8)")
         own.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
     for own in (plan, compare):
@@ -171,6 +173,13 @@ def _dispatch(arguments: argparse.Namespace) -> int:
     from gridstow import dispatch, read_study
 
     result = dispatch(read_study(arguments.study, arguments.set), arguments.design, **_resources(arguments))
+    return _plan_shown(result, arguments.out)
+
+
+def _backtest(arguments: argparse.Namespace) -> int:
+    from gridstow import backtest, read_study
+
+    result = backtest(read_study(arguments.study, arguments.set), arguments.design, **_resources(arguments))
     return _plan_shown(result, arguments.out)
 
 

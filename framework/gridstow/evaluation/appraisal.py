@@ -9,6 +9,7 @@ import numpy as np
 from attrs import evolve, frozen
 
 from gridstow.evaluation.schedule import Schedule, schedules
+from gridstow.formulation.equations.billing import SHED_ACCOUNT
 from gridstow.model.accounting.rules import Course, State
 from gridstow.model.ageing import Life
 from gridstow.model.economics import Installation, LifeCycleCost
@@ -17,6 +18,8 @@ from gridstow.operation.solution import DispatchSolution
 from gridstow.study.design import Design, SiteDesign
 from gridstow.study.site import Site
 from gridstow.study.space import Score
+
+_NOISE = 1e-4  # money a year, which the tolerance of a power flow explains
 
 
 class SiteAppraisal(NamedTuple):
@@ -199,6 +202,8 @@ def appraise(operator: Operator, design: Design, run: DispatchSolution) -> Appra
     matrices, weights = operator.matrices, operator.matrices.objective.weights
     sites = tuple(map(SiteAppraisal.of, design.sites, schedules(matrices, run.x)))
     accounts = matrices.meter.accounts(run.x)
+    if abs(shed := operator.shed_cost(run) - operator.unchanged.idle_shed_cost) > _NOISE:
+        accounts[SHED_ACCOUNT] = accounts.get(SHED_ACCOUNT, 0.0) + shed
     objective = sum(weights.of(name) * cost for name, cost in accounts.items())
     objective += weights.losses * run.loss_cost + weights.voltage * run.penalty
     if design.prices_wear:

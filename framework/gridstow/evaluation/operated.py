@@ -9,7 +9,7 @@ import numpy as np
 
 from gridstow.evaluation.appraisal import Appraisal
 from gridstow.evaluation.line_rules import failing_idle
-from gridstow.evaluation.replay import Replay, in_rows_of, replay
+from gridstow.evaluation.replay import Replay, in_rows_of, replay, with_local_controls
 from gridstow.formulation.dispatch import Dispatch
 from gridstow.model.accounting.rules import State
 from gridstow.operation.operator import Operator
@@ -31,7 +31,10 @@ class OperatedDays(NamedTuple):
 
     @property
     def dispatch(self) -> Dispatch:
-        return self.operator.matrices.dispatch(self.appraisal.run.x)
+        """With the sites' powers as their local controls leave them."""
+        return with_local_controls(
+            self.operator.matrices.dispatch(self.appraisal.run.x), self.operator, self.after
+        )
 
     @property
     def states(self) -> tuple[OperatedDays, ...]:
@@ -130,7 +133,7 @@ def replayed(
     meter, x = operator.matrices.meter, appraisal.run.x
     after = replay(operator, operator.matrices.dispatch(x), tolerance)
     if meter.is_checked:
-        meter.audit(x, after.metered_kw, operator.cone_backend)
+        meter.audit(x, after.metered_kw - after.shed_kw, operator.cone_backend)
     return OperatedDays(operator, appraisal, before, after, tolerance)
 
 

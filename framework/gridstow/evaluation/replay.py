@@ -8,9 +8,10 @@ import numpy as np
 
 from gridstow import progress
 from gridstow.errors import named
-from gridstow.formulation.dispatch import Dispatch
+from gridstow.formulation.dispatch import Dispatch, Powers
 from gridstow.formulation.limits import IMPORT, OVERLOAD, OVERLOAD_WEIGHT, Limits
 from gridstow.grid.feeder import BASE_KVA, Feeder
+from gridstow.grid.mesh.flow import MeshFlow
 from gridstow.grid.mesh.mesh import Mesh
 from gridstow.grid.powerflow import PowerFlow, controlled_flow
 from gridstow.grid.topology import Topology
@@ -38,6 +39,13 @@ class Replay(NamedTuple):
     is_hunting: np.ndarray  # (control, period, step): true where no position meets the control's settings
     places: list[tuple[int, int]]  # of each violation: its feeder, and its row in `Limits.excess`
     summed: np.ndarray  # (kind, period): the worst violation of each feeder and step, summed over the day
+    by_step: np.ndarray  # (kind, period, step): the worst of each kind, as in `Limits.excess`
+    changes_kva: np.ndarray  # (inverter, period, step): what each local control adds to the complex power
+
+    @property
+    def shed_kw(self) -> np.ndarray:
+        """(period, step), by all local controls. It is on the meter."""
+        return -self.changes_kva.real.sum(axis=0)
 
 
 def replay(
@@ -53,7 +61,8 @@ def replay(
     violations: list[_Violation] = []
     losses, supplied = np.zeros(shape), np.zeros(shape)
     worst = np.full((operator.limits[0].kinds, time.periods), -np.inf)
-    summed = np.zeros(worst.shape)
+    summed, each_step = np.zeros(worst.shape), np.full((len(worst), *shape), -np.inf)
+    changes = np.zeros((len(topology.inverters), *shape), complex)
     metered, count = np.zeros(shape), len(topology.controls)
     positions, is_hunting = np.zeros((count, *shape), int), np.zeros((count, *shape), bool)
     for number, (feeder, limits) in enumerate(zip(topology.feeders, operator.limits, strict=True)):
@@ -72,6 +81,9 @@ def replay(
             flow = controlled_flow(
                 feeder, *(fed.reshape(len(fed), math.prod(by_day)) for fed in (known, power))
             )
+            if isinstance(flow, MeshFlow):
+                changes[:, span] = BASE_KVA * flow.changes.reshape(-1, *by_day)
+                metered[span] -= changes[:, span].real.sum(axis=0)
             voltage[:, span] = flow.voltage.reshape(-1, *by_day)
             loading[:, span] = flow.branch_loading().reshape(-1, *by_day).max(axis=2)
             positions[:, span], is_hunting[:, span] = (
@@ -83,6 +95,7 @@ def replay(
             excess = limits.excess(flow)
             by_step = excess.max(axis=1).reshape(-1, *by_day)
             worst[:, span] = np.maximum(worst[:, span], by_step.max(axis=2))
+            each_step[:, span] = np.maximum(each_step[:, span], by_step)
             summed[:, span] += by_step.clip(min=0).sum(axis=2)
             for kind, of_kind in enumerate(excess):
                 node, step = divmod(int(np.argmax(of_kind)), of_kind.shape[1])
@@ -99,7 +112,23 @@ def replay(
     failing = [day for day in np.argsort(-daily, kind="stable").tolist() if daily[day] > tolerance]
     described, places = [each[1] for each in violations], [each[2] for each in violations]
     flows = by_bus, np.concatenate(loadings), losses, supplied, worst
-    return Replay(*flows, described, gap, metered, failing, positions, is_hunting, places, summed)
+    return Replay(
+        *flows, described, gap, metered, failing, positions, is_hunting, places, summed, each_step, changes
+    )
+
+
+def with_local_controls(dispatch: Dispatch, operator: Operator, flow: Replay) -> Dispatch:
+    """Returns a dispatch with what the sites' local controls add to it in its flow. They shed only losses."""
+    sites, added = dispatch.sites, np.zeros(dispatch.sites.p_kw.shape, complex)
+    for ((kind, name, _), *_), change in zip(
+        operator.study.topology.inverters, flow.changes_kva, strict=True
+    ):
+        if kind == "storage":
+            added[sites.names.index(name)] = change
+    if not added.any():
+        return dispatch
+    powers = sites.p_kw + added.real, sites.q_kvar + added.imag, sites.converter_loss_kw - added.real
+    return dispatch._replace(sites=Powers(sites.names, *powers))
 
 
 def in_rows_of(flow: Replay, own: Topology, other: Topology) -> Replay:

@@ -21,7 +21,8 @@ from gridstow.operation.accuracy import Directions, Purpose
 from gridstow.operation.operator import DispatchTask, Operator
 from gridstow.operation.solution import DispatchSolution
 
-_FIELDS = len(DispatchSolution._fields)
+# The fields of each state's solution in a line, by its kind. Only a network with local controls sheds.
+_FIELDS = {"Run": DispatchSolution._fields.index("shed"), "Shedding run": len(DispatchSolution._fields)}
 
 
 class SolvedDays:
@@ -68,6 +69,9 @@ class SolvedDays:
     def add(self, digest: str, block: int, answer: tuple[Any, ...]) -> None:
         self._begin()
         kind, parts = ("Proof", [answer]) if isinstance(answer, Proof) else ("Run", answer)
+        if kind == "Run":
+            kind = "Run" if answer[0].shed is None else "Shedding run"
+            parts = [run[: _FIELDS[kind]] for run in answer]
         packed = json.dumps([_packed(value) for part in parts for value in part])
         entry = json.dumps({"job": digest, "block": block, "kind": kind, "check": _digest(packed)})
         with self.path.open("a", encoding="utf-8", newline="\n") as file:
@@ -81,9 +85,8 @@ def _answer(kind: str, values: Sequence[Any]) -> tuple[Any, ...]:
     """A "Run" has the fields of each state's solution in a row."""
     if kind == "Proof":
         return Proof(*values)
-    return tuple(
-        DispatchSolution(*values[first : first + _FIELDS]) for first in range(0, len(values), _FIELDS)
-    )
+    count = _FIELDS[kind]
+    return tuple(DispatchSolution(*values[first : first + count]) for first in range(0, len(values), count))
 
 
 def task_marks(task: DispatchTask | ProofTask) -> list[str | np.ndarray]:

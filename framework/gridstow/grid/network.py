@@ -14,6 +14,7 @@ from gridstow.changes import Shunt
 from gridstow.errors import InputError, suggestion
 from gridstow.fields import frozen_tuple, number, one_of
 from gridstow.grid.wiring import Wiring
+from gridstow.inverter_control import InverterControl
 
 CONNECTION_KEYS = ("max_import_kw", "max_export_kw")
 
@@ -131,6 +132,8 @@ class Injection:
         profile: The name of a profile of the `Timeline`. None means constant power.
         q_profile: The name of the reactive power's profile. None means the same as `profile`.
         origin: The file and the row that it was read from, for messages.
+        control: The local control of a PV plant or a generator, or None.
+        inverter_kva: The rating that this control goes by, in kVA. None means the size of `p_kw`.
     """
 
     name: str
@@ -140,6 +143,8 @@ class Injection:
     profile: str | None = None
     q_profile: str | None = None
     origin: str = field(default="", eq=False)
+    control: InverterControl | None = None
+    inverter_kva: float | None = field(default=None, eq=False)
 
 
 class Origin(NamedTuple):

@@ -31,7 +31,7 @@ __all__ = [
 
 
 class Sensitivities(Protocol):
-    """The derivatives of a flow by its controls, with any taps held."""
+    """The derivatives of a flow by its controls, with taps held and inverters following their laws."""
 
     @property
     def losses(self) -> np.ndarray:
@@ -134,6 +134,8 @@ def snapshot(network: Network) -> Snapshot:
         fed = complex(unit.p_kw or 0, unit.q_kvar) / BASE_KVA
         power[number][port] += -fed if kind == "load" else fed
         loads[number][port] += fed * (kind == "load")
+    for _, port, rating in topology.ratings():
+        power[0][port] = rating
     try:
         flows = [
             MeshFlow.as_saved(feeder, own) if isinstance(feeder, Mesh) else Flow.solve(feeder, own)

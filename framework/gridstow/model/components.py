@@ -273,6 +273,21 @@ class PV(Plugin, ABC):
             The power fed in, in kW and kvar over (name, period, step).
         """
 
+    def control_range(
+        self, available_kw: np.ndarray, rated_kw: float
+    ) -> tuple[np.ndarray, float, float] | None:
+        """State what a controller may ask of one plant in a backtest.
+
+        Args:
+            available_kw: The power that its profile offers, with the shape (period, step).
+            rated_kw: The larger of its `p_kw` and its highest available power.
+
+        Returns:
+            The least active power in kW at each step, the most reactive power in kvar, and the inverter's
+            rating in kVA. With the default of None, a backtest refuses a plant that `build` controls.
+        """
+        return None
+
 
 @frozen(kw_only=True)
 class Load(Plugin, ABC):

@@ -28,7 +28,7 @@ from gridstow.operation.integers.directions import cheapest_infeasible, solve_wi
 from gridstow.operation.scp.iterate import Iterate
 from gridstow.operation.scp.iteration import SCP
 from gridstow.operation.scp.own_lines import scp_for
-from gridstow.operation.solution import DispatchSolution, day_figures, joined
+from gridstow.operation.solution import DispatchSolution, day_figures, joined, shed_kw, shed_rows, stacked
 from gridstow.solvers.clarabel import Clarabel
 from gridstow.solvers.fallback import Fallback
 from gridstow.solvers.highs import Highs
@@ -106,16 +106,18 @@ class Operator:
         self._upgraded: LRUCache[UpgradeSet, Operator] = LRUCache(
             int(np.clip(_KEPT_BYTES // max(held_bytes, 1), 1, _KEPT_UPGRADED))
         )
-        self.idle_loss_cost, stress = 0.0, {}
+        self.idle_loss_cost, stress, shed = 0.0, {}, list[np.ndarray | None]()
         for block in progress.bar("Power flow without storage", "days", self.blocks):
             try:
                 self.idle_loss_cost += sum(reduced.idle_loss_cost for reduced in block.reduced_feeders)
+                shed += (shed_rows(reduced.idle) for reduced in block.reduced_feeders)
                 stress[block] = sum(reduced.idle.violation.sum() for reduced in block.reduced_feeders)
             except Collapse as error:
                 grown = f"in year {self.year:.0f} of the project, " * (self.year > 1)
                 cure = " Lower the growth in [economics], or shorten the project." * bool(grown)
                 raise InputError(f"{study.source}: {grown}{error}{cure}") from None
             self._release(block)
+        self.idle_shed_cost = self.matrices.meter.cost_of_shedding(shed_kw(stacked(shed), study.timeline))
         self.blocks.sort(key=lambda block: -stress[block])  # so that a design which fails does so soon
         room = _KEPT_BYTES // 40 // max(200, *(len(block.columns) for block in self.blocks))
         self.solved: LRUCache[Key, BlockSolutions] = LRUCache(max(room // 3, 1) if remember else 1)
@@ -124,6 +126,17 @@ class Operator:
     @cached_property
     def cone(self) -> ConeModel:
         return ConeModel(self.matrices.with_own_devices())
+
+    @property
+    def idle_cost(self) -> float:
+        """What the losses cost in a year with nothing dispatched, and what local controls then shed."""
+        return self.idle_loss_cost + self.idle_shed_cost
+
+    def shed_cost(self, run: DispatchSolution) -> float:
+        """What the local controls add to a year's bill by shedding, under a dispatch."""
+        if run.shed is None:
+            return 0.0
+        return self.matrices.meter.cost_of_shedding(shed_kw(run.shed, self.study.timeline), run.x)
 
     @property
     def has_slow_flow(self) -> bool:

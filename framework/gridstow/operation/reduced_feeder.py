@@ -4,7 +4,7 @@ The controls u(t) are the P or Q that the variables x feed into a node, per unit
 
     u = rates x + offset                          linear, from the components
     V = V_source + Z conj((s + u) / V)            the exact flow, with s the uncontrolled power
-    f(u) = w_loss losses(V) + w_band penalty(V)   the network's share of the objective
+    f(u) = w_loss losses(V) + w_band penalty(V)   the network's share of the objective, with what curves shed
 
 where Z[i, j] is the impedance that nodes i and j share on their way to the source. An `OperatingPoint`
 holds V, f, the excess g over each limit, and their sensitivities to u. Losses are nearly quadratic in u,
@@ -15,15 +15,18 @@ from __future__ import annotations
 
 import copy
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 from attrs import frozen
 from scipy import sparse
 
+from gridstow.formulation.equations.billing import SHED_ACCOUNT
 from gridstow.formulation.limits import Limits
 from gridstow.formulation.matrices.model import MatrixModel
 from gridstow.formulation.program import submatrix
 from gridstow.grid.feeder import BASE_KVA
+from gridstow.grid.mesh.flow import MeshFlow, MeshSensitivity
 from gridstow.grid.mesh.mesh import Mesh
 from gridstow.grid.powerflow import Collapse, PowerFlow, Sensitivities, uncontrolled_flow
 from gridstow.grid.recomputed import recomputed
@@ -85,7 +88,13 @@ class OperatingPoint:
     @cached_property
     def cost(self) -> np.ndarray:
         """The network's share of the objective at each step."""
-        return self.reduced.loss_weight * self.flow.losses + self.reduced.penalty_weight * self.penalty
+        cost = self.reduced.loss_weight * self.flow.losses + self.reduced.penalty_weight * self.penalty
+        return cost + self.reduced.shed_weight * self.shed if self.reduced.sheds else cost
+
+    @property
+    def shed(self) -> np.ndarray:
+        """The active power that the inverters' local controls shed at each step."""
+        return self.flow.shed if isinstance(self.flow, MeshFlow) else np.zeros(len(self.reduced.hours))
 
     @recomputed
     def sensitivities(self) -> Sensitivities:
@@ -95,6 +104,8 @@ class OperatingPoint:
     def gradient(self) -> np.ndarray:
         """The gradient of `cost` in the controls, as (control, step)."""
         gradient = self.reduced.loss_weight * self.sensitivities.losses
+        if self.reduced.sheds:
+            gradient += self.reduced.shed_weight * cast(MeshSensitivity, self.sensitivities).shed
         if self.reduced.is_penalised:
             gradient += self.reduced.penalty_weight * self.penalty_slope(self.sides, slice(None))
         return gradient
@@ -130,6 +141,10 @@ class ReducedFeeder:
         self._idle_loss_price = BASE_KVA * self.hours * matrices.meter.idle_loss_price[periods].ravel()
         self.loss_weight = matrices.objective.weights.losses * self.loss_price
         self.penalty_weight = matrices.objective.weights.voltage * self.hours
+        self.sheds, self.shed_weight = bool(matrices.study.topology.inverters), np.zeros(())
+        if self.sheds:
+            price = BASE_KVA * self.hours * matrices.meter.price[periods].ravel()
+            self.shed_weight = matrices.objective.weights.of(SHED_ACCOUNT) * price
         self.is_penalised = limits.has_band and matrices.objective.weights.voltage > 0
         self.allowance = np.zeros((limits.kinds, 1, len(self.hours)))  # the excess that is tolerated
         self.scale_pu = matrices.scale_kw / BASE_KVA

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from gridstow.grid.feeder import BASE_KVA
+from gridstow.model.timeline import Timeline
 from gridstow.operation.blocks import Block
+from gridstow.operation.reduced_feeder import OperatingPoint
 from gridstow.operation.scp.iterate import Iterate
 
 VIOLATION, COST, TIE, GRADIENT = range(4)  # the columns of `day_figures`
@@ -28,17 +31,39 @@ class DispatchSolution(NamedTuple):
     breach: str | None = None  # how the dispatch fails a plug-in's equations; it proves nothing
     missed: tuple[int, ...] = ()  # the periods of the blocks that have a violation
     by_day: np.ndarray | None = None  # `day_figures`, if they were asked for
+    shed: np.ndarray | None = None  # where inverters follow controls: rows of a period and its kW by step
 
     @classmethod
     def at(cls, point: Iterate, step_hours: float) -> DispatchSolution:
         """The solution that an iterate stands for, with the losses and penalty of its exact power flows."""
         loss_cost = sum(flow.loss_cost for flow in point.states)
         penalty = sum(float(flow.reduced.hours @ flow.penalty) for flow in point.states)
-        return cls(point.x, point.violation * step_hours, loss_cost, penalty)
+        shed = stacked(shed_rows(flow) for flow in point.states)
+        return cls(point.x, point.violation * step_hours, loss_cost, penalty, shed=shed)
 
     def ruled_out(self, broken: tuple[float, str] | None) -> DispatchSolution:
         """This solution, marked infeasible if `broken` gives the (violation, reason) of a constraint."""
         return self._replace(violation=self.violation + broken[0], obstacle=broken[1]) if broken else self
+
+
+def shed_rows(flow: OperatingPoint) -> np.ndarray | None:
+    if not flow.reduced.sheds:
+        return None
+    periods = flow.reduced.periods
+    return np.column_stack([periods, BASE_KVA * flow.shed.reshape(len(periods), -1)])
+
+
+def stacked(rows: Iterable[np.ndarray | None]) -> np.ndarray | None:
+    found = [own for own in rows if own is not None]
+    return np.vstack(found) if found else None
+
+
+def shed_kw(rows: np.ndarray | None, time: Timeline) -> np.ndarray:
+    """(period, step), from a solution's `shed`."""
+    by_step = np.zeros((time.periods, time.steps))
+    if rows is not None:
+        np.add.at(by_step, rows[:, 0].astype(int), rows[:, 1:])
+    return by_step
 
 
 def joined(blocks: Sequence[Block], runs: Sequence[DispatchSolution], x: np.ndarray) -> DispatchSolution:
@@ -54,7 +79,9 @@ def joined(blocks: Sequence[Block], runs: Sequence[DispatchSolution], x: np.ndar
     _, violation, loss_cost, penalty, obstacles, complete, *_ = zip(*runs, strict=True)
     obstacle = next(filter(None, obstacles), None)
     sums = sum(violation), sum(loss_cost), sum(penalty)
-    return DispatchSolution(x, *sums, obstacle, all(complete), None, tuple(missed), by_day)
+    return DispatchSolution(
+        x, *sums, obstacle, all(complete), None, tuple(missed), by_day, stacked(run.shed for run in runs)
+    )
 
 
 def day_figures(block: Block, point: Iterate, cost: np.ndarray, allowed: float) -> np.ndarray:

@@ -36,6 +36,7 @@ class TiedBlock(Block):
                 reduced.columns = start + reduced.columns
                 reduced.loss_weight = weight * reduced.loss_weight
                 reduced.penalty_weight = weight * reduced.penalty_weight
+                reduced.shed_weight = weight * reduced.shed_weight
                 self.reduced_feeders.append(reduced)
         self.cost, self.pairs = np.concatenate([*costs, np.zeros(spare)]), np.hstack(pairs)
         self.network_cost = np.concatenate([*network_costs, np.zeros(spare)])

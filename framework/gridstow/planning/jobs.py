@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from gridstow.days.year import Year
 from gridstow.errors import InputError
+from gridstow.evaluation.operated import OperatedDesign
 from gridstow.execution.checkpoint import Checkpoint
 from gridstow.execution.pool import WorkerPool
 from gridstow.files.atomic import prepare_folder
@@ -127,25 +128,32 @@ def dispatch(
         SolverError: If the solver fails.
     """
     study = study if isinstance(study, Study) else read_study(study)
+    with threadpool_limits(1), shown(progress), closing(WorkerPool(workers, scheduler)) as pool:
+        return _saved(dispatched(study, design, out, pool)[0], out)
+
+
+def dispatched(
+    study: Study, design: Design | FilePath, out: FilePath | None, pool: WorkerPool
+) -> tuple[Plan, OperatedDesign | None]:
+    """The result of `dispatch`, not yet saved; and without futures or stages, the operation behind it."""
     given = design if isinstance(design, Design) else read_design(design)
     source = "the design" if isinstance(design, Design) else Path(design).name
     design, named = study.matched(given, source), {sizes.name for sizes in given.sites}
     if out is not None:
         prepare_folder(Path(out))
-    with threadpool_limits(1), shown(progress), closing(WorkerPool(workers, scheduler)) as pool:
-        first = next(iter(study.in_futures.values()), study)
-        future = InFuture(first, pool, design)
-        if any(site.existing and site.name not in named for site in study.sites):
-            settings = future.baseline.settings(design.operation, first.matched(design).upgrades)
-            others = (sizes for sizes in settings if sizes.name not in named)
-            design = study.matched(evolve(given, sites=[*given.sites, *others]))
-        if study.futures or design.later or study.economics.build_years[1:]:
-            result = dispatch_futures(study, design, pool)
-        else:
-            operated, alternatives = future.year.operate(design), future.alternatives
-            reference = alternatives.baseline_of(operated)
-            result = summarise(study, future.year, operated, reference, alternatives.compared)
-    return _saved(with_origin(result, study), out)
+    first = next(iter(study.in_futures.values()), study)
+    future = InFuture(first, pool, design)
+    if any(site.existing and site.name not in named for site in study.sites):
+        settings = future.baseline.settings(design.operation, first.matched(design).upgrades)
+        others = (sizes for sizes in settings if sizes.name not in named)
+        design = study.matched(evolve(given, sites=[*given.sites, *others]))
+    if study.futures or design.later or study.economics.build_years[1:]:
+        return with_origin(dispatch_futures(study, design, pool), study), None
+    operated, alternatives = future.year.operate(design), future.alternatives
+    result = summarise(
+        study, future.year, operated, alternatives.baseline_of(operated), alternatives.compared
+    )
+    return with_origin(result, study), operated
 
 
 def linopy_model(study: Study | FilePath) -> linopy.Model:

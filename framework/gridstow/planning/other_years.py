@@ -15,15 +15,17 @@ from threadpoolctl import threadpool_limits
 from gridstow.days.year import Year
 from gridstow.errors import InputError, suggestion
 from gridstow.evaluation.appraisal import appraise
-from gridstow.evaluation.operated import OperatedDesign, replayed
+from gridstow.evaluation.operated import OperatedDays, OperatedDesign, replayed
 from gridstow.evaluation.project import cells_of
 from gridstow.evaluation.replay import describe
 from gridstow.execution.checkpoint import fingerprints
+from gridstow.execution.pool import WorkerPool
 from gridstow.files.studies.study_file import read_study
 from gridstow.model.accounting.rules import State
 from gridstow.operation.accuracy import EXACT
 from gridstow.planning.summary import financials
 from gridstow.planning.summary.dataset import dataset
+from gridstow.planning.summary.inverters import inverter_rows
 from gridstow.planning.summary.upgrades import upgrade_rows
 from gridstow.results.export.job import write_export
 from gridstow.results.plan import Plan
@@ -113,8 +115,10 @@ def _own_study(plan: Plan, name: str) -> Study:
     return study
 
 
-def _in_year(plan: Plan, study: Study, number: int, future: str | None) -> PlanRecord:
-    """The plan as if it began with what stands in that year. It has only what an export reads."""
+def operated_in_year(
+    plan: Plan, study: Study, number: int, future: str | None, pool: WorkerPool | None = None
+) -> OperatedDays:
+    """What stands in a year of a plan, on the days that the plan shows, or with a `pool` on all days."""
     if future is not None:
         if future not in study.in_futures:
             raise InputError(f"{study.source} has no future '{future}'. Name the study of the plan.")
@@ -127,18 +131,24 @@ def _in_year(plan: Plan, study: Study, number: int, future: str | None) -> PlanR
     cells = cells_of(study, design)
     bought = zip(cells.sites.tolist(), cells.years.tolist(), strict=True)
     ages = cells.ages([lives.get((study.sites[at].name, year), 1) for at, year in bought], number)[:, -1]
-    year = Year(study.storage_alone(), design.operation, prices_wear=design.prices_wear)
+    year = Year(study.storage_alone(), design.operation, pool, design.prices_wear)
     state = State(number, tuple(ages * study.economics.rules.follows_years))
-    operator, standing = year.operator(design.added_days).in_state(state, design)
-    days = replayed(
-        operator, appraise(operator, standing, operator.run(standing, year.exact)), EXACT.violation
-    )
+    operator, standing = (year.whole if pool else year.operator(design.added_days)).in_state(state, design)
+    appraisal = appraise(operator, standing, operator.run(standing, year.exact))
+    return replayed(operator, appraisal, EXACT.violation)
+
+
+def _in_year(plan: Plan, study: Study, number: int, future: str | None) -> PlanRecord:
+    """The plan as if it began with what stands in that year. It has only what an export reads."""
+    days = operated_in_year(plan, study, number, future)
+    study = study if future is None else study.in_futures[future]
     for violation in days.after.violations[:1]:
         _log.warning(f"note: in year {number}, {describe(violation)}.")
     summary = plan.summary | {
         "name": f"{plan.summary['name']}, year {number}" + (f" of the future {future}" if future else ""),
         "storage": financials.storage(days.appraisal),
         "upgrades": upgrade_rows(study, days),
+        "inverters": inverter_rows(days),
         "assumptions": plan.summary["assumptions"] | {"step_minutes": 60 * study.timeline.step_hours},
     }
     return evolve(plan, summary=summary, data=dataset(OperatedDesign(days), None, None))

@@ -10,6 +10,7 @@ import numpy as np
 from gridstow.formulation.limits import OVERLOAD_WEIGHT, ConnectionLimits
 from gridstow.formulation.profiles import source_voltage
 from gridstow.grid.feeder import BASE_KVA, Feeder
+from gridstow.grid.mesh.flow import MeshFlow
 from gridstow.grid.mesh.mesh import Mesh
 from gridstow.grid.powerflow import PowerFlow, uncontrolled_flow
 from gridstow.grid.topology import Topology
@@ -85,7 +86,9 @@ class Probed(NamedTuple):
 
     @property
     def losses_kw(self) -> np.ndarray:
-        return BASE_KVA * np.sum([flow.losses for flow in self.flows], axis=0)
+        """With what the inverters' controls shed, which is lost as much."""
+        shed = (flow.shed for flow in self.flows if isinstance(flow, MeshFlow))
+        return BASE_KVA * np.sum([*(flow.losses for flow in self.flows), *shed], axis=0)
 
 
 class Probe:
@@ -100,7 +103,7 @@ class Probe:
         load, pv, _ = np.array([economics.growth(each.year) for each in steps]).T
         units = list(operator.matrices.injections.of_units(days))
         self._units = [unit for unit, _ in units]
-        growth = {"load": load, "pv": pv}
+        self._growth = growth = {"load": load, "pv": pv}
         fed = [kva[day, step] * growth.get(kind, 1) / BASE_KVA for (kind, _, _), kva in units]
         self._fed, self._hours = np.reshape(fed, (len(units), len(steps))), step * time.step_hours
         sources = (source for source, _ in self.study.topology.source_ports())
@@ -110,9 +113,7 @@ class Probe:
         study = self.study
         if upgrades not in self._latest:
             network = changed(study.network, changes_of(upgrades, study.network))
-            self._latest = {
-                upgrades: Topology.of(network, [site.bus for site in study.sites], study.timeline.steps)
-            }
+            self._latest = {upgrades: study.topology_of(network)}
         return self._latest[upgrades]
 
     def flow(self, upgrades: UpgradeSet, factors: Mapping[str, float] | None = None) -> Probed:
@@ -129,6 +130,8 @@ class Probe:
         np.add.at(power, np.array(ports, int), fed)
         for (_, port), raised in zip(topology.source_ports(), self._raised, strict=True):
             power[port] = 1j * raised
+        for (kind, _, _), port, rating in topology.ratings():
+            power[port] = rating * self._growth.get(kind, 1) * (factors or {}).get(kind, 1)
         pairs = zip(topology.feeders, np.split(power, starts[1:-1]), strict=True)
         flows = [uncontrolled_flow(feeder, own, 1e-9, self._hours) for feeder, own in pairs]
         return Probed(topology, flows, self.limits.excess(topology, flows))

@@ -73,12 +73,10 @@ class Sample:
     def loss_bias(self, days: Operator) -> float:
         """Returns by how much a year some weighted days overstate what their upgrades save in losses."""
         whole = self._year.whole
-        if days.unchanged is whole or not (days.study.built and whole.idle_loss_cost):
+        if days.unchanged is whole or not (days.study.built and whole.idle_cost):
             return 0.0
         before, after = (self.loss_cost(self.probe.flow(each)) for each in ((), days.study.built_upgrades))
-        return (days.unchanged.idle_loss_cost - days.idle_loss_cost) * before / whole.idle_loss_cost - (
-            before - after
-        )
+        return (days.unchanged.idle_cost - days.idle_cost) * before / whole.idle_cost - (before - after)
 
     def _number(self, steps: Iterable[Step]) -> np.ndarray:
         return np.array([self._hard.setdefault(step, len(self._hard)) for step in steps])

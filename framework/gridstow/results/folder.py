@@ -13,6 +13,7 @@ from gridstow.errors import InputError
 from gridstow.files.atomic import prepare_folder, replacing, write_text
 from gridstow.files.studies.designs import design_table
 from gridstow.files.tables.table import as_text
+from gridstow.results import backtest
 from gridstow.results.record import FORMAT_VERSION, PlanRecord
 from gridstow.results.report.page import plan_page
 from gridstow.results.stages import is_staged
@@ -31,6 +32,7 @@ def save_record(plan: PlanRecord, folder: Path) -> None:
     write_csv(folder / "years.csv", plan.years.round(6).reset_index())
     tables = {name: getattr(plan, name) for name in ("taps", "capacitors", "phases", "futures")}
     tables["purchases"] = plan.purchases.set_index("year").iloc[: None if is_staged(plan.summary) else 0]
+    tables["backtest"] = backtest.steps(plan.data)
     for name, table in tables.items():
         if len(table):
             write_csv(folder / f"{name}.csv", table.round(9).reset_index())

@@ -5,8 +5,10 @@ from __future__ import annotations
 from os import PathLike
 from pathlib import Path
 
+import pandas as pd
 from attrs import frozen
 
+from gridstow.results.backtest import steps
 from gridstow.results.folder import load_record, save_record
 from gridstow.results.record import PlanRecord
 from gridstow.results.report.plots import Plots
@@ -29,6 +31,11 @@ class Plan(PlanRecord):
     def plot(self) -> Plots:
         """The figures of the report, as the methods of a `gridstow.report.Plots`."""
         return Plots(self)
+
+    @property
+    def backtest(self) -> pd.DataFrame:
+        """The steps of a backtest by `time` and `name`, with `p_kw`, `q_kvar` and the `soc` at their end."""
+        return steps(self.data)
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write result.json, result.nc, report.html, design.csv and the other tables.

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from gridstow.results import stages
+from gridstow.results import backtest, stages
 from gridstow.results.ageing import ROUNDING_CURE, first_failure, life, rounding_warning
 from gridstow.results.alternatives import hosting_rows, storage_verdict
 from gridstow.results.bound import telling_gap
@@ -45,6 +45,8 @@ def describe_plan(summary: Mapping[str, Any], verdict: bool = True) -> str:
         storage_verdict(summary),
         table(hosting_rows(summary)),
         "\n".join(trust),
+        table(backtest.rows(summary)),
+        "\n".join(backtest.verdict(summary)),
     ]
     return "\n\n".join(block for block in blocks if block)
 

@@ -20,7 +20,7 @@ from gridstow.operation.operator import Operator
 from gridstow.operation.scp.iterate import Iterate
 from gridstow.operation.scp.iteration import SCP
 from gridstow.operation.scp.own_lines import scp_for
-from gridstow.operation.solution import DispatchSolution
+from gridstow.operation.solution import DispatchSolution, stacked
 from gridstow.sizing.curved_costs import Blend
 from gridstow.sizing.groups import NO_COLUMNS, Group, affordable_states, days_of, independent_groups
 from gridstow.sizing.rounding import design_in
@@ -166,4 +166,5 @@ class SizingProblem:
             runs.append(operator.run_alone(block, SIZING))
             x[block.columns] = runs[-1].x
         violation, loss_cost = sum(run.violation for run in runs), sum(run.loss_cost for run in runs)
-        return DispatchSolution(x, violation, loss_cost, sum(run.penalty for run in runs))
+        penalty, shed = sum(run.penalty for run in runs), stacked(run.shed for run in runs)
+        return DispatchSolution(x, violation, loss_cost, penalty, shed=shed)

@@ -26,6 +26,7 @@ from gridstow.operation.blocks import Block
 from gridstow.operation.integers.directions import solve_with_integers
 from gridstow.operation.scp.iterate import Iterate
 from gridstow.operation.scp.own_lines import scp_for
+from gridstow.operation.solution import DispatchSolution, joined
 from gridstow.operation.tied import StagedBlock
 from gridstow.sizing.groups import (
     NO_COLUMNS,
@@ -103,7 +104,7 @@ class _Problem:
                 yield from ((number, stage, *pair) for pair in zip(states, days, strict=True))
 
     def solve(self, accuracy: Accuracy, budget: float | None, start: Design | None) -> list[Sized] | None:
-        if any(self._alone(each)[0] for each in self._states):
+        if any(run.violation for each in self._states for _, run in self._alone(each)):
             return None
         if not self._sites:
             return [self._sized(number, None, np.zeros(0), None) for number in range(len(self._paths))]
@@ -250,27 +251,22 @@ class _Problem:
             )
         return prices
 
-    def _alone(self, each: _Operated) -> tuple[float, float, np.ndarray]:
-        """The violation, the cost of losses and the x of a state's blocks that depend on no size."""
-        operator = each.days.operator
-        violation, loss_cost, x = 0.0, 0.0, np.zeros(operator.matrices.columns.count)
-        for block in (block for block in each.days.blocks if not block.depends_on.size):
-            run = operator.run_alone(block, SIZING)
-            violation, loss_cost, x[block.columns] = (
-                violation + run.violation,
-                loss_cost + run.loss_cost,
-                run.x,
-            )
-        return violation, loss_cost, x
+    def _alone(self, each: _Operated) -> list[tuple[Block, DispatchSolution]]:
+        """A state's blocks that depend on no size, with their dispatch."""
+        blocks = (block for block in each.days.blocks if not block.depends_on.size)
+        return [(block, each.days.operator.run_alone(block, SIZING)) for block in blocks]
 
     def _running_cost(self, each: _Operated, point: Iterate | None) -> float:
-        """Of a state, less that of its network with nothing controlled."""
-        operator, (_, loss_cost, x) = each.days.operator, self._alone(each)
+        """Of a state, less that of its network with nothing dispatched."""
+        operator, runs = each.days.operator, self._alone(each)
         if point and each.part is not None:
             part, place = self._block.parts[each.part]
-            x[part.columns] = point.x[place]
-            loss_cost += sum(flow.loss_cost for flow in point.states if flow.reduced in part.reduced_feeders)
-        return sum(operator.matrices.meter.accounts(x).values()) + loss_cost - operator.idle_loss_cost
+            flows = [flow for flow in point.states if flow.reduced in part.reduced_feeders]
+            runs.append((part, DispatchSolution.at(point._replace(x=point.x[place], states=flows), 1)))
+        blocks, solutions = zip(*runs, strict=True)
+        run = joined(blocks, solutions, np.zeros(operator.matrices.columns.count))
+        bill = sum(operator.matrices.meter.accounts(run.x).values()) + operator.shed_cost(run)
+        return bill + run.loss_cost - operator.idle_cost
 
     def _sized(self, number: int, point: Iterate | None, prices: np.ndarray, start: Design | None) -> Sized:
         path, count = self._paths[number], len(self._sites)

@@ -6,17 +6,23 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
+import numpy as np
 from attrs import evolve, field, fields_dict, frozen
 
 from gridstow import plugins
 from gridstow.errors import InputError
 from gridstow.fields import Range, as_range, number, one_of, size_ranges
+from gridstow.grid.mesh.inverters import Inverter
+from gridstow.inverter_control import InverterControl
 from gridstow.model.components import PCS, Battery
+from gridstow.model.converter_loss import has_losses
 from gridstow.model.economics import Asset, Economics, Installation
 from gridstow.study.design import SiteDesign
 from gridstow.study.option import Cost, Option
 
 _ROUNDING = 1e-6
+_SETTLING = 3  # rounds, after which a law that integrates has reached its limits far from its set point
+_MOST_RESERVED = 0.9  # of the rating, for reactive power
 _TAKEN = ("built", "initial_kwh", "floor_kwh", "ceiling_kwh", "life_years", "operation", "added_days")
 
 
@@ -43,6 +49,7 @@ class Site(Option[SiteDesign]):
         max_duration_hours: The greatest such ratio, in hours. None means no limit.
         cycle: `"day"` returns to `initial_soc` every midnight. `"year"` carries energy from each day to the
             next, and needs days of equal weight.
+        control: A local control that sets the converter's reactive power in place of the dispatch, or None.
     """
 
     name: str
@@ -58,6 +65,7 @@ class Site(Option[SiteDesign]):
     min_duration_hours: float | None = number(None, above=0)
     max_duration_hours: float | None = number(None, above=0)
     cycle: Literal["day", "year"] = one_of("day", "year")
+    control: InverterControl | None = None
 
     @initial_soc.default
     def _anywhere_in_limits(self) -> Range:
@@ -86,6 +94,46 @@ class Site(Option[SiteDesign]):
             raise InputError(f"initial_soc is {span}, but must lie inside soc_limits, [{low:g}, {high:g}].")
         # Eq. 25: only the part of the range that is inside the limits is searched.
         object.__setattr__(self, "initial_soc", Range(first, last, asked.step))
+
+    @property
+    def inverter(self) -> Inverter | None:
+        """Its converter as the power flow sees it, if that follows a local control."""
+        if not self.control:
+            return None
+        _, k1, k2 = self.pcs.loss_coefficients if has_losses(self.pcs) else (0.0, 0.0, 0.0)
+        return Inverter(("storage", self.name, self.bus), self.control, None, (k1, k2))
+
+    def _probed(self, voltages: np.ndarray, p: float) -> np.ndarray:
+        """What the control feeds in at these voltages, if the dispatch asks for a share `p` of the rating."""
+        assert self.control
+        q = np.zeros(len(voltages))
+        for _ in range(_SETTLING):
+            q = (fed := self.control.power(voltages, np.full(len(voltages), p + 0j), q)).imag
+        return fed
+
+    @property
+    def active_share(self) -> float:
+        """The share of the rating that the dispatch may use, which leaves the control room for all it wants.
+
+        A control that may want the whole rating gets what the dispatch leaves.
+        """
+        if not self.control:
+            return 1.0
+        most = max(np.abs(self._probed(np.linspace(0.5, 1.5, 101), p).imag).max() for p in (0, 0.5, 0.9))
+        return math.sqrt(1 - most**2) if most < _MOST_RESERVED else 1.0
+
+    def objection_to_control(self, voltage_limits: tuple[float, float]) -> str | None:
+        """A cut in the active power would leave the cells with another charge than the dispatch counts on."""
+        voltages, share = np.linspace(*voltage_limits, 201), 0.999 * self.active_share
+        cut = np.any([np.abs(self._probed(voltages, p).real - p) > 1e-6 for p in (share, -share)], axis=0)
+        if not cut.any():
+            return None
+        return (
+            f"the control of site '{self.name}' would change its active power at "
+            f"{voltages[cut.argmax()]:.3f} p.u., which its bus may reach, but the dispatch sets that. "
+            "Keep the bus clear of that voltage with "
+            "network.bus_limits, or give the site a control of reactive power alone."
+        )
 
     @property
     def own_ranges(self) -> dict[str, Range]:

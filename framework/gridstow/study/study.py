@@ -20,6 +20,7 @@ from gridstow.model.objective import Objective, Weights
 from gridstow.model.timeline import Timeline
 from gridstow.study import offers
 from gridstow.study.catalogue import Catalogue
+from gridstow.study.controller import Backtest
 from gridstow.study.design import Design, Operation
 from gridstow.study.future import Future, check_futures
 from gridstow.study.matching import Offer
@@ -164,6 +165,7 @@ class Study:
         built: The upgrades that `network` already includes. gridstow sets it during a search; leave it out.
         futures: The ways in which the study may turn out. Without any, it turns out as it is given.
         file: The file that it was read from, for `export`. `read_study` sets it; leave it out.
+        backtest: The settings of a backtest.
 
     Raises:
         InputError: If the arguments do not fit together, as when a site's bus is not in the network.
@@ -193,6 +195,7 @@ class Study:
     built: Built | None = field(default=None, eq=False, repr=False)
     futures: tuple[Future, ...] = field(default=(), converter=frozen_tuple)
     file: StudyFile | None = field(default=None, eq=False, repr=False)
+    backtest: Backtest = field(factory=Backtest, eq=False)
 
     def __attrs_post_init__(self) -> None:
         if self.size > _MAX_SIZE:
@@ -215,9 +218,13 @@ class Study:
             )
         if self.topology.mesh and (self.solver.formulation == "cone" or not self.line.projectable):
             raise self._error(
-                "the cone model and a line's own equations are those of a balanced tree with fixed taps, "
-                "which this network is not. Leave solver.formulation and network.line out."
+                "the cone model and a line's own equations are those of a balanced tree with no local "
+                "control, which this network is not. Leave solver.formulation and network.line out."
             )
+        for site in (site for site in self.sites if site.control):
+            at = self.network.bus(site.bus.partition(".")[0].lower() if self.network.wiring else site.bus)
+            if objection := site.objection_to_control(self.voltage.limits(at)):
+                raise self._error(objection)
         for name, count in Counter(site.name for site in self.sites).items():
             if count > 1:
                 raise self._error(f"{count} sites are named '{name}'. Give each its own name.")
@@ -280,8 +287,13 @@ class Study:
 
     @cached_property
     def topology(self) -> Topology:
-        """The network as the power flow sees it. Its `mesh` is None for a balanced tree with fixed taps."""
-        return Topology.of(self.network, [site.bus for site in self.sites], self.timeline.steps)
+        """The network as the power flow sees it. Its `mesh` is None for a balanced tree with no control."""
+        return self.topology_of(self.network)
+
+    def topology_of(self, network: Network) -> Topology:
+        """That of another network, with this study's sites."""
+        converters = [site.inverter for site in self.sites if site.inverter]
+        return Topology.of(network, [site.bus for site in self.sites], self.timeline.steps, converters)
 
     @property
     def voltage_limits(self) -> np.ndarray:
@@ -313,9 +325,13 @@ class Study:
         return Weights(losses=1, arbitrage=1 if operation == "money" else 0, voltage=0, other=1)
 
     def sites_for(self, operation: Operation) -> tuple[Site, ...]:
-        if operation != "support":
-            return self.sites
-        return tuple(evolve(site, pcs=evolve(site.pcs, reactive=False)) for site in self.sites)
+        """As they are dispatched. A site with a local control has no reactive power left to command."""
+        return tuple(
+            evolve(site, pcs=evolve(site.pcs, reactive=False))
+            if site.control or operation == "support"
+            else site
+            for site in self.sites
+        )
 
     @property
     def options(self) -> tuple[Option, ...]:

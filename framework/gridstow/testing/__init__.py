@@ -15,6 +15,7 @@ from gridstow.testing.component_suites import (
     check_pv,
     check_tariff,
 )
+from gridstow.testing.control_suites import check_control, check_controller, check_forecast
 from gridstow.testing.law import LAWS, BrokenLaw, DoubtfulPart
 from gridstow.testing.strategy_suites import check_strategy
 from gridstow.testing.trial import check_dispatch
@@ -28,7 +29,10 @@ __all__ = [
     "check_ageing",
     "check_battery",
     "check_bill",
+    "check_control",
+    "check_controller",
     "check_dispatch",
+    "check_forecast",
     "check_line",
     "check_load",
     "check_pcs",

@@ -84,7 +84,6 @@ def test_what_is_left_out_is_noted(statement, note):
 @pytest.mark.parametrize(
     ("statement", "message"),
     [
-        ("mpc.bus(3, BUS_TYPE) = PV;", "voltage-controlled.*bus 30"),
         ("mpc.bus(1, BUS_TYPE) = PQ;", "no slack bus"),
         ("mpc.bus(3, BUS_I) = 20;", "row 3 of mpc.bus.*doubled"),
         ("mpc.bus(2, PD) = NaN;", "row 2 of mpc.bus: PD has no value"),

@@ -158,9 +158,8 @@ def test_what_is_left_out_is_named(tmp_path):
         PLANTS
         + CIRCUITS["a switch control and a fuse"]
         + """
-New InvControl.smart mode=voltvar
+New InvControl.smart mode=dynamicreaccurr
 New Isource.harmonic bus1=a amps=1
-New Generator.held bus1=a kv=12.47 kw=50 model=3
 New Load.cut bus1=nowhere kv=12.47 kw=5
 New Monitor.m element=Line.a
 Show voltages"""
@@ -169,7 +168,6 @@ Show voltages"""
     for name in (
         "invcontrol.smart",
         "isource.harmonic",
-        "generator.held",
         "storage.old",
         "fuse.b",
         "load cut",

@@ -248,7 +248,6 @@ def test_what_is_simplified_is_noted(change, note):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (add("gen", 7, 1), "voltage-controlled.*gen 0 at bus 7"),
         (add("transformer3w", 0, 1, 2, "63/25/38 MVA 110/20/10 kV"), "trafo3w 0: a winding of 10 kV"),
         (add("dcline", 2, 7, 1, 1, 0, 1, 1), "DC lines.*dcline 0"),
         (add("xward", 7, 0, 0, 0, 0, 1, 1, 1), "xward 0"),

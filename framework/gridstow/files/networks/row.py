@@ -70,6 +70,10 @@ class Row:
             raise self.refusal(f"{column} is {value:g}, but cannot be negative. Correct it.")
         return value
 
+    def limit(self, column: str) -> float:
+        """NaN where there is none, or it is infinite."""
+        return math.nan if self.text(column).lower() in ("inf", "-inf") else self.number(column, math.nan)
+
     def positive(self, column: str, default: float | None = None) -> float:
         value = self.number(column, default)
         if value < SMALLEST:

@@ -92,6 +92,9 @@ def part(group: str, value: Any, place: Place, default: Any, also: Sequence[str]
 
     `default` is a name or an instance. `also` are other keys of the same table, offered for typos.
     """
+    if group == "controls" and isinstance(value, list):
+        value = {"type": "combined", "parts": value}
+    default = attrs.NOTHING if default is None else default
     table = {"type": value} if isinstance(value, str | type | plugins.Plugin) else as_table(value, place)
     name = table.pop("type", default)
     default = name if isinstance(name, plugins.Plugin) else default

@@ -17,6 +17,7 @@ from gridstow.files.studies.sources import take_frames
 from gridstow.files.studies.study_futures import Arguments, copied, read_futures
 from gridstow.files.studies.study_network import (
     NETWORK_TABLES,
+    ControlKeys,
     NetworkKeys,
     ProfileKeys,
     bus_named,
@@ -25,16 +26,17 @@ from gridstow.files.studies.study_network import (
 from gridstow.files.studies.study_time import read_timeline
 from gridstow.files.studies.study_upgrades import UpgradeTable, read_upgrades
 from gridstow.files.tables.table import TableOptions
-from gridstow.grid.network import Network
+from gridstow.grid.network import Injection, Network
 from gridstow.model.economics import Economics
 from gridstow.model.objective import Objective
 from gridstow.model.timeline import Timeline
+from gridstow.study.controller import Backtest
 from gridstow.study.site import Site
 from gridstow.study.study import Search, Solver, Study, StudyFile, VoltageRules
 
 TABLES = (
     "network", "time", "series", "loads", "pv", "generators", "tariff", "economics", "objective", "storage",
-    "upgrades", "search", "solver",
+    "upgrades", "search", "solver", "backtest",
 )  # fmt: skip
 _SITE_KEYS = [key for key in schema.keys(Site) if key != "battery"]
 
@@ -107,6 +109,7 @@ def _arguments(
         "economics": schema.fill(Economics, tables["economics"], root / "economics"),
         "objective": schema.fill(Objective, tables["objective"], root / "objective"),
         "solver": schema.fill(Solver, tables["solver"], root / "solver"),
+        "backtest": schema.fill(Backtest, tables["backtest"], root / "backtest"),
         "search": _search(tables["search"], root / "search"),
         "tariff": schema.part("tariffs", tables["tariff"], root / "tariff", "series"),
     }
@@ -117,7 +120,13 @@ def _arguments(
         kind: schema.fill(ProfileKeys, schema.take(tables[kind], ProfileKeys), root / kind)
         for kind in ("loads", "pv", "generators")
     }
-    schema.check_keys(tables["generators"], schema.keys(ProfileKeys), root / "generators")
+    controls = {
+        kind: schema.fill(ControlKeys, schema.take(tables[kind], ControlKeys), root / kind)
+        for kind in ("pv", "generators")
+    }
+    schema.check_keys(
+        tables["generators"], [*schema.keys(ProfileKeys), *schema.keys(ControlKeys)], root / "generators"
+    )
     settings["pv"], settings["pv_plants"] = _behaviours("pv", tables["pv"], "plants", "unity", root)
     settings["load"], settings["load_units"] = _behaviours(
         "loads", tables["loads"], "units", "constant_power", root
@@ -134,8 +143,11 @@ def _arguments(
         units: dict[str, Any] = {
             kind: own.applied(getattr(found.network, kind), root / kind) for kind, own in profiles.items()
         }
+        units |= {kind: own.applied(units[kind], root / kind) for kind, own in controls.items()}
         found = evolve(found, network=evolve(found.network, **units))
-        data = _Data(found.network, *read_timeline(tables["time"], tables["series"], found, folder, root))
+        timeline, typical_days = read_timeline(tables["time"], tables["series"], found, folder, root)
+        rated: dict[str, Any] = {kind: [_rated(unit, timeline) for unit in units[kind]] for kind in controls}
+        data = _Data(evolve(found.network, **rated), timeline, typical_days)
     whole = data.network
     notes = [*notes, *whole.notes, *_constant_pv(whole)]
     settings["catalogue"] = upgrade_table.catalogue(whole, upgrades, settings["currency"], folder, notes)
@@ -143,11 +155,24 @@ def _arguments(
     return data._asdict() | settings | {"network": evolve(whole, notes=notes), "upgrades": upgrades}, data
 
 
+def _rated(plant: Injection, time: Timeline) -> Injection:
+    """A plant whose profile is its power has an inverter for the highest of that."""
+    if plant.p_kw is not None or plant.inverter_kva or plant.profile not in time.profiles:
+        return plant
+    return evolve(plant, inverter_kva=float(abs(time.profiles[str(plant.profile)]).max()))
+
+
 def _behaviours(group: str, table: dict[str, Any], key: str, default: str, root: Place) -> tuple[Any, Any]:
     """The type of all the units of a kind, and under `key` those of single ones."""
     place = root / group
     single = schema.as_table(table.pop(key, {}), place / key)
-    shared = schema.part(group, table, place, default, also=[*schema.keys(ProfileKeys), key])
+    shared = schema.part(
+        group,
+        table,
+        place,
+        default,
+        also=[*schema.keys(ProfileKeys), *schema.keys(ControlKeys) * (group == "pv"), key],
+    )
     return shared, {name: schema.part(group, own, place / key / name, shared) for name, own in single.items()}
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import fnmatch
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,7 @@ from gridstow.files.studies.sources import path_in
 from gridstow.files.tables.sheets import Frame
 from gridstow.files.tables.table import TableOptions
 from gridstow.grid.network import CONNECTION_KEYS, Injection, Network
+from gridstow.inverter_control import InverterControl
 
 NETWORK_TABLES = ("lines", "buses", "transformers", "loads", "pv", "generators")
 
@@ -43,6 +44,7 @@ class NetworkKeys:
     tap_changers: bool | tuple[str, ...] = False
     tap_band: tuple[float, float] | None = interval(None, within=(0.5, 1.5))
     unrated: tuple[str, ...] = ()
+    reactive_limits: bool = False
     max_import_kw: float | None = number(None, at_least=0)
     max_export_kw: float | None = number(None, at_least=0)
 
@@ -64,6 +66,36 @@ class ProfileKeys:
             else evolve(unit, profile=unit.profile or self.profile)
             for unit in units
         ]
+
+
+@frozen(kw_only=True)
+class ControlKeys:
+    """Local controls for the plants of one kind: for all of them, and for some by name. False is none."""
+
+    control: InverterControl | bool | None = None
+    controls: Mapping[str, InverterControl | bool] = Factory(dict)
+
+    def applied(self, units: Sequence[Injection], place: Place) -> list[Injection]:
+        names = [unit.name for unit in units]
+        for name in self.controls.keys() - names:
+            raise (place / "controls").error(f"the network has no '{name}' here. {suggestion(name, names)}")
+        if True in (self.control, *self.controls.values()):
+            raise place.error('true names no control. Give one, such as "volt_var", or false for none.')
+        given = (self.controls.get(unit.name, self.control) for unit in units)
+        return [
+            unit if control is None else evolve(unit, control=control or None)  # type: ignore[arg-type]
+            for unit, control in zip(units, given, strict=True)
+        ]
+
+
+def _with_reactive_limits(network: Network) -> Network:
+    generators = (
+        evolve(unit, control=evolve(unit.control, holds_limits=True))  # type: ignore[misc]
+        if hasattr(unit.control, "holds_limits")
+        else unit
+        for unit in network.generators
+    )
+    return evolve(network, generators=generators)
 
 
 def read_study_network(
@@ -102,6 +134,7 @@ def read_study_network(
     limits: dict[str, Any] = {key: kw for key in CONNECTION_KEYS if (kw := getattr(keys, key)) is not None}
     notes = [note for note in notes if not any(f"network.{key}" in note for key in limits)]
     network = evolve(network, notes=notes, meshed=network.meshed or keys.meshed, **limits)
+    network = _with_reactive_limits(network) if keys.reactive_limits else network
     return evolve(found, network=_unrated(_with_taps(network, keys, place), keys.unrated, place / "unrated"))
 
 

@@ -15,6 +15,7 @@ from gridstow.model.equations import Model, Part
 from gridstow.study.study import Study
 
 ENERGY_ACCOUNT = "arbitrage"
+SHED_ACCOUNT = "curtailment"  # of what local controls shed, as of what a dispatch does
 
 
 class Billing:

@@ -36,6 +36,8 @@ class Feed(NamedTuple):
     power: Power
     phases: Sequence[Power] = ()  # for a converter that controls its three phases separately
     loss_kw: linopy.LinearExpression | None = None  # of their converters, which `power` is net of
+    growth: float = 1.0  # of plants, and so of their inverters
+    rating_kw: linopy.LinearExpression | None = None  # of storage, at each step, if any has a local control
 
 
 class Component(NamedTuple):
@@ -118,6 +120,7 @@ class Devices:
             stated = part.by_name([growth * (unit.p_kw or 0) for unit in units])
             rated = np.maximum(offered.p_kw.max(["period", "step"]), stated)
             self._feed("pv", units, self._priced(partial(_fed_by_plants, offered, rated)))
+            self.feeds[-1] = self.feeds[-1]._replace(growth=growth)
 
     def _part(self, kind: str, units: Sequence[Injection], instances: Sequence[Any]) -> Part:
         part = self.model.part(type(instances[0]).__name__, [unit.name for unit in units], instances)
@@ -169,6 +172,18 @@ class Devices:
                 if part.loss_kw is None and any(map(has_losses, instances)):
                     whole, *phases = _less_losses(part, sizes.power_kw, whole, phases)
                 self._feed("storage", units, whole, phases)
+                if any(site.control for site in units):
+                    self._leave_room(part, units, sizes.power_kw)
+
+    def _leave_room(self, part: Part, sites: Sequence[Site], rating_kw: linopy.Variable) -> None:
+        """Keeps the latest converters' active power low enough for the reactive power of their controls."""
+        feed, has_control = self.feeds[-1], part.by_name([site.control is not None for site in sites])
+        if feed.phases:
+            raise InputError("a converter that sets its phases apart cannot follow a local control too.")
+        room = rating_kw * part.by_name([site.active_share for site in sites])
+        for name, sign in (("room_to_feed", 1), ("room_to_draw", -1)):
+            part.constrain(name, sign * feed.power.p_kw <= room, where=has_control)
+        self.feeds[-1] = feed._replace(rating_kw=rating_kw * part.timeline.labelled(1.0))
 
 
 def _by_class(units: Sequence[Any], instances: Sequence[Any]) -> Iterator[tuple[list[Any], list[Any]]]:

@@ -57,7 +57,9 @@ class PowerRows(NamedTuple):
 class Injections:
     """The power flow's inputs, `uncontrolled` and `controls`, each with an entry for every feeder.
 
-    `uncontrolled` is complex, per unit, as (port, period, step). `sites`, `devices` and `phases` give the
+    `uncontrolled` is complex, per unit, as (port, period, step). The rating of an inverter with a local
+    control is among them: a plant's is known, and a site's is a control.
+    `sites`, `devices` and `phases` give the
     controlled devices' powers, as `Dispatch` has them.
     """
 
@@ -87,6 +89,9 @@ class Injections:
                     legs = [phase.of([name]) for phase in phases]
                     self.phases[name] = PowerRows.stack(legs, columns.count)
                     connections = list(zip(ports, legs, strict=True))
+                if feed.rating_kw is not None and (rated := topology.rating_port((feed.kind, name, bus))):
+                    rating = total._replace(q_kvar=columns.lower(feed.rating_kw)).of([name]).q_kvar
+                    moved[feeder][rated, True].append(rating.matrix / BASE_KVA)
                 for port, rows in connections:
                     for is_reactive, power in ((False, rows.p_kw), (True, rows.q_kvar)):
                         if power.matrix.nnz:
@@ -111,6 +116,10 @@ class Injections:
         for name, bus, kva in zip(feed.names, feed.buses, known, strict=True):
             feeder, port = self._study.topology.port(feed.kind, name, bus)
             by_feeder[feeder][port] += kva / BASE_KVA
+        names = set(feed.names)
+        for (kind, name, _), port, rating in self._study.topology.ratings():
+            if kind == feed.kind and name in names:
+                by_feeder[0][port] += feed.growth * rating
 
     def _controls(self, by_port: dict[tuple[int, bool], list[sparse.csr_array]]) -> Controls:
         time = self._study.timeline

@@ -137,6 +137,13 @@ class Meter:
                     f"{type(self._study.tariff).__name__} agree, or tell its author."
                 )
 
+    def cost_of_shedding(self, shed_kw: np.ndarray, x: np.ndarray | None = None) -> float:
+        """Return what the power that local controls shed adds to the yearly bill, beside the dispatch x."""
+        metered_kw = self.demand_kw + shed_kw
+        if self._controlled and x is not None:
+            metered_kw -= self._controlled(x).reshape(shed_kw.shape)
+        return self.cost_of(shed_kw, metered_kw) if shed_kw.any() else 0.0
+
     def cost_of(self, drawn_kw: np.ndarray, metered_kw: np.ndarray) -> float:
         """Return what `drawn_kw`, which is a part of `metered_kw`, adds to the yearly bill."""
         if self.is_checked:

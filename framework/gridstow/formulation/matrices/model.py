@@ -75,7 +75,8 @@ class MatrixModel:
         ignores_demand = devices.is_only_storage and devices.billing.is_a_price and meter.is_checked
         if self.sites and not self.network and ignores_demand:
             bare = MatrixModel(evolve(study, sites=()), self.operation, year)
-            if np.array_equal([bare.meter.price, bare.meter.loss_price], [meter.price, meter.loss_price]):
+            prices = [bare.meter.price, bare.meter.loss_price], [meter.price, meter.loss_price]
+            if np.array_equal(*prices) and bool(bare.study.topology.mesh) == bool(study.topology.mesh):
                 later = copy.copy(self)
                 later.study, later.year, later._shares_devices = study, year, True
                 later.injections = self.injections.beside(bare.injections)

@@ -7,7 +7,9 @@ from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
+from gridstow.grid.mesh.inverters import Slopes
 from gridstow.grid.mesh.mesh import Mesh
 from gridstow.grid.mesh.relaxation import Relaxation
 from gridstow.grid.mesh.settling import Acting, Settled, corrections, respond, settle, urges, wanted_moves
@@ -15,6 +17,7 @@ from gridstow.grid.recomputed import recomputed
 
 # Arrays of this many values stay in the processor's cache.
 _VALUES_AT_ONCE = 120_000
+_SQUARES = 100  # times as many values of the inverters' Newton matrices may be held, which is 100 MB
 _KEPT_VALUES = 2_000_000
 _MOST_ITERATIONS = 200
 _NUDGE = 1e-5  # p.u. of power, for a difference quotient
@@ -37,7 +40,7 @@ class MeshFlow:
     def __init__(
         self, feeder: Mesh, power: np.ndarray, state: Settled, idle: Settled, hours: np.ndarray
     ) -> None:
-        self._hours = hours
+        self._hours, self.changes = hours, state.changes
         self.feeder, self.power, self.positions, self._idle = feeder, power, state.positions, idle
         self._outputs, switched = respond(feeder, state.currents, corrections(feeder, state.positions))
         self._currents = np.vstack([state.currents, switched])
@@ -52,21 +55,21 @@ class MeshFlow:
         ]
         known = [feeder.settled.get(key) for key in keys]
         starts = np.array([control.start for control in feeder.controls], int)
-        state = Settled(np.zeros((feeder.legs, len(keys)), complex), np.tile(starts[:, None], len(keys)))
+        state = _unloaded(feeder, np.tile(starts[:, None], len(keys)))
         if new := [step for step, own in enumerate(known) if own is None]:
-            start = Settled(state.currents[:, new], state.positions[:, new])
+            start = Settled(*(own[:, new] for own in state))
             found = _settled(feeder, power[:, new], start, hours[new], "to centre", 0)
-            for step, currents, positions in zip(new, found.currents.T, found.positions.T, strict=True):
-                known[step] = feeder.settled[keys[step]] = currents.copy(), positions.copy()
+            for step, *parts in zip(new, *(own.T for own in found), strict=True):
+                known[step] = feeder.settled[keys[step]] = tuple(own.copy() for own in parts)
         for step, own in enumerate(filter(None, known)):
-            state.currents[:, step], state.positions[:, step] = own
+            state.currents[:, step], state.positions[:, step], state.changes[:, step] = own
         return cls(feeder, power, state, state, hours)
 
     @classmethod
     def as_saved(cls, feeder: Mesh, power: np.ndarray) -> MeshFlow:
         """With taps and capacitors where the file has them."""
         steps = power.shape[1]
-        start = Settled(np.zeros((feeder.legs, steps), complex), np.full((len(feeder.controls), steps), -1))
+        start = _unloaded(feeder, np.full((len(feeder.controls), steps), -1))
         state = _settled(feeder, power, start, np.zeros(steps), "held", 0)
         return cls(feeder, power, state, state, _hours(feeder, power))
 
@@ -82,7 +85,9 @@ class MeshFlow:
             self.power[:, steps],
             self._hours[steps],
         )
-        start = Settled(self._currents[: self.feeder.legs, steps], idle.positions.clip(*stops))
+        start = Settled(
+            self._currents[: self.feeder.legs, steps], idle.positions.clip(*stops), self.changes[:, steps]
+        )
         state = _settled(self.feeder, power, start, hours, "into band", tolerance / 4, stops)
         return MeshFlow(self.feeder, power, state, idle, hours)
 
@@ -122,7 +127,12 @@ class MeshFlow:
         return np.abs(self._outputs[: self.feeder.legs])
 
     def port_voltage(self, ports: np.ndarray) -> np.ndarray:
-        return self.feeder.shares[:, ports].T @ self.leg_voltage
+        return self.feeder.shares[:, self.feeder.through[ports]].T @ self.leg_voltage
+
+    @property
+    def shed(self) -> np.ndarray:
+        """The active power that the inverters' controls take off what is asked of them."""
+        return -self.changes.real.sum(axis=0)
 
     def _loading(self) -> np.ndarray:
         currents = self.feeder.rated_currents(self.phasor, self.positions)
@@ -178,19 +188,29 @@ class MeshFlow:
         return wanted_moves(self.feeder, seen, self.positions, self._hours, "into band") != 0
 
     def sensitivity(self, ports: np.ndarray, directions: np.ndarray, tolerance: float) -> MeshSensitivity:
-        """By each control, with taps and capacitors held."""
+        """By each control, with taps and capacitors held, and the inverters following their laws."""
         mesh, steps = self.feeder, self.power.shape[1]
         changes = np.empty((len(self._currents), len(ports), steps), complex)
-        losses = np.empty((len(ports), steps))
-        pushed = mesh.shares[:, ports].toarray() * directions
-        for span in _spans(steps, mesh.legs * len(ports)):
-            changes[..., span], losses[:, span] = self._linearised(pushed, span, tolerance)
-        return MeshSensitivity(self, changes, losses)
+        losses, shed = np.empty((2, len(ports), steps))
+        for span in _spans(steps, max(mesh.legs * len(ports), len(mesh.inverters) ** 2 // _SQUARES)):
+            changes[..., span], losses[:, span], shed[:, span] = self._linearised(
+                ports, directions, span, tolerance
+            )
+        return MeshSensitivity(self, changes, losses, shed)
 
-    def _linearised(self, pushed: np.ndarray, span: slice, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
+    def _linearised(
+        self, ports: np.ndarray, directions: np.ndarray, span: slice, tolerance: float
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """A leg's current changes by direct + along d(across) + against conj(d(across))."""
-        mesh, legs, laws = self.feeder, self.feeder.legs, self.feeder.laws
+        mesh, legs, laws, inverters = self.feeder, self.feeder.legs, self.feeder.laws, self.feeder.inverters
         across, nominal = self._outputs[:legs, span], mesh.shares @ self.power[:, span]
+        pushed = (mesh.shares[:, ports].toarray() * directions)[..., None]
+        followed = np.zeros((len(inverters), len(ports), across.shape[1]), complex)
+        if inverters:
+            nominal += inverters.to_legs @ self.changes[:, span]
+            asked = inverters.asked(self.power[:, span])
+            slopes = Slopes(inverters, inverters.of_legs @ np.abs(across), asked, self.changes[:, span])
+            by_ports = slopes.pushed_by(ports, directions)
         size, nominal[mesh.driven] = np.abs(across), 0
         power = laws.applied(nominal, size, size)
         steepness = (laws.applied(nominal, size * (1 + 1e-6), size) - power) / 1e-6
@@ -198,20 +218,33 @@ class MeshFlow:
         along = (bend * across.conj() + mesh.anchors)[:, None]
         against = (bend * across - np.conjugate(power / across**2))[:, None]
         factors = laws.applied(np.full(size.shape, 1 + 1j), size, size)[:, None]
-        direct = pushed.real[..., None] * factors.real + 1j * pushed.imag[..., None] * factors.imag
-        direct = currents = np.conjugate(direct / across[:, None])
+
+        def fed(power: np.ndarray) -> np.ndarray:
+            return np.conjugate(
+                (power.real * factors.real + 1j * power.imag * factors.imag) / across[:, None]
+            )
+
+        direct = currents = fed(pushed)
         correction = corrections(mesh, self.positions[:, span])
         outputs, switched = respond(mesh, currents, correction, with_source=False)
         scale = np.abs(outputs[:legs].view(float)).max(initial=0)
         relaxation = Relaxation(size.shape[1])
         for count in range(_MOST_ITERATIONS):
             before, last = outputs[:legs], currents
+            if inverters:
+                rise = _product(inverters.of_legs, (before * (across.conj() / size)[:, None]).real)
+                wanted = by_ports + slopes.by_voltage * rise + slopes.by_reactive * followed.imag
+                step = slopes.solved(wanted - followed)
+                direct = fed(pushed + _product(inverters.to_legs, followed + step))
             currents = against * before.conj()
             currents += direct
             if along.any():
                 currents += along * before
             currents = relaxation.applied(last, currents)
+            if inverters:
+                followed += relaxation.weight * step
             outputs, switched = respond(mesh, currents, correction, with_source=False)
+            scale = scale or np.abs(outputs[:legs].view(float)).max(initial=0)
             before -= outputs[:legs]
             moved = np.abs(before.view(float)).max(axis=(0, 1), initial=0).reshape(-1, 2).max(axis=1)
             if relaxation.judged(moved / (scale or 1), count).max() <= tolerance:
@@ -223,14 +256,14 @@ class MeshFlow:
         losses = outputs[-1] - np.tensordot(mesh.bypass, changes, 1)
         losses += np.einsum("nt,nkt->kt", weights.conj(), outputs[:-1])
         losses += np.einsum("nt,nkt->kt", across.conj(), currents)
-        return changes, losses.real
+        return changes, losses.real, -followed.real.sum(axis=0)
 
 
 class MeshSensitivity:
     """It keeps the change in the inputs' currents, and works out that of the nodes as it is asked for."""
 
-    def __init__(self, flow: MeshFlow, currents: np.ndarray, losses: np.ndarray) -> None:
-        self._flow, self._currents, self.losses = flow, currents, losses
+    def __init__(self, flow: MeshFlow, currents: np.ndarray, losses: np.ndarray, shed: np.ndarray) -> None:
+        self._flow, self._currents, self.losses, self.shed = flow, currents, losses, shed
         self._kept: np.ndarray | None = None
         self.nbytes = currents.nbytes
         if len(flow.feeder.wiring.nodes) * losses.size <= _KEPT_VALUES:
@@ -294,6 +327,17 @@ class MeshSensitivity:
         return slopes
 
 
+def _product(matrix: sparse.csr_array, values: np.ndarray) -> np.ndarray:
+    return (matrix @ values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
+
+
+def _unloaded(mesh: Mesh, positions: np.ndarray) -> Settled:
+    currents, changes = (
+        np.zeros((rows, positions.shape[1]), complex) for rows in (mesh.legs, len(mesh.inverters))
+    )
+    return Settled(currents, positions, changes)
+
+
 def _hours(mesh: Mesh, power: np.ndarray) -> np.ndarray:
     return np.arange(power.shape[1]) % mesh.steps * 24 / mesh.steps
 
@@ -307,14 +351,12 @@ def _settled(
     tolerance: float,
     stops: np.ndarray | None = None,
 ) -> Settled:
-    legs, parts = mesh.shares @ power, []
+    parts = []
     with np.errstate(all="ignore"):  # a flow that runs away is caught by its size
-        for span in _spans(power.shape[1], mesh.legs):
+        for span in _spans(power.shape[1], max(mesh.legs, len(mesh.inverters) ** 2 // _SQUARES)):
             own = Settled(*(np.ascontiguousarray(each[:, span]) for each in start))
             within = None if stops is None else stops[..., span]
-            parts.append(
-                settle(mesh, np.ascontiguousarray(legs[:, span]), own, hours[span], acting, tolerance, within)
-            )
+            parts.append(settle(mesh, power[:, span], own, hours[span], acting, tolerance, within))
     return Settled(*map(np.hstack, zip(*parts, strict=True)))
 
 

@@ -16,10 +16,12 @@ from gridstow.errors import InputError
 from gridstow.grid.controls import Pair
 from gridstow.grid.feeder import BASE_KVA, Influence, Ratings
 from gridstow.grid.mesh.impedance import Impedance
+from gridstow.grid.mesh.inverters import Inverter, Inverters
 from gridstow.grid.voltage_law import VoltageLaws
 from gridstow.grid.wiring import GROUND, Connection, Element, Wiring
 
 _BASE_VA = 1e3 * BASE_KVA
+_BY_RATING = 0.3  # the reactive power that a curve usually takes, as a share of the rating
 _KEPT_BYTES = 1_000_000_000  # holds a year of hours for 7,000 legs, whose flow takes a minute
 
 
@@ -39,8 +41,12 @@ class Mesh:
         nominal_kva: Sequence[complex],
         sources: Collection[str],
         steps: int,
+        inverters: Sequence[tuple[Inverter, int, int]] = (),
     ) -> None:
-        """`nominal_kva` is fed in at each port. `steps` make a day, for the controls that go by the clock."""
+        """`nominal_kva` is fed in at each port. `steps` make a day, for the controls that go by the clock.
+
+        Each of the `inverters` comes with its port and that of its rating, which has no legs.
+        """
         self.wiring, self.ports, self.steps, self._nominal_kva = wiring, len(ports), steps, nominal_kva
         points = wiring.points
         self.points = tuple(point.name for point in points)
@@ -59,6 +65,11 @@ class Mesh:
         leg, port, share = np.reshape(entries, (-1, 3)).T
         self.shares = sparse.csr_array((share, (leg.astype(int), port.astype(int))), (len(legs), len(ports)))
         self.legs = len(legs)
+        self.inverters = Inverters(inverters, self.shares, self._shared)
+        # The port that each one acts through, and about how strongly.
+        self.through, self._strength = np.arange(len(ports)), np.ones(len(ports))
+        self.through[self.inverters.rating_ports] = self.inverters.ports
+        self._strength[self.inverters.rating_ports] = _BY_RATING
         self._legs = self._across([pair for pair, *_ in legs], [volts for _, volts, *_ in legs])
         self.laws = VoltageLaws([law for _, _, law, _ in legs])
         norton = np.array([amperes * volts / _BASE_VA for _, volts, _, amperes in legs], complex)
@@ -183,9 +194,9 @@ class Mesh:
         return found
 
     @cached_property
-    def settled(self) -> LRUCache[bytes, tuple[np.ndarray, np.ndarray]]:
-        """The currents and positions of steps with nothing controlled, which every design starts from."""
-        return LRUCache(_KEPT_BYTES // (16 * self.legs + 600))
+    def settled(self) -> LRUCache[bytes, tuple[np.ndarray, ...]]:
+        """The `Settled` state of steps with nothing controlled, which every design starts from."""
+        return LRUCache(_KEPT_BYTES // (16 * (self.legs + len(self.inverters)) + 700))
 
     @cached_property
     def _rated(self) -> tuple[Ratings, np.ndarray, np.ndarray]:
@@ -277,10 +288,18 @@ class Mesh:
         """With no load, the impedance that each port shares with each row, and with each port."""
         impedance = self.impedance
         across = impedance.no_load_outputs[: self.legs, None]
-        currents = self.shares[:, ports].toarray() * np.exp(1j * np.angle(across))
+        shares = self.shares[:, self.through[ports]].toarray() * self._strength[ports]
+        currents = shares * np.exp(1j * np.angle(across))
         rise = impedance.at_nodes(currents)
         turn = np.exp(-1j * np.angle(self.to_points @ impedance.no_load))[:, None]
         return turn * (self.to_points @ rise), currents.conj().T @ (self._legs @ rise)
+
+    def _shared(self, ports: np.ndarray) -> np.ndarray:
+        """The rise in each port's voltage is Re(conj(this) @ power), about."""
+        across = self.impedance.no_load_outputs[: self.legs, None]
+        shares = self.shares[:, ports].toarray()
+        rise = self.impedance.at_outputs(shares / across.conj())[: self.legs]
+        return (shares * np.exp(-1j * np.angle(across))).T @ rise
 
     def distance(self) -> np.ndarray:
         """Of each row from the sources: how far it would move if every leg fed in alike."""

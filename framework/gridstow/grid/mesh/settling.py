@@ -3,7 +3,8 @@
     across = no_load + Z currents(across)
 
 Z is that of the state in the file. Where elements stand otherwise, the matrix inversion lemma gives the
-currents at their nodes that make up the difference, exactly and step by step.
+currents at their nodes that make up the difference, exactly and step by step. Inverters with a local
+control settle in the same iteration, as in `inverters.py`.
 """
 
 from __future__ import annotations
@@ -33,6 +34,7 @@ class Settled(NamedTuple):
 
     currents: np.ndarray
     positions: np.ndarray
+    changes: np.ndarray  # that the inverters' local controls make to their power
 
 
 def corrections(mesh: Mesh, positions: np.ndarray) -> np.ndarray:
@@ -72,12 +74,13 @@ def settle(
     tolerance: float,
     stops: np.ndarray | None = None,
 ) -> Settled:
-    """`power` is fed in by each leg at its rated voltage. `stops` (2, control, step) narrow the positions.
+    """`power` is fed in at each port at its rated voltage. `stops` (2, control, step) narrow the positions.
 
     A control decides only once the flow is near enough to leave no doubt. Its position thus depends on
     the start, and not on the tolerance or on the other steps.
     """
-    result = Settled(start.currents.copy(), start.positions.copy())
+    result, inverters, changes = Settled(*(own.copy() for own in start)), mesh.inverters, start.changes
+    asked, power = inverters.asked(power), np.ascontiguousarray(mesh.shares @ power)
     steps, positions = np.arange(power.shape[1]), start.positions.copy()
     correction = corrections(mesh, positions)
     outputs = respond(mesh, start.currents, correction)[0]
@@ -87,13 +90,16 @@ def settle(
     anchors, tolerance = mesh.anchors if mesh.anchors.any() else None, max(tolerance, _EXACT)
     relaxation, currents = Relaxation(len(steps)), start.currents
     while True:
-        across, last = outputs[: mesh.legs], currents
+        across, last, fed = outputs[: mesh.legs], currents, power
+        if inverters:
+            following, off = inverters.settled(inverters.of_legs @ np.abs(across), asked, changes)
+            fed = power + inverters.to_legs @ following
         if not mesh.laws.is_steady:
             size = np.abs(across)
             ranged_by = size if since.max() < _LAST_JUMP else np.where(since < _LAST_JUMP, size, ranged_by)
-            currents = np.conjugate(mesh.laws.applied(power, size, ranged_by) / across)
+            currents = np.conjugate(mesh.laws.applied(fed, size, ranged_by) / across)
         else:
-            currents = np.conjugate(power / across)
+            currents = np.conjugate(fed / across)
         currents[mesh.driven] = mesh.norton * power[mesh.driven].imag
         if anchors is not None:
             currents += anchors * across
@@ -103,6 +109,11 @@ def settle(
         moved = np.abs(change[: mesh.legs].view(float)).max(axis=0, initial=0).reshape(-1, 2).max(axis=1)
         since += 1
         moved = relaxation.judged(moved, since)
+        if inverters:
+            changes, moved = (
+                changes + relaxation.weight * (following - changes),
+                np.maximum(moved, off.clip(max=1)),
+            )
         if not moved.max() < 10 or since.max() > _MOST_ITERATIONS:
             raise collapse("the network", mesh.wiring.fault)
 
@@ -132,11 +143,13 @@ def settle(
         if 3 * is_done.sum() >= len(steps):
             result.currents[:, steps[is_done]] = currents[:, is_done]
             result.positions[:, steps[is_done]] = positions[:, is_done]
+            result.changes[:, steps[is_done]] = changes[:, is_done]
             if is_done.all():
                 return result
             left = np.flatnonzero(~is_done)
             steps, since, at_rest, correction = steps[left], since[left], at_rest[left], correction[left]
             relaxation.keep(left)
+            asked, changes = asked.at(left), changes[:, left]
             power, outputs, currents, ranged_by = (
                 own.take(left, axis=1) for own in (power, outputs, currents, ranged_by)
             )

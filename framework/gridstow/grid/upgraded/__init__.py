@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from attrs import evolve
 
-from gridstow.changes import Change, SourceSetting
+from gridstow.changes import Change, InverterSetting, SourceSetting
 from gridstow.errors import InputError, listed, suggestion
 from gridstow.grid.network import Network
 from gridstow.grid.upgraded.balanced import changed_balanced
@@ -18,8 +18,15 @@ def in_order(changes: Iterable[Change]) -> list[Change]:
 
 def changed(network: Network, changes: Iterable[Change]) -> Network:
     """Returns the network with these changes. Its buses and branches keep their names."""
-    unchanged = network
-    for change in in_order(changes):
+    unchanged, changes = network, in_order(changes)
+    if controls := {own.plant: own.control for own in changes if isinstance(own, InverterSetting)}:
+        for name in controls.keys() - (names := [plant.name for plant in network.pv]):
+            raise InputError(f"there is no PV plant '{name}'. {suggestion(name, names)}")
+        plants = (
+            evolve(own, control=controls[own.name]) if own.name in controls else own for own in network.pv
+        )
+        network = evolve(network, pv=plants)
+    for change in (own for own in changes if not isinstance(own, InverterSetting)):
         _check_place(unchanged, change)
         if isinstance(change, SourceSetting):
             buses = [

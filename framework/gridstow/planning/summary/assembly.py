@@ -18,6 +18,7 @@ from gridstow.planning.summary import doubts, financials, taps, verdict
 from gridstow.planning.summary.dataset import dataset, project_arrays
 from gridstow.planning.summary.headroom import headroom, note_on, rests_on_one_year
 from gridstow.planning.summary.hosting import hosting
+from gridstow.planning.summary.inverters import inverter_rows, on_inverters
 from gridstow.planning.summary.sensitivity import sensitivity
 from gridstow.planning.summary.upgrades import purchases, storage_verdict, upgrade_rows
 from gridstow.planning.summary.what_binds import what_binds
@@ -75,6 +76,7 @@ def summarise(
         "cases": cases(widest, against, compared.storage_alone and compared.storage_alone.widest),
         "check": check,
     }
+    summary |= {"inverters": rows} if (rows := inverter_rows(widest)) else {}
     if study.offers_upgrades:
         summary["alternatives"] = storage_verdict(study, compared, without)
         with suppress(KeyboardInterrupt):
@@ -112,6 +114,7 @@ def summarise(
     notes += doubts.on_upgrades(study, widest)
     notes += doubts.past_stated_limits(study, verdict.extremes(widest))
     notes += taps.hunting(widest)
+    notes += on_inverters(widest)
     notes += [] if study.catalogue.automatic or operated.design.upgrades else taps.cure_by_taps(searched)
     summary |= {
         "operation": operated.design.operation,

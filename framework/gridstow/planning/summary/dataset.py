@@ -36,6 +36,7 @@ def dataset(operated: OperatedDesign, baseline: OperatedDays | None, costs: np.n
         **_devices(first),
         **_positions(operator, before, after),
         **_for_export(operator.matrices, appraisal.run.x, first.dispatch),
+        **_inverters(operator, after),
         "wear_per_year": ("name", [float(s.life.wear_per_year) for s in operated.widest.appraisal.sites]),
         "year": np.arange(operator.study.economics.project_years + 1),
         "part": _text(COST_PARTS),
@@ -161,6 +162,18 @@ def _positions(operator: Operator, before: Replay, after: Replay) -> dict[str, A
             if kind is CapacitorControl:
                 arrays["capacitor_size"] = dim, [control.positions - 1 for control in of_kind.values()]
     return arrays
+
+
+def _inverters(operator: Operator, flow: Replay) -> dict[str, Any]:
+    """Returns what each local control adds to the power of its device."""
+    if not (inverters := operator.study.topology.inverters):
+        return {}
+    return {
+        "inverter_kind": ("inverter", _text(own.unit[0] for own in inverters)),
+        "inverter_name": ("inverter", _text(own.unit[1] for own in inverters)),
+        "inverter_added_kw": (("inverter", *_TIME), flow.changes_kva.real),
+        "inverter_added_kvar": (("inverter", *_TIME), flow.changes_kva.imag),
+    }
 
 
 def _for_export(matrices: MatrixModel, x: np.ndarray, dispatch: Dispatch) -> dict[str, Any]:

@@ -13,6 +13,7 @@ import numpy as np
 from gridstow import plugins
 from gridstow.evaluation.appraisal import Appraisal, SiteAppraisal
 from gridstow.evaluation.operated import OperatedDays
+from gridstow.formulation.equations.billing import ENERGY_ACCOUNT
 from gridstow.model.economics import (
     COST_PARTS,
     internal_rate_of_return,
@@ -69,9 +70,11 @@ def bill(days: OperatedDays) -> dict[str, Any]:
 def _bill(days: OperatedDays) -> dict[str, Any]:
     meter, appraisal = days.operator.matrices.meter, days.appraisal
     change = meter.change(appraisal.run.x)
+    shed = days.operator.shed_cost(appraisal.run) - days.operator.unchanged.idle_shed_cost
+    change[ENERGY_ACCOUNT] = change.get(ENERGY_ACCOUNT, 0.0) + shed
     return {
         "checked": meter.is_checked,
-        "before": meter.idle_bill,
+        "before": meter.bill(days.before.metered_kw) if len(days.before.changes_kva) else meter.idle_bill,
         "after": meter.bill(days.after.metered_kw),
         "saving": 0.0 - sum(change.values()),
         "saving_with_losses": _saving_with_losses(days),

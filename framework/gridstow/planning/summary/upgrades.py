@@ -7,7 +7,9 @@ import attrs
 
 from gridstow import plugins
 from gridstow.evaluation.operated import OperatedDays, OperatedDesign
+from gridstow.inverter_control import InverterControl
 from gridstow.planning.baseline import Compared
+from gridstow.planning.summary.inverters import described
 from gridstow.reinforcement.break_even import LEAST_SHARE
 from gridstow.study.study import Study
 
@@ -39,7 +41,8 @@ def upgrade_rows(study: Study, days: OperatedDays) -> list[dict[str, Any]]:
                 "life_cycle_cost": cost.total,
                 **cost.parts,
                 "changes": [
-                    {"kind": type(change).__name__} | _plain(attrs.asdict(change)) for change in changes
+                    {"kind": type(change).__name__} | _plain(attrs.asdict(change, recurse=False))
+                    for change in changes
                 ],
             }
         )
@@ -47,7 +50,10 @@ def upgrade_rows(study: Study, days: OperatedDays) -> list[dict[str, Any]]:
 
 
 def _plain(fields: dict[str, Any]) -> dict[str, Any]:
-    return {key: list(value) if isinstance(value, tuple) else value for key, value in fields.items()}
+    controls = {key: described(value) for key, value in fields.items() if isinstance(value, InverterControl)}
+    return {
+        key: list(value) if isinstance(value, tuple) else value for key, value in fields.items()
+    } | controls
 
 
 def purchases(days: OperatedDays | None) -> dict[str, Any]:

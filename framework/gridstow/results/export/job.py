@@ -45,10 +45,15 @@ def write_export(plan: PlanRecord, name: str, folder: Path, network: Any) -> lis
     prepare_folder(folder)
     # Only what an earlier export may have left, and this one does not write.
     for table in (
-        ("load", "sgen", "storage", "trafo", "trafo3w", "shunt") if (folder / "net.json").exists() else ()
+        ("load", "gen", "sgen", "storage", "trafo", "trafo3w", "shunt")
+        if (folder / "net.json").exists()
+        else ()
     ):
         for stale in (folder / f"{table}.{column}.csv" for column in ("p_mw", "q_mvar", "tap_pos", "step")):
             stale.unlink(missing_ok=True)
+    if (folder / "net.json").exists() or (folder / "plan.dss").exists():
+        for suffix in ("json", "dss"):
+            (folder / f"inverters.{suffix}").unlink(missing_ok=True)
     for own, text in files.items():
         write_text(folder / own, text)
     return [folder / own for own in files]

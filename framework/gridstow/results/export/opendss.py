@@ -16,6 +16,7 @@ from gridstow.files.networks.opendss.network import element_name
 from gridstow.grid.network import Network
 from gridstow.grid.wiring import GROUND, Connection, Wiring
 from gridstow.results.export import schedule
+from gridstow.results.export.inverters import inv_control, inverter_table
 from gridstow.results.export.opendss_upgrades import UpgradeScript
 from gridstow.results.export.upgrades import changes_of
 from gridstow.results.record import PlanRecord
@@ -35,12 +36,14 @@ def opendss_files(plan: PlanRecord, master: Path, folder: Path) -> dict[str, str
     except ValueError:  # on another drive
         path = str(master.resolve())
     upgrades = UpgradeScript(network, changes_of(plan))
-    return {
-        "plan.dss": "\n".join(
-            [*_Elements(plan, network, network.wiring).lines(found.undoing, upgrades.lines), ""]
-        ),
+    elements = _Elements(plan, network, network.wiring)
+    files = {
+        "plan.dss": "\n".join([*elements.lines(found.undoing, upgrades.lines), ""]),
         "replay.dss": "\n".join([*_replay(plan, Path(path).as_posix(), upgrades.followers), ""]),
     }
+    if plan.summary.get("inverters"):
+        files |= {"inverters.dss": "\n".join([*elements.inverters(), ""]), **inverter_table(plan)}
+    return files
 
 
 def _remark(text: str) -> str:
@@ -55,6 +58,7 @@ class _Elements:
         self._minutes = plan.summary["assumptions"]["step_minutes"]
         self._shapes: dict[str, str] = {}
         self._names: set[str] = set()
+        self._stand_ins: dict[tuple[str, str], list[tuple[str, str]]] = {}  # each one's name and wiring
 
     def lines(self, undoing: Sequence[str], upgrades: Sequence[str]) -> Iterator[str]:
         yield _remark(
@@ -78,14 +82,14 @@ class _Elements:
         for unit in schedule.units(self._plan):
             own = self._own.pop((unit.kind, unit.name, unit.bus), None)
             if own is None:
-                yield from self._new(unit.name, self._wiring.connect(unit.bus), unit.kva)
+                yield from self._new(unit.name, self._wiring.connect(unit.bus), unit.kva, unit.kind)
             elif (element := element_name(unit.kind, own)).startswith(("load", "generator")):
                 kva = -unit.kva if unit.kind == "load" else unit.kva
                 shape, settings = self._shaped(kva, complex(own.p_kw or 0, own.q_kvar))
                 yield from (*shape, f"Edit {element} {settings} status=variable")
             else:
                 yield f"Disable {element}"
-                yield from self._new(unit.name, self._wiring.connections[unit[:3]], unit.kva)
+                yield from self._new(unit.name, self._wiring.connections[unit[:3]], unit.kva, unit.kind)
         yield from (f"Disable {element_name(kind, unit)}" for (kind, _, _), unit in self._own.items())
         count = self._plan.data.sizes["period"] * self._plan.data.sizes["step"]
         yield f"\nSet mode=yearly\nSet stepsize={self._minutes:g}m number={count} loadmult=1 genmult=1 year=0"
@@ -117,7 +121,9 @@ class _Elements:
         settings = f"kW={kw or 1.0!r} kvar={kvar!r} yearly={name} daily={name}"
         return [f"New Loadshape.{name} {text}"] * is_new, settings
 
-    def _new(self, name: str, connection: Connection, kva: np.ndarray) -> Iterator[str]:
+    def _new(
+        self, name: str, connection: Connection, kva: np.ndarray, kind: str = "storage"
+    ) -> Iterator[str]:
         nodes, legs, law = self._wiring.nodes, connection.legs, connection.law
         starts, ends = (
             [0 if node == GROUND else nodes[node][1] for node in side] for side in zip(*legs, strict=True)
@@ -134,11 +140,35 @@ class _Elements:
         for phases, conductors, conn, rated_kv in wirings:
             shape, settings = self._shaped(kva / len(wirings))
             yield from shape
-            yield (
-                f"New Generator.{self._unique(name)} phases={phases} conn={conn} "
-                f"bus1={bus}.{'.'.join(map(str, conductors))} "
-                f"kV={rated_kv:.10g} {settings} model={model} vminpu={low:g} vmaxpu={high:g}"
+            place = (
+                f"phases={phases} conn={conn} bus1={bus}.{'.'.join(map(str, conductors))} kV={rated_kv:.10g}"
             )
+            place += f" model={model} vminpu={low:g} vmaxpu={high:g}"
+            self._stand_ins.setdefault((kind, name), []).append((unique := self._unique(name), place))
+            yield f"New Generator.{unique} {place} {settings}"
+
+    def inverters(self) -> Iterator[str]:
+        """After `lines`, the commands that let the engine's own InvControl set the PV plants."""
+        yield "! plan.dss gives each inverter the power at which its control settled. To let the engine run"
+        yield "! the curves itself, redirect to this file after it, and solve with controlmode=static."
+        asked = {unit[:2]: unit.kva for unit in schedule.units(self._plan, is_settled=False)}
+        for row in self._plan.summary["inverters"]:
+            stand_ins, name = self._stand_ins.get((row["kind"], row["name"]), []), self._unique(row["name"])
+            found = inv_control(name, [name], row["control"]) if row["kind"] == "pv" else None
+            if not found or len(stand_ins) != 1:
+                yield _remark(f"{row['name']} keeps its settled power. Its control is in inverters.json.")
+                continue
+            (generator, place), kva, rating = stand_ins[0], asked[row["kind"], row["name"]], row["rating_kva"]
+            values = " ".join(f"{own:.9g}" for own in kva.real / rating + 0.0)
+            factor = np.cos(np.angle(peak := kva[kva.real.argmax()])) * (-1 if peak.imag < 0 else 1)
+            yield f"New Loadshape.{name} npts={len(kva)} minterval={self._minutes:g} mult=[{values}]"
+            yield f"Disable Generator.{generator}"
+            yield (
+                f"New PVSystem.{name} {place} kVA={rating:.10g} Pmpp={rating:.10g} irradiance=1 "
+                f"pf={factor:.10g} %cutin=0 %cutout=0 {found[0]} yearly={name} daily={name}"
+            )
+            yield from found[1]
+        yield "Set maxcontroliter=2000"
 
     def _unique(self, name: str) -> str:
         stem = unique = _PREFIX + re.sub(r"[^a-z0-9]+", "_", name.lower())

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import pandas as pd
 from gridstow.errors import InputError
 from gridstow.files.networks.pandapower.columns import VOLTAGE_DEPENDENCE
 from gridstow.results.export import schedule
+from gridstow.results.export.inverters import inverter_table
 from gridstow.results.export.pandapower_net import Net
 from gridstow.results.export.pandapower_upgrades import NetUpgrades
 from gridstow.results.export.upgrades import changes_of
@@ -42,6 +44,16 @@ def pandapower_files(plan: PlanRecord, text: str, source: str) -> dict[str, str]
         table, _, number = unit.name.rpartition(" ")
         own = net.tables.get(table)
         is_own = isinstance(own, pd.DataFrame) and number.isdecimal() and int(number) in own.index
+        if is_own and table == "gen":
+            rows = (row for row in plan.summary.get("inverters", ()) if row["name"] == unit.name)
+            control: dict[str, Any] = next((row["control"] for row in rows), {})
+            if (
+                control.get("type") == "held_voltage"
+                and control["pu"] == net.table(table).loc[int(number), "vm_pu"]
+            ):
+                scaling = net.table(table).loc[int(number)].get("scaling") or 1
+                series["gen.p_mw"][int(number)] = unit.kva.real / 1e3 / scaling
+                continue
         if is_own and table in _SIGNS and str(net.table(table).loc[int(number), "bus"]) == unit.bus:
             # The plan has constant power.
             net.put(table, int(number), **{own: 0.0 for own in net.table(table) if own in VOLTAGE_DEPENDENCE})
@@ -62,4 +74,4 @@ def pandapower_files(plan: PlanRecord, text: str, source: str) -> dict[str, str]
         series["shunt.step"][upgrades.shunts[name]] = steps
     tables = {f"{name}.csv": pd.DataFrame(own).round(10) + 0 for name, own in series.items()}
     texts = {name: own.to_csv(index_label="time_step", lineterminator="\n") for name, own in tables.items()}
-    return {"net.json": net.text(), **texts}
+    return {"net.json": net.text(), **texts, **inverter_table(plan)}

@@ -19,12 +19,21 @@ class Fed(NamedTuple):
     kva: np.ndarray
 
 
-def units(plan: PlanRecord) -> Iterator[Fed]:
-    data = plan.data
+def units(plan: PlanRecord, is_settled: bool = True) -> Iterator[Fed]:
+    """Each load and plant. Unless it `is_settled`, a plant has the power from before its local control."""
+    data, added = plan.data, {}
+    if is_settled and "inverter" in data.dims:
+        changes = (data.inverter_added_kw + 1j * data.inverter_added_kvar).values.reshape(
+            data.sizes["inverter"], -1
+        )
+        added = dict(
+            zip(zip(data.inverter_kind.values, data.inverter_name.values, strict=True), changes, strict=True)
+        )
     if "unit" in data.dims:
         kva = (data.unit_p_kw.values + 1j * data.unit_q_kvar.values).reshape(data.sizes["unit"], -1)
         words = (data[key].values.tolist() for key in ("unit_kind", "unit_name", "unit_bus"))
-        yield from map(Fed, *words, kva)
+        for unit in map(Fed, *words, kva):
+            yield unit._replace(kva=unit.kva + added.get(unit[:2], 0))
 
 
 def sites(plan: PlanRecord) -> Iterator[tuple[dict[str, Any], np.ndarray]]:

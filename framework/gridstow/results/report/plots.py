@@ -8,6 +8,7 @@ from attrs import frozen
 from gridstow.errors import InputError, suggestion
 from gridstow.results.record import ComparisonRecord, PlanRecord
 from gridstow.results.report import (
+    backtest,
     day,
     equipment,
     feeder,
@@ -192,6 +193,14 @@ class Plots:
             A figure of each day's lowest and highest state of charge.
         """
         return year.stored(self._plan)
+
+    def backtest(self) -> go.Figure:
+        """Plot a backtest's day with the worst violation, or else the day that lost the most money.
+
+        Returns:
+            A figure of the import, the voltages and the state of charge, with and without foresight.
+        """
+        return backtest.worst_day(self._plan)
 
     def _period(self, period: int | str | None) -> int:
         labels = self._plan.data.day_label.values.tolist()

@@ -10,6 +10,7 @@ import numpy as np
 
 from gridstow.errors import InputError, listed
 from gridstow.files.networks.connection import stated_limits
+from gridstow.files.networks.held import holding
 from gridstow.files.networks.known import Remarks
 from gridstow.files.networks.matpower.columns import BUS_TYPES, COLUMNS, INDEX_FUNCTIONS
 from gridstow.files.networks.matpower.expressions import Value
@@ -133,9 +134,9 @@ def _labels(names: Value | None, buses: list[str], source: str) -> dict[str, str
 def _generators(
     rows: list[Row], buses: Mapping[str, Row], source: str
 ) -> tuple[dict[str, float], list[Injection]]:
-    """The voltage of each slack bus, and the generators of fixed power."""
+    """Each slack bus's voltage, and the other generators. As in `runpf`, they may pass reactive limits."""
     set_points: dict[str, float] = {}
-    fixed, controlled = [], set()
+    fixed, held = [], dict[str, float]()
     for number, row in enumerate(rows, 1):
         bus = row.bus("GEN_BUS", buses)
         kind = buses[bus].number("BUS_TYPE")
@@ -144,14 +145,12 @@ def _generators(
         if kind == BUS_TYPES["PQ"]:
             fixed.append(_injection(row, f"gen {number}", bus, "PG", "QG"))
         elif kind == BUS_TYPES["PV"]:
-            controlled.add(f"bus {bus}")
+            if held.setdefault(bus, row.positive("VG")) != row.number("VG"):
+                raise row.refusal(f"the generators at bus {bus} differ in VG. Give them one voltage.")
+            unit = Injection(name=f"gen {number}", bus=bus, p_kw=1e3 * row.number("PG"), origin=row.place)
+            fixed.append(holding(unit, held[bus], (1e3 * row.limit("QMIN"), 1e3 * row.limit("QMAX")), False))
         elif kind == BUS_TYPES["REF"] and set_points.setdefault(bus, row.positive("VG")) != row.number("VG"):
             raise row.refusal(f"the generators at slack bus {bus} differ in VG. Give them one voltage.")
-    if controlled:
-        raise InputError(
-            f"{source}: a voltage-controlled (PV) bus cannot be modelled: {listed(sorted(controlled))}. "
-            "Give it bus type 1, and its generator a fixed Pg and Qg."
-        )
     return set_points, fixed
 
 

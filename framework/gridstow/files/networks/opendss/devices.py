@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from gridstow.files.networks.held import holding
 from gridstow.files.networks.network_file import Shape
 from gridstow.files.networks.opendss.circuit import Circuit, phasors
 from gridstow.files.networks.opendss.inverter import inverter_power, kvar_per_kw
@@ -173,17 +174,18 @@ def _generator(circuit: Circuit, shapes: Shapes, name: str, place: dict[str, str
     if model in (3, 4, 5):
         kvar = -phasors(circuit.part.Powers).sum().imag if model == 3 else circuit.value("kvar")
         power |= {"q_kvar": kvar, "q_profile": STEADY}
-    if model == 3:
-        why = "with model=3 these hold no voltage (vpu), but keep the reactive power of the snapshot"
-        script.remark(why, f"generator.{name}")
-    elif model >= 6:
+    if model >= 6:
         script.remark(f"with model={model} these are taken to give constant power", f"generator.{name}")
     if model == 3 or model >= 6:
         script.undoing[f"Edit generator.{name} model=1"] = None
-    return "generator", _injection(shapes, name=name, **power, **place), connection
+    unit = _injection(shapes, name=name, **power, **place)
+    if model == 3:
+        limits = circuit.value("minkvar"), circuit.value("maxkvar")
+        unit = holding(unit, circuit.value("vpu"), limits, holds_limits=True)
+    return "generator", unit, connection
 
 
-def _storage(circuit: Circuit, shapes: Shapes, name: str, place: dict[str, str]) -> Device:
+def _storage(circuit: Circuit, shapes: Shapes, name: str, place: dict[str, Any]) -> Device:
     fed = complex(circuit.value("kw"), circuit.value("kvar"))
     circuit.script.remark(
         "storage keeps the power of the snapshot. "
@@ -220,7 +222,11 @@ def _pv(circuit: Circuit, shapes: Shapes, name: str, place: dict[str, str]) -> D
             if base and not np.allclose(fed, base * np.resize(like, len(fed)), rtol=1e-9, atol=1e-9):
                 profiles[side] = shapes.add(label + ".q" * side, fed / base, minutes)
     fields = dict(zip(("p_kw", "q_kvar", "profile", "q_profile"), (*snapshot, *profiles), strict=True))
-    return "pv", _injection(shapes, name=name, **fields, **place), connection
+    return (
+        "pv",
+        _injection(shapes, name=name, inverter_kva=circuit.value("kva"), **fields, **place),
+        connection,
+    )
 
 
 def _panel_kw(circuit: Circuit, shapes: Shapes, sun: Shape, heat: Shape | None) -> tuple[np.ndarray, int]:

@@ -22,6 +22,7 @@ from gridstow.files.networks.opendss.controls import read_controls
 from gridstow.files.networks.opendss.devices import read_devices
 from gridstow.files.networks.opendss.elements import Linear
 from gridstow.files.networks.opendss.engine import complaint, engine_error, new_engine, vocabulary
+from gridstow.files.networks.opendss.inv_control import with_inv_controls
 from gridstow.files.networks.opendss.script import Script
 from gridstow.files.networks.opendss.shapes import Shapes
 from gridstow.grid.controls import LocalControl
@@ -56,7 +57,7 @@ def _read(engine: Any, path: Path, encoding: str | None) -> NetworkFile:
 def _network(circuit: Circuit, path: Path) -> NetworkFile:
     script, shapes = circuit.script, Shapes(circuit)
     linear = Linear(circuit, shapes)
-    devices = list(read_devices(circuit, shapes))
+    devices = with_inv_controls(circuit, list(read_devices(circuit, shapes)))
     supplied = hops_from(
         linear.sources, ((own.from_bus, own.to_bus) for own in linear.branches if not own.open_end)
     )

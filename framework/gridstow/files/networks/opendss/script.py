@@ -29,6 +29,9 @@ class Placed(InputError):
     """One that names its file and line already."""
 
 
+INV_CONTROL = "invcontrol"
+
+
 class Script:
     """`stated` holds the properties that each object was given, the latest last.
 
@@ -56,6 +59,8 @@ class Script:
         self.positions: dict[str, tuple[float, float]] = {}
         self.options: dict[str, str] = {}
         self.undoing: dict[str, None] = {}
+        # The engine is not told of these, so that its snapshot has what the inverters are asked for.
+        self.inv_controls: dict[str, dict[str, str]] = {}
         self.has_circuit, self._active = False, ("", "")
 
     def leave_out(self, why: str, element: str) -> None:
@@ -180,6 +185,10 @@ class Script:
             self.stated[self._active] = {}
             return self._edit(words[1:])
         self._active = kind, name
+        if kind == INV_CONTROL:
+            self.inv_controls.setdefault(name, {})
+            self.places.setdefault(self._active, self._place)
+            return self._edit(words[1:])
         if kind not in properties.CLASSES:
             if kind not in properties.NEEDLESS_CLASSES:
                 self.leave_out("these elements are left out", f"{kind}.{name}")
@@ -207,12 +216,16 @@ class Script:
             matches = re.compile(pattern, re.IGNORECASE).search
         except re.error:
             raise InputError(f"'{pattern[:40]}' is no regular expression. For all, write {kind}..*") from None
-        for each in [own for own in self.stated if own[0] == kind.lower() and matches(own[1])]:
+        known = (*self.stated, *((INV_CONTROL, name) for name in self.inv_controls))
+        for each in [own for own in known if own[0] == kind.lower() and matches(own[1])]:
             self._active = each
             self._edit(words[1:])
 
     def _do_enable(self, words: list[Word], command: str = "enable") -> None:
         kind, name = self._object(_first(words))
+        for own, stated in self.inv_controls.items() if kind == INV_CONTROL else ():
+            if name in ("*", own) and command in ("enable", "disable"):
+                stated["enabled"] = "yes" if command == "enable" else "no"
         if kind in properties.CLASSES:
             numbers = [word.value for word in words[1:3]]
             if not all(map(str.isdecimal, numbers)):
@@ -287,6 +300,12 @@ class Script:
         kind, name = self._active
         if not kind:
             raise InputError("there is no element yet for this to go on with. Start with `New`.")
+        if kind == INV_CONTROL and name in self.inv_controls:
+            for key, word in _named(words, self._words.properties[kind], f"property of an {kind}"):
+                like = self.inv_controls.get(word.value.lower(), {}) if key == "like" else {}
+                for own, text in (like or {key: word.value.lower()}).items():
+                    self.inv_controls[name].pop(own, None)  # the order matters between mode and combimode
+                    self.inv_controls[name][own] = text
         if kind not in properties.CLASSES:
             return
         stated, told = self.stated[self._active], []

@@ -7,7 +7,7 @@ import math
 from collections import defaultdict
 from collections.abc import Collection, Mapping
 
-from gridstow.errors import InputError, listed
+from gridstow.errors import InputError
 from gridstow.files.networks.connection import stated_limits
 from gridstow.files.networks.pandapower.elements import Elements
 from gridstow.files.networks.pandapower.transformers import star_point
@@ -50,33 +50,20 @@ def read_buses(elements: Elements, notes: list[str]) -> dict[str, Bus]:
 
 
 def read_stated_limits(elements: Elements, buses: Collection[str]) -> dict[str, float]:
-    """Of the sources. Any generator in service is one."""
+    """Of the sources."""
     columns = "max_p_mw", "min_p_mw"
     sources = {
-        name: (_limit_mw(row, columns[0]), _limit_mw(row, columns[1]))
+        name: (row.limit(columns[0]), row.limit(columns[1]))
         for table in ("ext_grid", "gen")
         for name, _, row in elements.connected(table, buses)
+        if table == "ext_grid" or row.flag("slack", False)
     }
     return stated_limits(sources, columns, elements.remark)
 
 
-def _limit_mw(row: Row, column: str) -> float:
-    return math.nan if row.text(column) in ("inf", "-inf") else row.number(column, math.nan)
-
-
 def _set_points(elements: Elements, buses: Mapping[str, Row]) -> dict[str, float]:
     sources = list(elements.connected("ext_grid", buses))
-    controlled = []
-    for name, bus, row in elements.connected("gen", buses):
-        if row.flag("slack", False):
-            sources.append((name, bus, row))
-        else:
-            controlled.append(f"{name} at bus {bus}")
-    if controlled:
-        raise InputError(
-            f"{elements.source}: a voltage-controlled (PV) bus cannot be modelled: {listed(controlled)}. "
-            "Make each an sgen of fixed power, with pandapower.toolbox.replace_gen_by_sgen."
-        )
+    sources += (source for source in elements.connected("gen", buses) if source[2].flag("slack", False))
     if not sources:
         raise InputError(f"{elements.source}: there is no slack bus. Put an ext_grid in service.")
     set_points: dict[str, float] = {}

@@ -51,8 +51,8 @@ COLUMNS: Mapping[str, Known] = {
     "bus": Known("vn_kv in_service min_vm_pu max_vm_pu", _ANY),
     "ext_grid": Known(_SOURCE + "va_degree", _ANY + "sn_mva slack_weight controllable"),
     "gen": Known(
-        _SOURCE + "slack",
-        _ANY + _Q_CURVE + "p_mw scaling sn_mva slack_weight controllable vn_kv cos_phi min_vm_pu max_vm_pu",
+        _SOURCE + "slack p_mw scaling profile min_q_mvar max_q_mvar",
+        _ANY + _Q_CURVE + "sn_mva slack_weight controllable vn_kv cos_phi min_vm_pu max_vm_pu",
         _FIXED,
     ),
     "load": Known(_UNIT + "p_mw q_mvar profile " + " ".join(VOLTAGE_DEPENDENCE), _OF_UNIT, _FIXED),

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 
+from gridstow.files.networks.held import holding
 from gridstow.files.networks.pandapower.columns import VOLTAGE_DEPENDENCE
 from gridstow.files.networks.pandapower.elements import Elements
 from gridstow.files.networks.pandapower.profiles import Profiles
 from gridstow.files.networks.row import Row
-from gridstow.grid.network import Injection
+from gridstow.grid.network import Bus, Injection
 
 SOLAR = re.compile(r"(?<![a-z])pv|solar|photovolt", re.IGNORECASE)
 LOAD_TABLES = ("load", "motor", "ward", "asymmetric_load")
@@ -48,8 +49,31 @@ def read_plant(
                 profile=profile,
                 q_profile=q_profile,
                 origin=row.place,
+                inverter_kva=1e3 * row.number("sn_mva", 0.0) or None if table == "sgen" else None,
             )
             yield kind, injection
+
+
+def read_generators(
+    elements: Elements, buses: Mapping[str, Bus], supplied: Collection[str], profiles: Profiles
+) -> Iterator[Injection]:
+    """Those that hold their voltage. As in `runpp`, they pass their reactive limits to do so."""
+    held = {name: bus.slack_pu for name, bus in buses.items() if bus.slack_pu is not None}
+    for name, bus, row in elements.connected("gen", buses):
+        if row.flag("slack", False):
+            continue
+        if bus not in supplied:
+            elements.remark("left out, as no source supplies their bus", name)
+            continue
+        if held.setdefault(bus, row.positive("vm_pu")) != row.number("vm_pu"):
+            raise row.refusal(f"another source holds bus {bus} at {held[bus]:g}. Give both one vm_pu.")
+        p_kw = 1e3 * row.number("p_mw") * row.number("scaling", 1.0)
+        unit = Injection(
+            name=name, bus=bus, p_kw=p_kw, profile=profiles.columns("gen", row)[0], origin=row.place
+        )
+        least, most = (1e3 * row.limit(column) for column in ("min_q_mvar", "max_q_mvar"))
+        is_source = buses[bus].slack_pu is not None
+        yield unit if is_source else holding(unit, held[bus], (least, most), holds_limits=False)
 
 
 def _power_mva(table: str, row: Row) -> complex:

@@ -11,7 +11,7 @@ from gridstow.files.networks.network_file import NetworkFile
 from gridstow.files.networks.pandapower.branches import read_branches
 from gridstow.files.networks.pandapower.buses import read_buses, read_stated_limits
 from gridstow.files.networks.pandapower.elements import Elements
-from gridstow.files.networks.pandapower.injections import read_plant
+from gridstow.files.networks.pandapower.injections import read_generators, read_plant
 from gridstow.files.networks.pandapower.profiles import Profiles
 from gridstow.files.networks.pandapower.tap_changers import read_tap_changers
 from gridstow.grid.network import Network, Origin, hops_from
@@ -36,6 +36,7 @@ def from_pandapower(net: Mapping[str, Any], *, source: str = "the pandapower net
     supplied = hops_from(sources, ((own.from_bus, own.to_bus) for own in branches if not own.open_end))
     for kind, injection in read_plant(elements, buses, supplied, profiles):
         plant[kind].append(injection)
+    plant["generators"] += read_generators(elements, buses, supplied, profiles)
     tap_changers, limits = read_tap_changers(elements, buses, branches), read_stated_limits(elements, buses)
     elements.account_for_the_rest()
     if isinstance(options := net.get("user_pf_options"), Mapping):

@@ -1,0 +1,99 @@
+"""What a result says of a backtest, with the same figures for the operation with foresight."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import attrs
+import numpy as np
+import xarray as xr
+
+from gridstow import plugins
+from gridstow.backtesting.correction import TOLERANCE
+from gridstow.backtesting.run import Run, Trial
+from gridstow.evaluation.operated import idle_flow
+from gridstow.evaluation.replay import Replay, describe
+from gridstow.evaluation.schedule import Schedule
+
+
+def _figures(trial: Trial, flow: Replay, idle: Replay, schedules: list[Schedule]) -> dict[str, Any]:
+    """Money is for a year, at the first year's prices."""
+    meter, fleet = trial.meter, trial.fleet
+    outside = flow.by_step.max(axis=0) > max(TOLERANCE, trial.days.tolerance)
+    losses = float(
+        ((flow.losses_kw * meter.loss_price - idle.losses_kw * meter.idle_loss_price) * meter.hours).sum()
+    )
+    # Or emptying the stores on the last day would count as income.
+    left = sum(own.stored_kwh[-1, -1] - own.stored_kwh[0, 0] for own in schedules)
+    kept = float(left * meter.price.mean() * meter.hours.mean() / fleet.hours)
+    sites = zip(fleet.sites, schedules, fleet.energy_kwh, strict=False)
+    return {
+        "income": kept - losses - meter.cost_of(flow.metered_kw - idle.metered_kw, flow.metered_kw),
+        "bill": meter.bill(flow.metered_kw),
+        "peak_import_kw": float(flow.metered_kw.max()),
+        "charged_peaks_kw": [float(flow.metered_kw[steps].max(initial=0)) for steps in meter.peak_steps],
+        "hours_outside_limits": float(outside.sum() * fleet.hours),
+        "days_outside_limits": int(outside.any(axis=1).sum()),
+        "violations": [own | {"description": describe(own)} for own in flow.violations if outside.any()],
+        "life_years": {site.name: float(own.life(kwh).years) for site, own, kwh in sites if kwh > 0},
+    }
+
+
+def summary_and_data(trial: Trial, run: Run) -> tuple[dict[str, Any], xr.Dataset]:
+    days, fleet, settings, study = trial.days, trial.fleet, trial.settings, trial.days.operator.study
+    idle = idle_flow(days.operator, TOLERANCE) if study.built else days.before
+    schedules = [
+        Schedule(site, study, run.kva[at].real + run.loss_kw[at], run.stored_kwh[at], carries=True)
+        for at, site in enumerate(fleet.sites)
+    ]
+    own = _figures(trial, run.flow, idle, schedules)
+    planned = _figures(trial, days.after, idle, [days.appraisal.sites[at].schedule for at in fleet.site_rows])
+    dearer = ((run.flow.metered_kw - days.after.metered_kw) * trial.meter.price).sum(axis=1)
+    worst = run.flow.failing[0] if run.flow.failing else int(dearer.argmax())
+    summary = {
+        "controller": plugins.name_of("controllers", settings.controller),
+        "forecast": plugins.name_of("forecasts", settings.forecast),
+        "year": settings.year,
+        "hours": 24.0 * study.timeline.periods,
+        "income_share": own["income"] / planned["income"] if planned["income"] > 0.01 else None,
+        **own,
+        "with_foresight": planned,
+        "without_control": _figures(trial, idle, idle, []),
+        "worst_day": study.timeline.labels[worst],
+        "margins": {name: attrs.asdict(margin) for name, margin in settings.margins.items()},
+    }
+    if own["hours_outside_limits"]:
+        found = trial.margins_that_hold()
+        summary["margins_that_hold"] = found and {name: attrs.asdict(each) for name, each in found.items()}
+    return summary, _dataset(trial, run, [idle, days.after, run.flow], worst)
+
+
+def _dataset(trial: Trial, run: Run, flows: list[Replay], worst: int) -> xr.Dataset:
+    fleet, study = trial.fleet, trial.days.operator.study
+    time, kva, lost = study.timeline, run.kva.copy(), run.loss_kw * ~fleet.units.is_storage[:, None, None]
+    for ((kind, name, _), *_), change in zip(study.topology.inverters, run.flow.changes_kva, strict=True):
+        if kind == "storage" and name in fleet.units.names[: len(fleet.sites)]:
+            kva[fleet.units.names.index(name)] += change
+    capacity = np.where(fleet.energy_kwh > 0, fleet.energy_kwh, np.nan)[:, None, None]
+    by_unit, by_case = ("backtest_unit", "backtest_day", "step"), ("backtest_case", "step")
+    voltages = [flow.voltage[~np.array(study.topology.is_source), worst] for flow in flows]
+    planned = np.full((len(kva), time.steps), np.nan)
+    planned[: len(fleet.sites)] = trial.days.dispatch.stored_kwh[fleet.site_rows, worst, 1:]
+    moments = [[time.moment(day, step) for step in range(time.steps)] for day in range(time.periods)]
+    return xr.Dataset(
+        {
+            "backtest_time": (by_unit[1:], np.array(moments)),
+            "backtest_p_kw": (by_unit, kva.real - lost),
+            "backtest_q_kvar": (by_unit, kva.imag),
+            "backtest_soc": (by_unit, run.stored_kwh[..., 1:] / capacity),
+            "worst_day_planned_soc": (("backtest_unit", "step"), planned / capacity[:, 0]),
+            "worst_day_metered_kw": (by_case, [flow.metered_kw[worst] for flow in flows]),
+            "worst_day_v_max": (by_case, [own.max(axis=0, initial=-np.inf) for own in voltages]),
+            "worst_day_v_min": (by_case, [own.min(axis=0, initial=np.inf) for own in voltages]),
+        },
+        {
+            "backtest_unit": np.array(fleet.units.names, str),
+            "backtest_day": list(time.labels),
+            "backtest_case": ["without control", "with foresight", "backtest"],
+        },
+    )
