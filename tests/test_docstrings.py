@@ -58,7 +58,7 @@ def test_internal_members_exist():
 def test_constants_and_type_aliases_are_described_where_they_are_defined():
     for path, module in API["DATA"].items():
         source = inspect.getsource(resolve_name(module))
-        assert re.search(rf'^{path.rpartition(".")[2]} = .*\n(?:[ }}].*\n)*"""', source, re.MULTILINE), path
+        assert re.search(rf'^{path.rpartition(".")[2]} = .*\n(?:[ }})].*\n)*"""', source, re.MULTILINE), path
 
 
 def test_each_docstring_starts_with_a_sentence_on_one_line():

@@ -4,7 +4,7 @@
                 and a far higher one on the worst violation
     subject to  the ratings, the stores, and the limits linearised about the latest flow
 
-It is solved again about the flow of its answer, until that keeps the limits.
+It is solved again about the flow of its answer, until that just keeps the limits.
 """
 
 from __future__ import annotations
@@ -68,10 +68,12 @@ class Corrector:
             best = trial = self._trial(step, asked)
         except Collapse:
             best = trial = self._trial(step, fleet.available_kw[:, *step.when] + 0j)
-        currents: list[tuple[np.ndarray, np.ndarray]] = []  # their limits are convex, so old cuts still hold
+        currents: list[tuple[np.ndarray, np.ndarray]] = []  # a circle takes several cuts
         for count in range(_ITERATIONS):
-            if trial.violation <= TOLERANCE / 2 and (count or holds_peak):
-                return trial.command
+            if trial.violation <= TOLERANCE / 2:
+                if trial.violation > -5 * TOLERANCE if count else holds_peak:
+                    return trial.command
+                currents.clear()
             cuts = list(self._cuts(trial))
             currents += [cut for is_current, cut in cuts if is_current]
             try:

@@ -166,6 +166,10 @@ class DayAhead:
         ]
         wear = block.wear_cost(matrices.objective.wear_prices(self._design)) + np.zeros(len(block.columns))
         cost = np.append(wear, np.full(count, _SHORTFALL * block.money))
+        # What is left over is worth too little to be bought for it, but more than sun that is shed.
+        price = max(meter.price[day].min() / 2, np.abs(meter.price[day]).mean() / 50)
+        weight = matrices.objective.weights.arbitrage * matrices.study.timeline.weights[day]
+        cost[ends[:, 0]] -= price * weight * scale * fleet.units.round_trip.min(initial=1)
         x = np.zeros(matrices.columns.count)
         x[matrices.sizes.all] = fixed = matrices.sizes.fixed(self._design)
         x[storage.stored[:, day]], x[storage.midnight[:, day]] = midnight[:, None], midnight

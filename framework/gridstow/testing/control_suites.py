@@ -50,7 +50,7 @@ def check_control(control: InverterControl, seed: int = 0) -> None:
     data = dispatch(evolve(study, network=network, sites=()), Design([], "money"), workers=1).data
     rating = (plant.p_kw or 0) * (control.inverter_ratio or 1)
     asked = (plant.p_kw or 0) * study.timeline.values("pv") / rating
-    settled = (data.inverter_p_kw.values[0] + 1j * data.inverter_q_kvar.values[0]) / rating + asked
+    settled = (data.inverter_added_kw.values[0] + 1j * data.inverter_added_kvar.values[0]) / rating + asked
     wanted = control.power(data.voltage.sel(bus=plant.bus).values[-1], asked + 0j, settled.imag)
     equal("settled", "the distance from its law", np.abs(settled - wanted), 0, 1e-3)
 
