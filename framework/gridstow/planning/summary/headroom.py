@@ -94,7 +94,7 @@ def tightest(found: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
 def note_on(found: Mapping[str, Any], days: int) -> str:
     def clause(kind: str, holds_percent: int, breaks_percent: int | None) -> str:
         if breaks_percent is None:
-            return f"It bears {holds_percent} % more {_WORDS[kind]}."
+            return f"It bears at least {holds_percent} % more {_WORDS[kind]}."
         borne = f", though it bears {holds_percent} %" if holds_percent else ""
         return f"{breaks_percent} % more {_WORDS[kind]} breaks it{borne}."
 
