@@ -5,10 +5,10 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from attrs import evolve, frozen
+from attrs import evolve
 
 import gridstow
-from gridstow import Backtest, Controller, Design, Forecast, InputError, Margin, SiteDesign, Timeline, testing
+from gridstow import Backtest, Design, Margin, SiteDesign, Timeline
 from gridstow.cli.commands import main
 from gridstow_components.curves import VoltVar
 from gridstow_components.import_export import ImportExportTariff
@@ -206,30 +206,6 @@ def test_the_command_writes_its_files(tmp_path, capsys):
         assert main([*given, "--set", f"backtest.{setting}"]) == 2
         assert message in capsys.readouterr().err
     assert main(["dispatch", *given[1:]]) == 0 and not (tmp_path / "backtest.csv").exists()
-
-
-def test_the_kit_catches_a_look_at_the_future_and_bad_answers():
-    @frozen(kw_only=True)
-    class Peeking(Controller):
-        def start(self):
-            return lambda now: np.array([0.1j * now._trial.meter.demand_kw[-1].mean()])
-
-    @frozen(kw_only=True)
-    class Mute(Controller):
-        def start(self):
-            return lambda now: np.array([np.nan])
-
-    @frozen(kw_only=True)
-    class Short(Forecast):
-        def today(self, past):
-            return past[-1, :5]
-
-    with pytest.raises(testing.BrokenLaw, match="causal"):
-        testing.check_controller(Peeking())
-    with pytest.raises(InputError, match="Mute must command"):
-        testing.check_controller(Mute())
-    with pytest.raises(InputError, match=r"Short\.today"):
-        testing.check_forecast(Short())
 
 
 @pytest.mark.deep

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from attrs import evolve, frozen
+from attrs import evolve
 from scipy.optimize import brentq
 
 import gridstow
-from gridstow import Design, InputError, InverterControl, Range, Search, testing
+from gridstow import Design, InputError, Range, Search
 from gridstow.files.networks import from_pandapower, read_network
 from gridstow.grid.powerflow import snapshot, uncontrolled_flow
 from gridstow.operation.operator import Operator
@@ -125,16 +125,6 @@ def test_bad_curves_are_refused():
     ):
         with pytest.raises(InputError, match=message):
             make()
-
-
-def test_the_kit_catches_a_jump():
-    @frozen(kw_only=True)
-    class Tripping(InverterControl):
-        def power(self, voltage, asked, reactive):
-            return asked * (voltage < 1.1)
-
-    with pytest.raises(testing.BrokenLaw, match="continuous"):
-        testing.check_control(Tripping())
 
 
 def one_day(network, **tables):

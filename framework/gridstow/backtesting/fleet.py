@@ -119,7 +119,10 @@ class Fleet:
             stray = (
                 stored[at, :, :-1] * self._kept[at] - gross_kw[at] * rates * self.hours - stored[at, :, 1:]
             )
-            if np.abs(stray).max() > _STRAY * max(self.energy_kwh[at], self.units.rating_kva[at]):
+            is_solved = stored[at, :, 1:].any(axis=1)  # a day with no dispatch at all is left at zero
+            if np.abs(stray[is_solved]).max(initial=0) > _STRAY * max(
+                self.energy_kwh[at], self.units.rating_kva[at]
+            ):
                 raise InputError(
                     f"{matrices.study.source}: a backtest follows a store by its efficiencies and its "
                     f"self-discharge, but that of site '{site.name}' follows other equations. Give it a "
