@@ -194,6 +194,7 @@ def test_the_command_writes_its_files(tmp_path, capsys):
     assert (
         list(table) == ["time", "name", "p_kw", "q_kvar", "soc"] and len(table) == 24 * table.name.nunique()
     )
+    assert table.time.iloc[-1].endswith(" 23:00")
     assert json.loads((tmp_path / "result.json").read_text())["backtest"]["controller"] == "rule_based"
     assert "The worst day" in (tmp_path / "report.html").read_text("utf-8")
     assert gridstow.Plan.load(tmp_path).backtest.p_kw.to_numpy() == pytest.approx(table.p_kw, abs=1e-8)

@@ -79,7 +79,9 @@ def _dataset(trial: Trial, run: Run, flows: list[Replay], worst: int) -> xr.Data
     voltages = [flow.voltage[~np.array(study.topology.is_source), worst] for flow in flows]
     planned = np.full((len(kva), time.steps), np.nan)
     planned[: len(fleet.sites)] = trial.days.dispatch.stored_kwh[fleet.site_rows, worst, 1:]
-    moments = [[time.moment(day, step) for step in range(time.steps)] for day in range(time.periods)]
+    minutes = (round(60 * step * time.step_hours) for step in range(time.steps))
+    clock = [f"{own // 60:02}:{own % 60:02}" for own in minutes]
+    moments = [[f"{label} {own}" for own in clock] for label in time.labels]
     return xr.Dataset(
         {
             "backtest_time": (by_unit[1:], np.array(moments)),
