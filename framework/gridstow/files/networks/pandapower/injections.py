@@ -60,6 +60,10 @@ def read_generators(
     """Those that hold their voltage. As in `runpp`, they pass their reactive limits to do so."""
     held = {name: bus.slack_pu for name, bus in buses.items() if bus.slack_pu is not None}
     for name, bus, row in elements.connected("gen", buses):
+        limits = {column: 1e3 * row.limit(column) for column in ("min_q_mvar", "max_q_mvar")}
+        is_source = row.flag("slack", False) or buses[bus].slack_pu is not None
+        for column in (column for column, kvar in limits.items() if is_source and math.isfinite(kvar)):
+            elements.remark(f"{column} is not modelled at a source", name)
         if row.flag("slack", False):
             continue
         if bus not in supplied:
@@ -71,8 +75,7 @@ def read_generators(
         unit = Injection(
             name=name, bus=bus, p_kw=p_kw, profile=profiles.columns("gen", row)[0], origin=row.place
         )
-        least, most = (1e3 * row.limit(column) for column in ("min_q_mvar", "max_q_mvar"))
-        is_source = buses[bus].slack_pu is not None
+        least, most = limits.values()
         yield unit if is_source else holding(unit, held[bus], (least, most), holds_limits=False)
 
 
