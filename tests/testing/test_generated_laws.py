@@ -82,7 +82,7 @@ def a_day_need_not_close(monkeypatch):
 def purchases_get_no_cheaper(monkeypatch):
     purchases = Economics.purchases
     monkeypatch.setattr(
-        Economics, "purchases", lambda self, life: purchases(evolve(self, cost_decline=0), life)
+        Economics, "purchases", lambda self, *given: purchases(evolve(self, cost_decline=0), *given)
     )
 
 
