@@ -76,10 +76,8 @@ class Trial:
     def __init__(self, days: OperatedDays, settings: Backtest) -> None:
         self.days, self.settings, self.meter = days, settings, days.operator.matrices.meter
         self.fleet = Fleet(days.operator.matrices, days.appraisal.run.x)
-        self.day_ahead, self.corrector = (
-            DayAhead(days, self.fleet, settings),
-            Corrector(days.operator, self.fleet),
-        )
+        self.day_ahead = DayAhead(days, self.fleet, settings)
+        self.corrector = Corrector(days.operator, self.fleet)
         self.is_charged = np.array(self.meter.peak_steps, bool).reshape(-1, *self.meter.hours.shape)
 
     def run(self, margins: Mapping[str, Margin], stage: str = "Backtest") -> Run:
@@ -96,10 +94,8 @@ class Trial:
                 now.begin(day, step, level)
                 asked = now.checked(decide(now))
                 command, imbalance = fleet.cut_back((day, step), level, asked, now.imbalance, margin=True)
-                kva[:, day, step], loss_kw[:, day, step] = (
-                    command,
-                    (lost := fleet.loss_kw(command, imbalance)),
-                )
+                kva[:, day, step] = command
+                loss_kw[:, day, step] = lost = fleet.loss_kw(command, imbalance)
                 stored[:, day, step + 1] = level = fleet.stored_after(level, command.real + lost)
                 np.maximum.at(needed, fleet.unit_of, np.abs(fleet.legs(command, imbalance)) / fleet.share)
                 fed = fleet.fed((day, step), command, imbalance)

@@ -87,7 +87,7 @@ class Checkpoint:
             )
         then: dict[str, str] = header["study"]
         now: Any = self._header["study"]
-        if changed := [part for part in then | now if then.get(part) != now.get(part)]:
+        if changed := changed_parts(then, now):
             raise InputError(
                 f"{self.path} is of a study that has changed since, in: {', '.join(changed)}. {_AFRESH}"
             )
@@ -151,6 +151,11 @@ def fingerprints(study: Study) -> dict[str, str]:
     fades = study.economics.rules.follows_years
     parts = {name: value for name, value in _material(study, fades).items() if name != "name"}
     return {name: _digest(_plain(value, fades)) for name, value in parts.items()}
+
+
+def changed_parts(then: Mapping[str, str], now: Mapping[str, str]) -> list[str]:
+    """Returns the parts in which two results of `fingerprints` differ."""
+    return [part for part in {**then, **now} if then.get(part) != now.get(part)]
 
 
 def _material(record: Any, fades: bool) -> dict[str, Any]:

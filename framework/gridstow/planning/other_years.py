@@ -18,7 +18,7 @@ from gridstow.evaluation.appraisal import appraise
 from gridstow.evaluation.operated import OperatedDays, OperatedDesign, replayed
 from gridstow.evaluation.project import cells_of
 from gridstow.evaluation.replay import describe
-from gridstow.execution.checkpoint import fingerprints
+from gridstow.execution.checkpoint import changed_parts, fingerprints
 from gridstow.execution.pool import WorkerPool
 from gridstow.files.studies.study_file import read_study
 from gridstow.model.accounting.rules import State
@@ -108,7 +108,7 @@ def _own_study(plan: Plan, name: str) -> Study:
     if not Path(path).is_file():
         raise InputError(f"{name} needs its study for another year, but {path} is not there. {_CURE}")
     now = fingerprints(study := read_study(path, overrides))
-    if changed := [part for part in then | now if then.get(part) != now.get(part)]:
+    if changed := changed_parts(then, now):
         raise InputError(
             f"{path} is not the study of {name} any more: it differs in {', '.join(changed)}. {_CURE}"
         )
