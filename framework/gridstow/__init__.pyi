@@ -32,6 +32,8 @@ from .model.economics import Asset as Asset
 from .model.economics import Economics as Economics
 from .model.equations import Part as Part
 from .model.objective import Objective as Objective
+from .model.service import Service as Service
+from .model.service import ServiceOffer as ServiceOffer
 from .model.timeline import Timeline as Timeline
 from .planning.backtests import backtest as backtest
 from .planning.inspection import inspect as inspect

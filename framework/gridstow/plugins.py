@@ -12,7 +12,7 @@ from gridstow.errors import InputError, suggestion
 
 GROUPS = (
     *("batteries", "ageing", "pcs", "pv", "loads", "lines", "tariffs", "upgrades", "strategies"),
-    *("controls", "controllers", "forecasts"),
+    *("controls", "controllers", "forecasts", "services"),
 )
 """The kinds of plug-in. The entry-point group of each is its name after `gridstow.`."""
 

@@ -27,7 +27,8 @@ class Oversizing:
     def __init__(self, schedule: Schedule, initial_soc: tuple[float, float] = (0.0, 1.0)) -> None:
         self.schedule, self._initial = schedule, initial_soc
         self._lowest, self._highest = schedule.site.battery.soc_limits
-        self.swing_kwh = float(np.ptp(schedule.stored_kwh))
+        self.lowest_kwh, highest_kwh = schedule.span_kwh
+        self.swing_kwh = highest_kwh - self.lowest_kwh
         self.least_kwh = self.swing_kwh / (self._highest - self._lowest)
 
     def window(self, depth: float, place: float) -> tuple[float, float]:
@@ -39,7 +40,7 @@ class Oversizing:
 
     def life(self, depth: float, place: float) -> Life:
         capacity = self.least_kwh / depth
-        shift = self.window(depth, place)[0] * capacity - self.schedule.stored_kwh.min()
+        shift = self.window(depth, place)[0] * capacity - self.lowest_kwh
         return self.schedule.life(capacity, shift)
 
     def depth(self, target: LifeTarget) -> float | None:

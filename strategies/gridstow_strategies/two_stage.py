@@ -114,7 +114,7 @@ def _oversized(site: Site, least: SiteDesign, schedule: Schedule, enlarge: bool)
     wanted += oversizing.capacities(power_kw) if enlarge else []
 
     stored, (lowest, highest) = schedule.stored_kwh, site.battery.soc_limits
-    below, above = float(stored[0, 0] - stored.min()), float(stored.max() - stored[0, 0])
+    below, above = (abs(float(stored[0, 0] - end)) for end in schedule.span_kwh)
 
     def fitted(energy_kwh: float, initial: float) -> tuple[bool, float, SiteDesign]:
         """(Is invalid, cost, sizes) of the least capacity from `energy_kwh` up that suits `initial`."""

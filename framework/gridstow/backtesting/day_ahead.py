@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
@@ -23,7 +22,6 @@ from gridstow.operation.integers.directions import cheapest_infeasible, solve_wi
 from gridstow.operation.scp.own_lines import scp_for
 from gridstow.solvers.problem import AT_MOST, Rows
 from gridstow.study.controller import Backtest, DaySchedule
-from gridstow.study.study import Study
 
 _SHORTFALL = 5  # times the dearest cost of a day, for ending it with less than the design's energy
 
@@ -32,31 +30,25 @@ class Ahead(NamedTuple):
     schedule: DaySchedule
     imbalance: np.ndarray  # (leg, step)
     peaks_kw: np.ndarray  # that it expects, for each of the meter's `peak_steps`
+    bids: np.ndarray  # the values of that day's variables of the services
 
 
-class _Noting(dict[str, np.ndarray]):
-    """Profiles that note which of them are read."""
-
-    def __init__(self, profiles: Mapping[str, np.ndarray]) -> None:
-        super().__init__(profiles)
-        self.read: set[str] = set()
-
-    def __getitem__(self, name: str) -> np.ndarray:
-        self.read.add(name)
-        return super().__getitem__(name)
+def price_profiles(matrices: MatrixModel) -> set[str]:
+    """The names of the profiles that the tariff or a service reads, and that no load or plant follows."""
+    study, read = matrices.study, set(matrices.services.prices)
+    study.tariff.prices(study.timeline.noting(read), np.zeros(matrices.meter.hours.shape))
+    return read - {unit.profile for _, unit in study.network.units}
 
 
-def price_profiles(study: Study) -> set[str]:
-    """The names of the profiles that the tariff reads, and that no load or plant follows."""
-    time, profiles = study.timeline, _Noting(study.timeline.profiles)
-    study.tariff.prices(evolve(time, profiles=profiles), np.zeros((time.periods, time.steps)))
-    return profiles.read - {unit.profile for _, unit in study.network.units}
+def service_columns(matrices: MatrixModel) -> dict[int, np.ndarray]:
+    """By day. They are in the same order in the models of the forecast and of the truth."""
+    return members(matrices.columns.periods, np.flatnonzero(matrices.variables.of_kinds("service")))
 
 
-def expected(study: Study, settings: Backtest) -> Timeline:
+def expected(matrices: MatrixModel, settings: Backtest) -> Timeline:
     """Each day as it looks at its midnight. The first stays as it begins, and a lone day repeats."""
-    time, forecast = study.timeline, settings.forecast
-    known = price_profiles(study) if settings.published_prices else set()
+    time, forecast = matrices.study.timeline, settings.forecast
+    known = price_profiles(matrices) if settings.published_prices else set()
     profiles = dict(time.profiles)
     for name in () if forecast.is_perfect else profiles.keys() - known:
         true = np.asarray(profiles[name], float)
@@ -65,7 +57,9 @@ def expected(study: Study, settings: Backtest) -> Timeline:
         if any(np.shape(day) != (time.steps,) for day in days) or not np.isfinite(days).all():
             raise InputError(f"{type(forecast).__name__}.today must return a number for each step of a day.")
         profiles[name] = np.array(days, float)
-    return evolve(time, profiles=profiles, weights=np.full(time.periods, time.weights.mean()))
+    weights = np.full(time.periods, time.weights.mean())
+    # Tomorrow's forecast is made from today, which is not known yet.
+    return evolve(time, profiles=profiles, weights=weights, following={} if forecast.is_perfect else profiles)
 
 
 class DayAhead:
@@ -93,7 +87,7 @@ class DayAhead:
         if self._knows_all:
             return true
         sites = [evolve(site, cycle="year") for site in true.study.sites]
-        study = evolve(true.study, timeline=expected(true.study, self._settings), sites=sites, futures=())
+        study = evolve(true.study, timeline=expected(true, self._settings), sites=sites, futures=())
         return MatrixModel(study, true.operation, true.year, true.prices_wear)
 
     @cached_property
@@ -117,7 +111,11 @@ class DayAhead:
         units = self._fleet.units
         start = stored.clip(units.floor_kwh, units.ceiling_kwh).round(3)
         if (key := (day, start.tobytes() + peaks_kw.round(3).tobytes())) not in self._solved:
-            self._solved[key] = self._read(self._solve(day, start, peaks_kw), day)
+            x, is_found = self._solve(day, start, peaks_kw)
+            if not is_found and self.matrices.study.required_services:
+                # The stores are too low for what is required, and the controller has to catch up.
+                x, _ = self._solve(day, self._fleet.initial_kwh, peaks_kw)
+            self._solved[key] = self._read(x, day)
         return self._solved[key]
 
     @cached_property
@@ -143,8 +141,8 @@ class DayAhead:
     def _is_of_the_year(self) -> np.ndarray:
         return self.matrices.program.rows_named("year-")
 
-    def _solve(self, day: int, start: np.ndarray, peaks_kw: np.ndarray) -> np.ndarray:
-        """An x that is zero outside the day. Where no schedule is found, the stores rest."""
+    def _solve(self, day: int, start: np.ndarray, peaks_kw: np.ndarray) -> tuple[np.ndarray, bool]:
+        """An x that is zero outside the day, and whether a schedule was found. If not, the stores rest."""
         matrices, fleet, block = self.matrices, self._fleet, self._block(day)
         storage, scale, meter, count = (
             matrices.storage,
@@ -179,7 +177,12 @@ class DayAhead:
             if len(cost) and (point := solve_with_integers(scp)) and np.isfinite(point.violation):
                 point = cheapest_infeasible(scp, point) if point.violation else point
                 x[block.columns] = point.x[: len(block.columns)]
-        return x
+                return x, True
+        return x, False
+
+    @cached_property
+    def _service_columns(self) -> dict[int, np.ndarray]:
+        return service_columns(self.matrices)
 
     def _read(self, x: np.ndarray, day: int) -> Ahead:
         matrices, fleet, time = self.matrices, self._fleet, self.matrices.study.timeline
@@ -196,6 +199,10 @@ class DayAhead:
             powers(injections.sites)[0][fleet.site_rows],
             powers(injections.devices),
         )
+        offers = matrices.services.offers(x).values()
+        called = sum(
+            (own.called_share * (own.up_kw - own.down_kw)[fleet.site_rows, day] for own in offers), 0.0
+        )
         rating = fleet.units.rating_kva[sites:, None]
         fed = np.where(added.real + lost < -1e-4 * rating, known + added.real + lost, rating)
         stored = np.zeros((len(fleet.units.names), time.steps + 1))
@@ -209,4 +216,6 @@ class DayAhead:
                 )
         metered = meter.demand_kw[day] - of_sites.real.sum(axis=0) - added.real.sum(axis=0)
         peaks = np.array([metered[steps[day]].max(initial=0) for steps in meter.peak_steps])
-        return Ahead(DaySchedule(np.vstack([of_sites, fed + 1j * added.imag]), stored), imbalance, peaks)
+        kva = np.vstack([of_sites - called, fed + 1j * added.imag])
+        bids = x[self._service_columns.get(day, np.zeros(0, int))]
+        return Ahead(DaySchedule(kva, stored), imbalance, peaks, bids)

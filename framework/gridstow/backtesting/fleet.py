@@ -12,6 +12,7 @@ from gridstow.formulation.dispatch import Dispatch
 from gridstow.formulation.matrices.model import MatrixModel
 from gridstow.grid.feeder import BASE_KVA
 from gridstow.model.converter_loss import has_losses
+from gridstow.model.service import CALLS
 from gridstow.study.controller import Margin, Units
 
 _STRAY = 2e-3  # of a capacity, by which one step of a battery's own model may differ from `stored_after`
@@ -25,11 +26,24 @@ class Range(NamedTuple):
     most: np.ndarray
 
 
+class Promised(NamedTuple):
+    """What the day's offers take of each unit in one step. Arrays are (up or down, unit)."""
+
+    offered_kw: np.ndarray
+    called_kw: np.ndarray  # the mean share of that
+    clear_kwh: np.ndarray  # of the floor and of the ceiling, at the end of the step
+
+    @property
+    def fed_kw(self) -> np.ndarray:
+        return self.called_kw[0] - self.called_kw[1]
+
+
 class Fleet:
     """The units of a solution x, with the sizes that it has. Arrays are (unit,) unless they say otherwise.
 
     A unit has one leg, or three if it sets its phases apart. Each leg then has a third of the unit's power
-    plus its own `imbalance`, which is (leg,) and sums to zero over the unit.
+    plus its own `imbalance`, which is (leg,) and sums to zero over the unit. A command leaves out what is
+    called of the reserve that is `promised` for the present step.
     """
 
     def __init__(self, matrices: MatrixModel, x: np.ndarray) -> None:
@@ -86,6 +100,9 @@ class Fleet:
             self._charging * self._discharging,
         )
         self.margin = np.zeros((3, len(rating)))  # in the order of the fields of `Margin`
+        self.promised = Promised(*np.zeros((3, 2, len(rating))))
+        up, down = (of_sites([site.call_efficiencies[way] for site in sites], 1) for way in CALLS)
+        self._stored_per_call = self.hours * np.array([-1 / up, down])  # kWh for each kW of a step
         self._connect(matrices, x, [by_name[name].bus for name in devices.names])
         self._check(matrices, matrices.dispatch(x))
 
@@ -112,13 +129,15 @@ class Fleet:
 
     def _check(self, matrices: MatrixModel, dispatch: Dispatch) -> None:
         sites = dispatch.sites
-        gross_kw = (sites.p_kw + sites.converter_loss_kw)[self.site_rows]
+        gross_kw = (sites.p_kw + sites.converter_loss_kw - dispatch.called_kw)[self.site_rows]
+        called = np.array([dispatch.offered_kw(way, is_called=True)[self.site_rows] for way in CALLS])
         stored = dispatch.stored_kwh[self.site_rows]
         for at, site in enumerate(self.sites):
             rates = np.where(gross_kw[at] > 0, 1 / self._discharging[at], self._charging[at])
             stray = (
                 stored[at, :, :-1] * self._kept[at] - gross_kw[at] * rates * self.hours - stored[at, :, 1:]
             )
+            stray += np.tensordot(self._stored_per_call[:, at], called[:, at], 1)
             is_solved = stored[at, :, 1:].any(axis=1)  # a day with no dispatch at all is left at zero
             if np.abs(stray[is_solved]).max(initial=0) > _STRAY * max(
                 self.energy_kwh[at], self.units.rating_kva[at]
@@ -154,23 +173,37 @@ class Fleet:
 
         return lost(legs) - lost(legs.real) * ~self.units.is_storage
 
+    def _left_alone(self, stored: np.ndarray) -> np.ndarray:
+        """The energy after a step with no command."""
+        return stored * self._kept + (self._stored_per_call * self.promised.called_kw).sum(axis=0)
+
     def stored_after(self, stored: np.ndarray, gross_kw: np.ndarray) -> np.ndarray:
         """`gross_kw` is what is fed in plus the converter's loss."""
         rates = np.where(gross_kw > 0, 1 / self._discharging, self._charging)
-        return (stored * self._kept - gross_kw * rates * self.hours) * self.units.is_storage
+        return (self._left_alone(stored) - gross_kw * rates * self.hours) * self.units.is_storage
 
     def gross_to_reach(self, stored: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-        drop = (stored * self._kept - wanted) / self.hours
+        drop = (self._left_alone(stored) - wanted) / self.hours
         return drop * np.where(drop > 0, self._discharging, 1 / self._charging)
 
     def active_range(
         self, when: tuple[int, int], stored: np.ndarray, loss: np.ndarray, margin: bool
     ) -> Range:
-        """What the stores and the sun allow. A store that has left its window need not return at once."""
+        """What the stores and the sun allow. A store that has left its window need not return at once.
+
+        Without the `margin`, it also leaves room for what is promised, as far as it can.
+        """
         units, (power, room, charge) = self.units, self.margin * margin
         most_kw = self.active_share * (units.rating_kva + power)
         ends = np.maximum(units.ceiling_kwh + room, stored), np.minimum(units.floor_kwh - charge, stored)
         least, most = ((self.gross_to_reach(stored, end) - loss).clip(-most_kw, most_kw) for end in ends)
+        if not margin and self.promised.clear_kwh.any():
+            (up, down), _, (below, above) = self.promised
+            ends = units.ceiling_kwh - above, units.floor_kwh + below
+            inner = (
+                (self.gross_to_reach(stored, end) - loss).clip(down - most_kw, most_kw - up) for end in ends
+            )
+            least, most = [own.clip(least, most) for own in inner]
         return Range(
             np.where(units.is_storage, least, self._least_kw[:, *when]),
             np.where(units.is_storage, most, self.available_kw[:, *when]),
@@ -188,7 +221,9 @@ class Fleet:
         rating, asked, given = self.units.rating_kva + self.margin[0] * margin, command, imbalance
         for _ in range(_ROUNDS if self._k.any() else 1):
             p = asked.real.clip(*self.active_range(when, stored, self.loss_kw(command, imbalance), margin))
-            room = np.minimum(np.sqrt((rating**2 - p**2).clip(min=0)), self.most_kvar)
+            up, down = self.promised.offered_kw * (not margin)
+            reach = np.maximum(p + up, down - p)
+            room = np.minimum(np.sqrt((rating**2 - reach**2).clip(min=0)), self.most_kvar)
             command, imbalance = p + 1j * asked.imag.clip(-room, room), given
             if given.any():
                 even, most = self.legs(command, 0 * given), rating[self.unit_of] * self.share
@@ -202,7 +237,19 @@ class Fleet:
     def fed(self, when: tuple[int, int], command: np.ndarray, imbalance: np.ndarray) -> np.ndarray:
         """What each leg adds to the power that is fed in if nothing is controlled."""
         lost = self.loss_kw(command, imbalance) * ~self.units.is_storage
-        return self.legs(command - self.available_kw[:, *when] - lost, imbalance)
+        return self.legs(command + self.promised.fed_kw - self.available_kw[:, *when] - lost, imbalance)
+
+    def room_kw(self, command: np.ndarray, imbalance: np.ndarray) -> np.ndarray:
+        """(up or down, unit): the most that the converters could add to a command."""
+        legs, rating = (
+            self.legs(command, imbalance),
+            (self.units.rating_kva + self.margin[0]) * self.active_share,
+        )
+        reach = np.sqrt(((rating[self.unit_of] * self.share) ** 2 - legs.imag**2).clip(min=0))
+        room = np.full((2, len(command)), np.inf)
+        for own, sign in zip(room, CALLS.values(), strict=True):
+            np.minimum.at(own, self.unit_of, (reach - sign * legs.real) / self.share)
+        return room
 
     def controls(self, fed: np.ndarray) -> list[np.ndarray]:
         """Each feeder's `Controls`, per unit."""

@@ -11,6 +11,7 @@ from gridstow import progress
 from gridstow.backtesting.correction import TOLERANCE, Corrector, Step
 from gridstow.backtesting.day_ahead import Ahead, DayAhead
 from gridstow.backtesting.fleet import Fleet
+from gridstow.backtesting.offers import Book, Settled
 from gridstow.errors import InputError
 from gridstow.evaluation.operated import OperatedDays
 from gridstow.evaluation.replay import Replay, replay
@@ -26,6 +27,7 @@ class Run(NamedTuple):
     stored_kwh: np.ndarray  # from midnight, so with one more step
     needed_kva: np.ndarray  # (unit,): the least rating that would have done
     flow: Replay
+    services: dict[str, Settled]
 
 
 class _Now(Moment):
@@ -46,8 +48,11 @@ class _Now(Moment):
         """Converters set their phases apart as today's schedule does, if there is one."""
         return self._ahead.imbalance[:, self.step] if self._ahead else 0j * self._fleet.share
 
+    def ahead(self) -> Ahead:
+        return self._trial.day_ahead.of(self.day, *self._midnight)
+
     def schedule(self) -> DaySchedule:
-        self._ahead = self._ahead or self._trial.day_ahead.of(self.day, *self._midnight)
+        self._ahead = self._ahead or self.ahead()
         return self._ahead.schedule
 
     def power_to_reach(self, stored_kwh: np.ndarray, command: np.ndarray) -> np.ndarray:
@@ -58,7 +63,8 @@ class _Now(Moment):
     def corrected(self, command: np.ndarray) -> np.ndarray:
         peaks = np.maximum(self._peaks_kw, self._ahead.peaks_kw) if self._ahead else self._peaks_kw
         most_kw = peaks[self._trial.is_charged[:, self.day, self.step]].min(initial=np.inf)
-        step = Step((self.day, self.step), self._stored, self.imbalance, self.demand_kw - most_kw)
+        least_fed_kw = self.demand_kw - most_kw - self._fleet.promised.fed_kw.sum()
+        step = Step((self.day, self.step), self._stored, self.imbalance, least_fed_kw)
         return self._trial.corrector.corrected(step, self.checked(command))
 
     def checked(self, command: np.ndarray) -> np.ndarray:
@@ -88,13 +94,20 @@ class Trial:
         stored, level, needed = np.zeros((count, periods, steps + 1)), fleet.initial_kwh, np.zeros(count)
         controls = [np.zeros((len(matrix), periods, steps)) for matrix in fleet.to_controls]
         decide, now = self.settings.controller.start(), _Now(self, peaks_kw)
+        book = Book(self.days, fleet) if operator.study.services else None
         for day in progress.bar(stage, "days", range(periods)):
             stored[:, day, 0] = level
             for step in range(steps):
                 now.begin(day, step, level)
+                if book:
+                    if not step:
+                        book.bid(day, now.ahead().bids)
+                    fleet.promised = book.promised(step)
                 asked = now.checked(decide(now))
                 command, imbalance = fleet.cut_back((day, step), level, asked, now.imbalance, margin=True)
-                kva[:, day, step] = command
+                kva[:, day, step] = command + fleet.promised.fed_kw
+                if book:
+                    book.note((day, step), command, imbalance)
                 loss_kw[:, day, step] = lost = fleet.loss_kw(command, imbalance)
                 stored[:, day, step + 1] = level = fleet.stored_after(level, command.real + lost)
                 np.maximum.at(needed, fleet.unit_of, np.abs(fleet.legs(command, imbalance)) / fleet.share)
@@ -104,14 +117,15 @@ class Trial:
                 metered_kw = self.meter.demand_kw[day, step] - fed.real.sum()
                 np.maximum(peaks_kw, metered_kw, out=peaks_kw, where=self.is_charged[:, day, step])
         needed = np.maximum(needed, np.abs(kva.real).max(axis=(1, 2)) / fleet.active_share)
+        dispatch = self.days.dispatch._replace(controls=tuple(controls), calls={})
         try:
-            flow = replay(operator, self.days.dispatch._replace(controls=tuple(controls)), TOLERANCE)
+            flow = replay(operator, dispatch, TOLERANCE)
         except Collapse as error:
             raise InputError(
                 f"{operator.study.source}: under {type(self.settings.controller).__name__}, {error} "
                 "Have it pass its commands through `corrected`."
             ) from None
-        return Run(kva, loss_kw, stored, needed, flow)
+        return Run(kva, loss_kw, stored, needed, flow, book.settled(dispatch, stored) if book else {})
 
     def margins_that_hold(self) -> dict[str, Margin] | None:
         """What the controller uses if it has ample margins. None if it breaks a limit even then."""

@@ -88,6 +88,7 @@ def _parser() -> argparse.ArgumentParser:
     export.add_argument("--network", metavar="FILE", help="the network's file, if it has moved")
     export.add_argument("--year", metavar="N", type=int, help="the year of the project to write (1)")
     export.add_argument("--future", metavar="NAME", help="the future to write (the likeliest)")
+    export.add_argument("--call", choices=["up", "down"], help="with all that reserve fully called")
     export.add_argument("--study", metavar="FILE", help="for another year: the study's file, if it has moved")
     for own in (dispatch, backtest):
         own.add_argument(
@@ -266,7 +267,7 @@ def _report(arguments: argparse.Namespace) -> None:
 def _export(arguments: argparse.Namespace) -> None:
     from gridstow import export
 
-    options = {key: getattr(arguments, key) for key in ("network", "year", "future", "study")}
+    options = {key: getattr(arguments, key) for key in ("network", "year", "future", "study", "call")}
     files = export(arguments.folder, arguments.out, **options)
     _log.info(f"Wrote {', '.join(own.name for own in files)} in {files[0].parent}.")
 

@@ -76,6 +76,7 @@ def _proxies(matrices: MatrixModel, idle: Replay) -> Iterator[np.ndarray]:
         yield (one_way * price).sum(axis=1)
     yield (idle.losses_kw * matrices.meter.loss_price).sum(axis=1)
     yield idle.excess.max(axis=0).clip(min=0)
+    yield from (series.sum(axis=1) for series in matrices.services.by_day)
 
 
 class Calibration(NamedTuple):

@@ -29,4 +29,4 @@ def reduced(year: Timeline, stands_for: np.ndarray, weights: np.ndarray | None =
     days, sequence = np.unique(stands_for, return_inverse=True)
     weights = np.bincount(stands_for, year.weights) if weights is None else weights
     few = year.select(days.tolist(), weights[days].tolist())
-    return evolve(few, stands_for=evolve(year, profiles={}), sequence=sequence.tolist())
+    return evolve(few, stands_for=evolve(year, profiles={}, following={}), sequence=sequence.tolist())

@@ -26,7 +26,7 @@ def likeliest(matrices: MatrixModel, idle: Replay) -> list[int]:
         days.append(demand.max(axis=1).argmax())
         if demand.max() > 0:
             days += [(demand - share * demand.max()).clip(min=0).sum(axis=1).argmax() for share in _SHAVED]
-    return list(dict.fromkeys(map(int, days)))
+    return list(dict.fromkeys(map(int, [*days, *matrices.services.hardest_days])))
 
 
 def shown_by(matrices: MatrixModel, by_day: np.ndarray, known: list[int]) -> list[int]:

@@ -19,7 +19,13 @@ class TypicalDays:
     def __init__(self, matrices: MatrixModel, idle: Replay) -> None:
         study, self._year = matrices.study, matrices.study.timeline
         periods, kinds = self._year.periods, study.tariff.kinds_of_day(self._year)
-        series = (idle.voltage.max(axis=0), idle.voltage.min(axis=0), matrices.meter.price, idle.supplied_kw)
+        series: tuple[np.ndarray, ...] = (
+            idle.voltage.max(axis=0),
+            idle.voltage.min(axis=0),
+            matrices.meter.price,
+            idle.supplied_kw,
+        )
+        series += tuple(matrices.services.by_day)
         self._stands_for = np.arange(periods)
         for days in (np.flatnonzero(kinds == kind) for kind in np.unique(kinds)):
             clusters = math.ceil(study.typical_days * len(days) / periods)
@@ -32,7 +38,7 @@ class TypicalDays:
         loading = idle.loading.max(axis=0) if idle.loading.any() else np.abs(idle.supplied_kw).max(axis=1)
         peaks = (np.where(steps, idle.metered_kw, -np.inf).max(axis=1) for steps in matrices.meter.peak_steps)
         stresses = (over, under, loading, *filter(np.ptp, connection), *peaks)
-        self.extremes = [int(np.argmax(stress)) for stress in stresses]
+        self.extremes = [int(np.argmax(stress)) for stress in stresses] + matrices.services.hardest_days
         if any(site.cycle == "year" for site in study.sites):
             # They lead from the initial state of charge and back, which all days of a cluster would else do.
             self.extremes += [0, periods - 1]

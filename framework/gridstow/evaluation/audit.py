@@ -75,7 +75,8 @@ def _avoidable_loss(
     matrices, program = operator.matrices, operator.matrices.program
     prefix, model = f"{component.part.label}-", matrices.devices.model.linopy
     storage, fed = matrices.storage, matrices.injections.sites.of(list(component.part.names))
-    charge, discharge, stored = storage.charge[sites], storage.discharge[sites], storage.stored[sites]
+    sides = storage.scheduled if component.kind == "pcs" else (storage.charge, storage.discharge)
+    charge, discharge, stored = (at[sites] for at in (*sides, storage.stored))
     # A variable is no waste if other parts use it, or it is priced, integer or set by `loss_coefficients`.
     meant = [charge, discharge, stored, np.flatnonzero(program.integer), fed.q_kvar.matrix.indices]
     meant += [matrices.columns.lower(money).matrix.indices for money in component.part.booked]

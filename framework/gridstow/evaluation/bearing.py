@@ -25,8 +25,10 @@ def bears(operator: Operator, design: Design, load: float, pv: float) -> bool:
             grown = operator.with_growth_of(terms, _YEAR)
         task = grown.task([design], ESTIMATE._replace(tap_starts=0))
         for block in grown.blocks:
-            is_hard = block.has_network or any(
-                feeder.idle.violation.any() for feeder in block.reduced_feeders
+            is_hard = (
+                block.has_network
+                or grown.study.required_services
+                or any(feeder.idle.violation.any() for feeder in block.reduced_feeders)
             )
             if is_hard and grown.solve(block, task)[0].violation:
                 return False

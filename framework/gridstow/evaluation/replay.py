@@ -1,7 +1,7 @@
 """Runs a dispatch through the exact power flow, and reports it by the user's own buses and branches."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,6 +41,8 @@ class Replay(NamedTuple):
     summed: np.ndarray  # (kind, period): the worst violation of each feeder and step, summed over the day
     by_step: np.ndarray  # (kind, period, step): the worst of each kind, as in `Limits.excess`
     changes_kva: np.ndarray  # (inverter, period, step): what each local control adds to the complex power
+    # By direction, the flow with all reserve fully called. Their violations count in this flow's own.
+    calls: Mapping[str, Any] = {}
 
     @property
     def shed_kw(self) -> np.ndarray:
@@ -55,6 +57,47 @@ def replay(
 
     `uncontrolled` replaces the operator's uncontrolled injections: (node, period, step) in p.u., by feeder.
     """
+    flow = _flow(operator, dispatch.controls, tolerance, uncontrolled)
+    calls = {
+        way: flow
+        if all(map(np.array_equal, own, dispatch.controls))
+        else _flow(operator, own, tolerance, uncontrolled)
+        for way, own in dispatch.calls.items()
+    }
+    return _with_calls(flow, calls, tolerance) if calls else flow
+
+
+def _with_calls(flow: Replay, calls: Mapping[str, Replay], tolerance: float) -> Replay:
+    """A call's violation is listed where the schedule has none of that kind."""
+    excess, summed, by_step = (
+        np.max([getattr(own, name) for own in (flow, *calls.values())], axis=0)
+        for name in ("excess", "summed", "by_step")
+    )
+    violations, places = list(flow.violations), list(flow.places)
+    for way, called in calls.items():
+        for violation, place in zip(called.violations, called.places, strict=True):
+            if not any(own["kind"] == violation["kind"] for own in flow.violations):
+                violations.append(
+                    violation | {"call": way, "time": f"{violation['time']} with {way} reserve called"}
+                )
+                places.append(place)
+    limits: dict[str, Any] = {"excess": excess, "summed": summed, "by_step": by_step}
+    return flow._replace(
+        **limits, violations=violations, places=places, failing=_failing(excess, tolerance), calls=calls
+    )
+
+
+def _failing(excess: np.ndarray, tolerance: float) -> list[int]:
+    daily = excess.max(axis=0)
+    return [day for day in np.argsort(-daily, kind="stable").tolist() if daily[day] > tolerance]
+
+
+def _flow(
+    operator: Operator,
+    by_feeder: Sequence[np.ndarray],
+    tolerance: float,
+    uncontrolled: Sequence[np.ndarray] | None,
+) -> Replay:
     matrices, time, topology = operator.matrices, operator.study.timeline, operator.study.topology
     shape = (time.periods, time.steps)
     voltages, loadings, gap = [], [], 0.0
@@ -67,7 +110,7 @@ def replay(
     positions, is_hunting = np.zeros((count, *shape), int), np.zeros((count, *shape), bool)
     for number, (feeder, limits) in enumerate(zip(topology.feeders, operator.limits, strict=True)):
         nodes, directions, _ = matrices.injections.controls[number]
-        controls = dispatch.controls[number] * directions[:, None, None]
+        controls = by_feeder[number] * directions[:, None, None]
         voltage = np.empty((len(feeder), *shape))
         loading = np.empty((len(feeder.loaded_branches), time.periods))
         found: dict[int, _Violation] = {}
@@ -108,8 +151,7 @@ def replay(
         violations += found.values()
     by_bus = np.array([voltages[number][node] for number, node in topology.place.values()])
     violations.sort(key=lambda entry: -entry[0])
-    daily = worst.max(axis=0)
-    failing = [day for day in np.argsort(-daily, kind="stable").tolist() if daily[day] > tolerance]
+    failing = _failing(worst, tolerance)
     described, places = [each[1] for each in violations], [each[2] for each in violations]
     flows = by_bus, np.concatenate(loadings), losses, supplied, worst
     return Replay(
@@ -117,14 +159,21 @@ def replay(
     )
 
 
-def with_local_controls(dispatch: Dispatch, operator: Operator, flow: Replay) -> Dispatch:
-    """Returns a dispatch with what the sites' local controls add to it in its flow. They shed only losses."""
-    sites, added = dispatch.sites, np.zeros(dispatch.sites.p_kw.shape, complex)
+def added_at_sites(operator: Operator, flow: Replay) -> np.ndarray:
+    """Returns the complex power that the sites' local controls add in a flow, as (site, period, step)."""
+    names = [site.name for site in operator.study.sites]
+    added = np.zeros((len(names), *flow.losses_kw.shape), complex)
     for ((kind, name, _), *_), change in zip(
         operator.study.topology.inverters, flow.changes_kva, strict=True
     ):
         if kind == "storage":
-            added[sites.names.index(name)] = change
+            added[names.index(name)] = change
+    return added
+
+
+def with_local_controls(dispatch: Dispatch, operator: Operator, flow: Replay) -> Dispatch:
+    """Returns a dispatch with what the sites' local controls add to it in its flow. They shed only losses."""
+    sites, added = dispatch.sites, added_at_sites(operator, flow)
     if not added.any():
         return dispatch
     powers = sites.p_kw + added.real, sites.q_kvar + added.imag, sites.converter_loss_kw - added.real

@@ -102,7 +102,14 @@ def task_marks(task: DispatchTask | ProofTask) -> list[str | np.ndarray]:
         f"rescues={directions == Directions.BRANCHED_IF_INFEASIBLE}, worth={least_gain!r})"
     )
     equipment = [] if task.equipment is None else [task.equipment]
-    return ["_Operate", task.fixed, task.wear_prices, accuracy, *equipment]
+    return [
+        "_Operate",
+        task.fixed,
+        task.wear_prices,
+        accuracy,
+        *equipment,
+        *["no limits"] * (not task.keeps_limits),
+    ]
 
 
 def _digest(*parts: str | np.ndarray) -> str:

@@ -23,6 +23,16 @@ def _floats(values: Sequence[float] | np.ndarray) -> np.ndarray:
     return np.asarray(values, dtype=float)
 
 
+class _Noting(dict[str, np.ndarray]):
+    def __init__(self, profiles: Mapping[str, np.ndarray], read: set[str]) -> None:
+        super().__init__(profiles)
+        self._read = read
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        self._read.add(name)
+        return super().__getitem__(name)
+
+
 @frozen(kw_only=True, eq=False)
 class Timeline:
     """The days of a study and the profiles on them.
@@ -38,6 +48,8 @@ class Timeline:
         notes: Sentences on what was left out or simplified in reading.
         stands_for: If the periods are typical days, the timeline of all the days that they were picked from.
         sequence: If the periods are typical days, the period that stands for each day of `stands_for`.
+        following: The profiles of the day after each period, where that is not among the periods. `select`
+            sets it; leave it out.
     """
 
     steps: int
@@ -48,6 +60,7 @@ class Timeline:
     notes: tuple[str, ...] = field(default=(), converter=frozen_tuple)
     stands_for: Timeline | None = field(default=None, repr=False)
     sequence: tuple[int, ...] = field(default=(), converter=frozen_tuple, repr=False)
+    following: Mapping[str, np.ndarray] = field(factory=dict, eq=False, repr=False)
 
     @labels.default
     def _numbered(self) -> tuple[str, ...]:
@@ -85,6 +98,19 @@ class Timeline:
             raise InputError("the study's days have no dates. Give it dated series.")
         starts = pd.to_timedelta(np.arange(self.steps) * self.step_hours, "h").round("s")
         return self.labelled(self.dates.to_numpy()[:, None] + starts.to_numpy())
+
+    @property
+    def next_days(self) -> Timeline:
+        """The same periods with the profiles of the day after each. A day that has none is repeated."""
+        after = np.arange(self.periods)
+        if self.dates is not None:
+            after[:-1] += np.diff(self.dates) == pd.Timedelta(days=1)
+        profiles = {name: self.following.get(name, own[after]) for name, own in self.profiles.items()}
+        return evolve(self, profiles=profiles, following={})
+
+    def noting(self, read: set[str]) -> Timeline:
+        """A copy that adds the name of each profile which is read from it to `read`."""
+        return evolve(self, profiles=_Noting(self.profiles, read))
 
     @property
     def coords(self) -> list[pd.Index]:
@@ -186,6 +212,7 @@ class Timeline:
             weights=self.weights[chosen] if weights is None else weights,
             profiles={name: values[chosen] for name, values in self.profiles.items()},
             labels=[self.labels[period] for period in chosen],
+            following={name: values[chosen] for name, values in self.next_days.profiles.items()},
         )
 
     def moment(self, period: int, step: int) -> str:

@@ -59,9 +59,11 @@ class DispatchTask:
     by_day: bool = False  # whether to add `day_figures`
     equipment: np.ndarray | None = None  # lower bounds on the equipment variables of a plug-in's lines
     may_stop: bool = False  # whether a state that violates a limit may stand for those after it
+    keeps_limits: bool = True  # the network's
 
     def __call__(self, operator: Operator, number: int) -> BlockSolutions:
-        return operator.solve(operator.blocks[number], self)
+        block = operator.blocks[number]
+        return operator.solve(block if self.keeps_limits else block.without_limits(), self)
 
 
 class Operator:
@@ -262,6 +264,7 @@ class Operator:
         accuracy = task.accuracy._replace(solver=self.backend.reachable(task.accuracy.solver))
         runs, ends, before = dict[int, DispatchSolution](), list[SolvedAge](), None
         in_cones = self.study.solver.formulation == "cone" and len(block.columns) and not block.has_network
+        in_cones = in_cones and task.keeps_limits
         equipment = self.matrices.variables.equipment
         bought = [] if task.equipment is None else [block.at_least(equipment, task.equipment)]
         wear_cost = block.wear_cost(task.wear_prices)
@@ -292,8 +295,13 @@ class Operator:
         if point is None or not np.isfinite(point.violation):
             # The methods are local, so finding nothing proves nothing.
             obstacle = _RULED_OUT if point is None and scp.is_ruled_out() else None
+            # How far a requirement is missed leads a search towards the sizes that meet it.
+            short, obstacle = (obstacle and self.matrices.services.shortfall(scp.fixed, block.periods)) or (
+                0,
+                obstacle,
+            )
             idle = DispatchSolution.at(scp.replay(np.zeros(len(block.columns))), hours)
-            return idle._replace(violation=_NO_OPERATION, obstacle=obstacle, is_complete=False)
+            return idle._replace(violation=_NO_OPERATION * (1 + short), obstacle=obstacle, is_complete=False)
         needs_true_money = point.violation and accuracy.purpose == Purpose.REPORT and len(block.columns)
         run = DispatchSolution.at(cheapest_infeasible(scp, point) if needs_true_money else point, hours)
         return (

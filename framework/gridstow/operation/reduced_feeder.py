@@ -18,7 +18,7 @@ from functools import cached_property
 from typing import cast
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 from scipy import sparse
 
 from gridstow.formulation.equations.billing import SHED_ACCOUNT
@@ -31,6 +31,8 @@ from gridstow.grid.mesh.mesh import Mesh
 from gridstow.grid.powerflow import Collapse, PowerFlow, Sensitivities, uncontrolled_flow
 from gridstow.grid.recomputed import recomputed
 from gridstow.operation.accuracy import EXACT, Accuracy
+
+_NO_LIMIT = 1e3  # an allowance that no flow reaches
 
 
 @frozen(eq=False, slots=False)
@@ -103,6 +105,8 @@ class OperatingPoint:
     @cached_property
     def gradient(self) -> np.ndarray:
         """The gradient of `cost` in the controls, as (control, step)."""
+        if isinstance(self.reduced, CalledFeeder):
+            return np.zeros(self.u.shape)
         gradient = self.reduced.loss_weight * self.sensitivities.losses
         if self.reduced.sheds:
             gradient += self.reduced.shed_weight * cast(MeshSensitivity, self.sensitivities).shed
@@ -148,13 +152,22 @@ class ReducedFeeder:
         self.is_penalised = limits.has_band and matrices.objective.weights.voltage > 0
         self.allowance = np.zeros((limits.kinds, 1, len(self.hours)))  # the excess that is tolerated
         self.scale_pu = matrices.scale_kw / BASE_KVA
+        self._follow(matrix, columns, fixed)
 
-        per_period = matrices.study.timeline.steps * len(self.nodes)
-        rows = (periods[:, None] * per_period + np.arange(per_period)).ravel()
+    def _follow(self, matrix: sparse.csr_array, columns: np.ndarray, fixed: np.ndarray) -> None:
+        per_period = len(self.hours) // len(self.periods) * len(self.nodes)
+        rows = (self.periods[:, None] * per_period + np.arange(per_period)).ravel()
         self.by_fixed = submatrix(matrix, rows, fixed)
         self.columns, self.rates = _by_step(
             submatrix(matrix, rows, columns), len(self.hours), len(self.nodes)
         )
+
+    def without_limits(self) -> ReducedFeeder:
+        """A copy on which no limit binds."""
+        free = copy.copy(self)
+        free.allowance = np.full(self.allowance.shape, _NO_LIMIT)
+        vars(free)["idle"] = evolve(self.idle, reduced=free)
+        return free
 
     def offset(self, fixed: np.ndarray) -> np.ndarray | float:
         """The part of the controls that the fixed sizes set, as (control, step), or 0.0 if there is none."""
@@ -237,6 +250,26 @@ class ReducedFeeder:
         numbered = self._influence.stretch
         order = np.argsort(numbered, kind="stable")
         return order, np.searchsorted(numbered[order], np.arange(numbered.max() + 1)), numbered
+
+
+class CalledFeeder(ReducedFeeder):
+    """A reduced feeder with all reserve of one direction fully called. It has limits, but costs nothing.
+
+    `matrix` gives its controls, in the order of the `scheduled` feeder's.
+    """
+
+    def __init__(
+        self, scheduled: ReducedFeeder, matrix: sparse.csr_array, columns: np.ndarray, fixed: np.ndarray
+    ) -> None:
+        vars(self).update(vars(scheduled))
+        self._scheduled, self.limits, nothing = scheduled, copy.copy(self.limits), np.zeros(len(self.hours))
+        self.loss_price = self._idle_loss_price = self.loss_weight = self.penalty_weight = nothing
+        self.sheds = self.is_penalised = self.limits.has_band = False
+        self._follow(matrix, columns, fixed)
+
+    @cached_property
+    def idle(self) -> OperatingPoint:
+        return evolve(self._scheduled.idle, reduced=self)
 
 
 def _by_step(matrix: sparse.csr_array, steps: int, controls: int) -> tuple[np.ndarray, np.ndarray]:

@@ -121,7 +121,8 @@ class Alternatives:
                         raise KeyboardInterrupt
                     found[-1] = mix._replace(operated=pruned(self._year, self._menu, mix.operated))
                 self._sized = sizings.ranked[:3]
-                if bare.is_feasible and seeks_break_even and not is_interrupted:
+                may_lose = bare.is_feasible and not self._study.required_services
+                if may_lose and seeks_break_even and not is_interrupted:
                     self._find_break_even([each.operated for each in found], sizings)
             except KeyboardInterrupt:
                 is_interrupted = True
@@ -147,6 +148,7 @@ class Alternatives:
         year = self._year.upgraded(required)
         if (
             year.whole.matrices.controls_more_than_new_storage
+            or self._study.required_services
             or not all(site.may_stay_empty for site in self._study.sites)
             or not self._without_storage.is_feasible
             or self._proposer.estimate(required, Terms(1.0))  # which tries all sites together

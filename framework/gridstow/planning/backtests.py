@@ -8,11 +8,10 @@ from threadpoolctl import threadpool_limits
 
 from gridstow.backtesting.figures import summary_and_data
 from gridstow.backtesting.run import Trial
-from gridstow.errors import InputError, suggestion
 from gridstow.execution.pool import WorkerPool
 from gridstow.files.studies.study_file import read_study
 from gridstow.planning.jobs import dispatched
-from gridstow.planning.other_years import operated_in_year
+from gridstow.planning.other_years import check_year, operated_in_year, shown_future
 from gridstow.progress import shown
 from gridstow.results.plan import Plan
 from gridstow.study.design import Design
@@ -49,21 +48,15 @@ def backtest(
         SolverError: If the solver fails.
     """
     study = study if isinstance(study, Study) else read_study(study)
-    settings, futures, place = study.backtest, list(study.in_futures), f"{study.source}, [backtest]"
-    if settings.year > study.economics.project_years:
-        raise InputError(
-            f"{place}: year is {settings.year}, but must be at most {study.economics.project_years}."
-        )
-    if settings.future not in (None, *futures):
-        cure = suggestion(str(settings.future), futures) if futures else "Leave it out."
-        raise InputError(f"{place}: there is no future '{settings.future}'. {cure}")
+    settings, place = study.backtest, f"{study.source}, [backtest]: the study"
+    check_year(place, settings.year, study.economics.project_years, settings.future, list(study.in_futures))
     with threadpool_limits(1), shown(progress), closing(WorkerPool(workers, scheduler)) as pool:
         plan, operated = dispatched(study, design, out, pool)
-        future = settings.future or plan.summary.get("shown_future", next(iter(futures), None))
+        future = settings.future or shown_future(plan)
         if operated and settings.year == 1:
             days = operated.widest.states[0]
         else:
-            days = operated_in_year(plan, study, settings.year, future, pool)
+            days = operated_in_year(plan, study, settings.year, future, all_days=True, pool=pool)
         trial = Trial(days, settings)
         summary, data = summary_and_data(trial, trial.run(settings.margins))
     summary = plan.summary | {"backtest": summary | {"future": future}}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import logging
+from collections.abc import Sequence
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
@@ -30,6 +31,7 @@ from gridstow.planning.summary.upgrades import upgrade_rows
 from gridstow.results.export.job import write_export
 from gridstow.results.plan import Plan
 from gridstow.results.record import PlanRecord
+from gridstow.results.services import on_a_call
 from gridstow.study.study import Study
 
 FilePath = str | PathLike[str]
@@ -54,6 +56,7 @@ def export(
     year: int | None = None,
     future: str | None = None,
     study: Study | FilePath | None = None,
+    call: str | None = None,
 ) -> list[Path]:
     """Write a plan as input for OpenDSS or pandapower, whichever its network came from.
 
@@ -68,13 +71,15 @@ def export(
         future: The name of the future. None means the one that the result shows.
         study: The plan's study or its path, for another year or future. It is needed only if the study came
             from Python, or its file has moved.
+        call: `"up"` or `"down"` writes every step with all reserve of that direction fully called.
 
     Returns:
         The paths of the files that were written.
 
     Raises:
         InputError: If the network is from neither tool or cannot be found, if `out` is missing, if the
-            network's file would be overwritten, or if the year, the future or the study is not the plan's.
+            network's file would be overwritten, or if the year, the future, the study or the call is not
+            the plan's.
     """
     if isinstance(plan, Plan):
         if out is None:
@@ -82,21 +87,30 @@ def export(
         name, folder = "the plan", Path(out)
     else:
         name, folder, plan = str(plan), Path(out or Path(plan) / "export"), Plan.load(plan)
-    last, futures = plan.summary["assumptions"]["project_years"], plan.futures.index.tolist()
-    if year is not None and year not in range(1, last + 1):
-        raise InputError(f"{name} has no year {year}. Give one from 1 to {last}.")
-    if future is not None and future not in futures:
-        raise InputError(
-            f"{name} has no future '{future}'. {suggestion(future, futures) if futures else 'Leave it out.'}"
-        )
-    shown = plan.summary.get("shown_future", next(iter(futures), None))
+    check_year(name, year, plan.summary["assumptions"]["project_years"], future, plan.futures.index.tolist())
+    shown = shown_future(plan)
     record: PlanRecord = plan
     if "network_tool" in plan.data.attrs and ((year or 1) > 1 or future not in (None, shown)):
         study = _own_study(plan, name) if study is None else study
         study = study if isinstance(study, Study) else read_study(study)
         with threadpool_limits(1):
             record = _in_year(plan, study, int(year or 1), future or shown)
+    if call is not None:
+        record = evolve(record, data=on_a_call(record.data, call, name))
     return write_export(record, name, folder, network)
+
+
+def check_year(owner: str, year: int | None, last: int, future: str | None, futures: Sequence[str]) -> None:
+    """Raises `InputError` unless a project of so many years, with these futures, has that one of each."""
+    if year is not None and year not in range(1, last + 1):
+        raise InputError(f"{owner} has no year {year}. Give one from 1 to {last}.")
+    if future is not None and future not in futures:
+        cure = suggestion(future, futures) if futures else "Leave it out."
+        raise InputError(f"{owner} has no future '{future}'. {cure}")
+
+
+def shown_future(plan: Plan) -> str | None:
+    return plan.summary.get("shown_future", next(iter(plan.futures.index), None))
 
 
 def _own_study(plan: Plan, name: str) -> Study:
@@ -116,9 +130,9 @@ def _own_study(plan: Plan, name: str) -> Study:
 
 
 def operated_in_year(
-    plan: Plan, study: Study, number: int, future: str | None, pool: WorkerPool | None = None
+    plan: Plan, study: Study, number: int, future: str | None, all_days: bool, pool: WorkerPool | None = None
 ) -> OperatedDays:
-    """What stands in a year of a plan, on the days that the plan shows, or with a `pool` on all days."""
+    """What stands in a year of a plan, on `all_days` or on those that the plan shows."""
     if future is not None:
         if future not in study.in_futures:
             raise InputError(f"{study.source} has no future '{future}'. Name the study of the plan.")
@@ -133,14 +147,16 @@ def operated_in_year(
     ages = cells.ages([lives.get((study.sites[at].name, year), 1) for at, year in bought], number)[:, -1]
     year = Year(study.storage_alone(), design.operation, pool, design.prices_wear)
     state = State(number, tuple(ages * study.economics.rules.follows_years))
-    operator, standing = (year.whole if pool else year.operator(design.added_days)).in_state(state, design)
+    operator, standing = (year.whole if all_days else year.operator(design.added_days)).in_state(
+        state, design
+    )
     appraisal = appraise(operator, standing, operator.run(standing, year.exact))
     return replayed(operator, appraisal, EXACT.violation)
 
 
 def _in_year(plan: Plan, study: Study, number: int, future: str | None) -> PlanRecord:
     """The plan as if it began with what stands in that year. It has only what an export reads."""
-    days = operated_in_year(plan, study, number, future)
+    days = operated_in_year(plan, study, number, future, all_days=False)
     study = study if future is None else study.in_futures[future]
     for violation in days.after.violations[:1]:
         _log.warning(f"note: in year {number}, {describe(violation)}.")

@@ -58,7 +58,10 @@ class Master:
         price = terms.violation_price
         self._left = programme.columns(len(effects.rows), (price or 0) / _SCALE, high=np.inf if price else 0)
         self._storage = None
-        self._slopes, self._fed = np.zeros((*self._excess.shape, 0)), np.zeros((effects.sample.hard, 0), int)
+        self._slopes, self._fed = (
+            np.zeros((*self._excess.shape, 0)),
+            [np.zeros((effects.sample.hard, 0), int)],
+        )
         capital = [(np.array([choice.installation.capital for choice in choices]), self._built)]
         if terms.storage_share is not None or (
             effects.sample.days and any(site.existing for site in study.sites)
@@ -66,7 +69,7 @@ class Master:
             self._storage = storage = RoughStorage(programme, matrices, effects.sample, terms.storage_share)
             slopes = effects.sample.probe.site_slopes(effects.probed, effects.rows)[:, : effects.sample.hard]
             self._slopes = storage.unit_kw * slopes.reshape(*self._excess.shape, -1)
-            self._fed = storage.fed.reshape(len(storage.fed), -1)
+            self._fed = [fed.reshape(len(fed), -1) for fed in (storage.fed, *storage.calls)]
             capital.append((storage.capital.ravel(), storage.sizes.ravel()))
         if study.economics.budget is not None:
             prices, columns = map(np.concatenate, zip(*capital, strict=True))
@@ -129,11 +132,13 @@ class Master:
         return x
 
     def _add_violated(self, x: np.ndarray) -> bool:
+        """Under the storage's schedule, and under each full call of its reserve."""
+        return sum(self._add_violated_by(x, fed) for fed in self._fed) > 0
+
+    def _add_violated_by(self, x: np.ndarray, fed: np.ndarray) -> bool:
         """Adds the worst violation of each row and of each step. A rating is a circle, and gets a tangent."""
         effects = self._effects
-        moved = (
-            self._excess + effects.added(x[self._built]) + np.einsum("rtk,tk->rt", self._slopes, x[self._fed])
-        )
+        moved = self._excess + effects.added(x[self._built]) + np.einsum("rtk,tk->rt", self._slopes, x[fed])
         radius = OVERLOAD_WEIGHT * effects.sample.limits.is_rating(effects.rows)[:, None]
         turn = np.where(radius, np.exp(-1j * np.angle(moved + radius)), 1)
         # A current that the sum of effects takes below nothing has not turned round.
@@ -148,7 +153,7 @@ class Master:
         row, step = row[worst], step[worst]
         along = turn[row, step, None]
         factors = [along.real * effects.on_excess[:, row, step].T, (along * self._slopes[row, step]).real]
-        columns = [np.tile(self._built, (len(row), 1)), self._fed[step], self._left[row, None]]
+        columns = [np.tile(self._built, (len(row), 1)), fed[step], self._left[row, None]]
         room = _HELD + radius[row, 0] - along.real[:, 0] * (self._excess[row, step] + radius[row, 0])
         self._programme.rows(
             np.hstack([_SCALE * np.hstack(factors), -np.ones((len(row), 1))]),

@@ -1,4 +1,4 @@
-"""Storage as the choice of upgrades sees it: linear, on a few hard days, and earning by price spreads alone.
+"""Storage as the choice of upgrades sees it: linear, on a few hard days, earning by spreads and reserve.
 
 It only ranks sets of upgrades. The study's own strategy then sizes the storage on those that promise most.
 """
@@ -7,6 +7,7 @@ import numpy as np
 
 from gridstow.formulation.matrices.model import MatrixModel
 from gridstow.model.ageing import greatest_age
+from gridstow.model.service import CALLS
 from gridstow.reinforcement.programme import Programme
 from gridstow.reinforcement.sample import Sample
 from gridstow.study.site import Site
@@ -20,7 +21,7 @@ class RoughStorage:
     """Adds the sites to a programme. `fed` are the columns of what each feeds in: (step, site, P or Q).
 
     Powers are in units of `unit_kw`. New storage has `share` of its prices, and at least one site is built.
-    With no share, only the sites that exist are there.
+    With no share, only the sites that exist are there. `calls` are the same columns on each full call.
     """
 
     def __init__(
@@ -34,6 +35,8 @@ class RoughStorage:
         self.yearly, self.capital = np.zeros(self.sizes.shape), np.zeros(self.sizes.shape)
         meter = matrices.meter
         self._idle_price = float((meter.price * meter.hours).sum())
+        self.calls: list[np.ndarray] = []
+        self._clear = self._add_services(matrices, share)
         for number, site in enumerate(sites):
             self._size(number, site, share)
             self._operate(number, site)
@@ -57,6 +60,54 @@ class RoughStorage:
             scaled = (price[day.period, at] - mean) * (weights @ spread / own if own else 0)
             worth[day.steps] = day.hours * (scaled + mean * weights.sum() / len(days))
         return worth * self._study.economics.rules.horizon.weights.sum()
+
+    def _add_services(
+        self, matrices: MatrixModel, share: float | None
+    ) -> list[list[tuple[np.ndarray, np.ndarray]]]:
+        """Returns the terms (factor by site, columns) of the energy kept clear of the floor and the ceiling.
+
+        Reserve is offered step by step at its mean price for that hour. Only a required backup counts.
+        """
+        if not (self._study.services and self._sample.days):
+            return [[], []]
+        programme, sample, time, sites = self._programme, self._sample, self._study.timeline, matrices.sites
+        periods, steps = np.array([(own.period, own.step) for own in sample.steps[: sample.hard]]).T
+        hours = np.zeros(sample.hard)
+        for day in sample.days:
+            hours[day.steps] = (
+                day.hours / len(sample.days) * self._study.economics.rules.horizon.weights.sum()
+            )
+        per_kwh = {
+            way: np.array([site.call_efficiencies[way] ** -sign for site in sites])
+            for way, sign in CALLS.items()
+        }
+        offered: dict[str, list[np.ndarray]] = {way: [] for way in CALLS}
+        clear: dict[str, list[tuple[np.ndarray, np.ndarray]]] = {way: [] for way in CALLS}
+        for rows in matrices.services:
+            may_offer = np.isin(np.arange(len(sites)), rows.sites)
+            if rows.ways:
+                worth = self.unit_kw * hours * (time.weights @ rows.price)[steps]
+                own = programme.columns(
+                    self.fed.shape[:2], -worth[:, None], high=np.where(may_offer, np.inf, 0)
+                )
+                for way in rows.ways:
+                    offered[way].append(own)
+                    clear[way].append((rows.duration_hours * per_kwh[way], own))
+            elif rows.service.is_required and share is not None:
+                own = programme.columns(self.fed.shape[:2], high=np.where(may_offer, np.inf, 0))
+                programme.rows(-np.ones(own.shape), own, -rows.needed_kwh[periods, steps] / self.unit_kw)
+                programme.rows(-1.0 * may_offer, self.sizes[:, 0], -rows.needed_kva.max() / self.unit_kw)
+                clear["up"].append((per_kwh["up"], own))
+        for way in (way for way in CALLS if offered[way]):
+            p, q, sign = programme.columns(self.fed.shape[:2], low=-np.inf), self.fed[..., 1], CALLS[way]
+            both = np.reshape([1, -1], (2, 1, 1))
+            programme.at_most(
+                [(both, p), (-both, self.fed[..., 0]), *((-sign * both, own) for own in offered[way])], 0
+            )
+            along, across = (own(np.append(_ANGLES, 0))[:, None, None] for own in (np.cos, np.sin))
+            programme.at_most([(sign * along, p), (across, q), (-1, self.sizes[:, 0])], 0)
+            self.calls.append(np.stack([p, q], axis=2))
+        return list(clear.values())
 
     def _life(self, site: Site) -> float:
         economics = self._study.economics
@@ -112,7 +163,12 @@ class RoughStorage:
         programme.at_most([(hours, charge), (hours, discharge), (-usable, energy)], 0)
         for day in self._sample.days:
             stored = programme.columns(len(day.steps))
-            programme.at_most([(1, stored), (-usable, energy)], 0)
+            below, above = (
+                [(rate[number], at[day.steps, number]) for rate, at in terms] for terms in self._clear
+            )
+            programme.at_most([(1, stored), (-usable, energy), *above], 0)
+            if below:
+                programme.at_most([(-1, stored), *below], 0)
             moved = [
                 (-sign * into * day.hours, charge[day.steps]),
                 (sign / out * day.hours, discharge[day.steps]),

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from gridstow.results.services import is_required
+
 _KINDS = {"load": "load", "pv": "PV"}
 
 
@@ -27,6 +29,8 @@ def storage_verdict(summary: Mapping[str, Any]) -> str:
     has_storage = bool(plan["power_kw"] or plan["energy_kwh"])
     if has_storage and plan["net_cost"] < without["net_cost"]:
         return f"Storage wins: the plan costs {more(plan, without)} less than the best without it."
+    if has_storage and is_required(summary):
+        return f"A service needs storage. The plan costs {more(plan, without)} more than the best without it."
     if has_storage:
         why = f"The study requires it, and it costs {more(plan, without)} more than the best plan without it."
     elif not alone:

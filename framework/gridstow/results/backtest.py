@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from gridstow.errors import named
+from gridstow.results.services import offers
 
 _MARGINS = {
     "power_kw": "kW more power",
@@ -27,12 +28,25 @@ def steps(data: xr.Dataset) -> pd.DataFrame:
     return table.set_index(["time", "name"])[["p_kw", "q_kvar", "soc"]]
 
 
+def offered(data: xr.Dataset) -> pd.DataFrame:
+    """The table of backtest_offers.csv."""
+    table = offers(data, "backtest_offer", ["backtest_day", "step"]).reset_index()
+    if len(table):
+        table = table.merge(data.backtest_time.to_series().rename("time").reset_index())
+    return table.drop(columns=["backtest_day", "step"]).set_index(
+        ["time"] * bool(len(table)) + ["service", "name"]
+    )
+
+
 def rows(summary: Mapping[str, Any]) -> list[list[str]]:
     if not (own := summary.get("backtest")):
         return []
     cases, money = (own, own["with_foresight"], own["without_control"]), f"{summary['currency']}/year"
     table = [["", "backtest", "with foresight", "without control"]]
     table.append([f"income, {money}", *(f"{round(case['income']):,}" for case in cases)])
+    for name, service in own.get("services", {}).items():
+        if round(earned := own["with_foresight"]["services"][name]["income"]) or round(service["income"]):
+            table.append([f"  of which {name}", f"{round(service['income']):,}", f"{round(earned):,}", "0"])
     for item in own["bill"] or ():
         label = f"bill for {item.replace('_', ' ')}, {money}"
         table.append([label, *(f"{round(case['bill'].get(item, 0)):,}" for case in cases)])
@@ -47,9 +61,21 @@ def rows(summary: Mapping[str, Any]) -> list[list[str]]:
 
 
 def verdict(summary: Mapping[str, Any]) -> list[str]:
-    """Sentences on the income, the limits and the margins."""
+    """Sentences on the income, the limits, the margins and the services."""
     if not (own := summary.get("backtest")):
         return []
+    lines = _on_the_operation(own)
+    for name, service in own.get("services", {}).items():
+        if service["hours_short"]:
+            unpaid = round(service["offered_income"] - service["income"])
+            lost = f", and {unpaid:,} {summary['currency']} a year are not paid" * bool(unpaid)
+            lines.append(
+                f"In {service['hours_short']:,g} hours, {name} could not be delivered in full{lost}."
+            )
+    return lines
+
+
+def _on_the_operation(own: Mapping[str, Any]) -> list[str]:
     place = f"year {own['year']}" + (f" of the future {own['future']}" if own.get("future") else "")
     opening = f"In {place}, the controller {own['controller']} with the forecast {own['forecast']}"
     if own["income_share"] is None:

@@ -11,6 +11,7 @@ _MONEY = {
     "Change in the bill": ("bill_saving", -1),
     "Change in losses": ("loss_saving", -1),
     "Costs off the bill": ("costs_off_the_bill", 1),
+    "Income from services": ("service_income", -1),
     "Life-cycle cost": ("life_cycle_cost", 1),
     "Net cost": ("net_cost", 1),
 }
@@ -74,5 +75,7 @@ def _cells(case: Mapping[str, Any], currency: str, days: int, limited: list[str]
         **{f"Highest {way}, kW": f"{case[f'peak_{way}_kw']:,.1f}" for way in limited},
     }
     for label, (key, sign) in _MONEY.items():
-        cells[f"{label}, {currency}/year"] = "" if case[key] is None else f"{round(sign * case[key]):,}"
+        cells[f"{label}, {currency}/year"] = (
+            "" if (money := case.get(key, 0)) is None else f"{round(sign * money):,}"
+        )
     return cells

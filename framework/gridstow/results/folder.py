@@ -30,9 +30,10 @@ def save_record(plan: PlanRecord, folder: Path) -> None:
     write_csv(folder / "design.csv", design_table(plan.design))
     write_csv(folder / "dispatch.csv", (plan.dispatch.round(9) + 0.0).reset_index())
     write_csv(folder / "years.csv", plan.years.round(6).reset_index())
-    tables = {name: getattr(plan, name) for name in ("taps", "capacitors", "phases", "futures")}
+    tables = {name: getattr(plan, name) for name in ("taps", "capacitors", "phases", "futures", "offers")}
     tables["purchases"] = plan.purchases.set_index("year").iloc[: None if is_staged(plan.summary) else 0]
     tables["backtest"] = backtest.steps(plan.data)
+    tables["backtest_offers"] = backtest.offered(plan.data)
     for name, table in tables.items():
         if len(table):
             write_csv(folder / f"{name}.csv", table.round(9).reset_index())

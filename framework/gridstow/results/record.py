@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 from attrs import frozen
 
+from gridstow.results.services import offers
 from gridstow.results.stages import purchases
 from gridstow.study.design import Design, SiteDesign, Stage
 from gridstow.study.upgrade import UpgradeDesign
@@ -131,6 +132,21 @@ class PlanRecord:
             converter_loss_kw=self.data.get("converter_loss_kw", 0.0 * abs(self.data.p_kw))
         )
         return data[["p_kw", "q_kvar", "soc", "converter_loss_kw"]].to_dataframe(["period", "step", "name"])
+
+    @property
+    def services(self) -> pd.DataFrame:
+        """A table of the services by name, with their `type`, `income` per year and mean offers."""
+        rows = self.summary.get("services", [])
+        return pd.DataFrame(rows, columns=None if rows else ["name", "type", "income"]).set_index("name")
+
+    @property
+    def offers(self) -> pd.DataFrame:
+        """A table of what each site offers to each service, by (period, step, service, name).
+
+        Its columns are `up_kw`, `down_kw`, `kept_kwh`, `income_per_hour`, and `called_kw`, which is the part
+        of the dispatch's `p_kw` that is called on average.
+        """
+        return offers(self.data, "offer", ["period", "step"])
 
     @property
     def taps(self) -> pd.DataFrame:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from gridstow.results import backtest, stages
+from gridstow.results import backtest, services, stages
 from gridstow.results.ageing import ROUNDING_CURE, first_failure, life, rounding_warning
 from gridstow.results.alternatives import hosting_rows, storage_verdict
 from gridstow.results.bound import telling_gap
@@ -39,6 +39,8 @@ def describe_plan(summary: Mapping[str, Any], verdict: bool = True) -> str:
         _sites(summary),
         table(stages.later_rows(summary), left=1 + ("shown_future" in summary)),
         _money(summary),
+        table(services.service_rows(summary), left=2),
+        table(services.income_rows(summary)),
         table(stages.future_rows(summary)),
         stages.worth(summary),
         table(side_by_side(summary)),
@@ -115,10 +117,10 @@ def _money(summary: Mapping[str, Any]) -> str:
     }
     rows = [[f"{summary['currency']}/year" if year else "", *heads]]
     rows += [[label, *(_whole(own[key]) for own in columns)] for label, key in lines.items()]
-    for name in summary["annual"]["other_costs"]:
-        rows.append(
-            [f"plus {name.replace('_', ' ')}", *(_whole(own["other_costs"].get(name, 0)) for own in columns)]
-        )
+    is_paid = {row["name"]: not row["required"] for row in summary.get("services", ())}
+    for name in (name for name in summary["annual"]["other_costs"] if is_paid.get(name, True)):
+        label, sign = (f"less {name}", -1) if name in is_paid else (f"plus {name.replace('_', ' ')}", 1)
+        rows.append([label, *(_whole(sign * own["other_costs"].get(name, 0)) for own in columns)])
     rows.append(["net cost", *(_whole(own["net_cost"]) for own in columns)])
     if any(site["energy_kwh"] for site in (*summary["storage"], *summary.get("later_storage", ()))):
         rows.append(

@@ -52,7 +52,8 @@ class Prospect:
         self._needs: list[dict[UpgradeSet, Need]] = [{} for _ in sketch.build_years]
         new = [site for site in sketch.study.sites if not site.existing and may_build]
         is_controlled = sketch.operator(True).matrices.controls_more_than_new_storage
-        is_bound = is_controlled or sketch.study.constraints or not sketch.study.line.projectable
+        has_rules = sketch.study.constraints or (may_build and sketch.study.required_services)
+        is_bound = is_controlled or has_rules or not sketch.study.line.projectable
         self._is_plain = not is_bound and all(site.may_stay_empty for site in new)
         self._has_help, self._may_pay = bool(new or is_bound), may_pay and bool(new)
 

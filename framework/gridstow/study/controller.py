@@ -96,7 +96,8 @@ class Moment(ABC):
         """Change a command as little as keeps the limits, in this step's exact power flow.
 
         Reactive power is used first, then the stores, and curtailment last. It also holds a charged peak to
-        the higher of that so far and that of today's schedule, if the controller has asked for one.
+        the higher of that so far and that of today's schedule, if the controller has asked for one. It leaves
+        room in the converters and the stores for today's reserve and backup, unless the limits need it.
 
         Args:
             command: The command.

@@ -96,6 +96,12 @@ def _unshared(study: Any, changes: Mapping[str, Any]) -> Iterator[tuple[str, str
             yield f"the network's layout at {kind} {name}", _FIRST_STAGE
     if [each.name for each in changed("upgrades")] != [each.name for each in study.upgrades]:
         yield "which upgrades there are", _FIRST_STAGE
+    kinds = (
+        [(own.name, type(own), own.is_required) for own in each]
+        for each in (study.services, changed("services"))
+    )
+    if next(kinds) != next(kinds):
+        yield "which services there are, or which are required", "the futures' accounts are added up"
 
 
 def _terms(site: Site) -> dict[str, Any]:

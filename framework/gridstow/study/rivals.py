@@ -3,6 +3,7 @@
 from attrs import evolve
 
 from gridstow import plugins
+from gridstow.study.services import of_existing_sites
 from gridstow.study.sizing import SizingStrategy
 from gridstow.study.study import Search, Study
 
@@ -29,4 +30,5 @@ def without_new_sites(study: Study) -> Study:
         # The user's function may name the variables of any site.
         loose = {"optional": True, "min_duration_hours": None, "max_duration_hours": None}
         sites = [site if site.existing else evolve(site, **loose).barred() for site in study.sites]  # type: ignore[arg-type]
-    return evolve(study, sites=sites, search=evolve(money_search(study), max_sites=None))
+    services = of_existing_sites(study.services, study.sites)
+    return evolve(study, sites=sites, services=services, search=evolve(money_search(study), max_sites=None))

@@ -103,6 +103,18 @@ class Site(Option[SiteDesign]):
         _, k1, k2 = self.pcs.loss_coefficients if has_losses(self.pcs) else (0.0, 0.0, 0.0)
         return Inverter(("storage", self.name, self.bus), self.control, None, (k1, k2))
 
+    @property
+    def call_efficiencies(self) -> dict[str, float]:
+        """Between the store and the grid, for power that is called "up" or "down" on top of the schedule.
+
+        Up, it has the converter's loss where that rises most steeply, so that a call never runs short.
+        """
+        _, k1, k2 = self.pcs.loss_coefficients if has_losses(self.pcs) else (0.0, 0.0, 0.0)
+        return {
+            "up": self.pcs.efficiency * self.battery.discharge_efficiency / (1 + k1 + 2 * k2),
+            "down": self.pcs.efficiency * self.battery.charge_efficiency,
+        }
+
     def _probed(self, voltages: np.ndarray, p: float) -> np.ndarray:
         """What the control feeds in at these voltages, if the dispatch asks for a share `p` of the rating."""
         assert self.control

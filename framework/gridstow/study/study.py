@@ -17,6 +17,7 @@ from gridstow.grid.upgraded import changed
 from gridstow.model.components import PV, Line, Load, Tariff
 from gridstow.model.economics import Economics
 from gridstow.model.objective import Objective, Weights
+from gridstow.model.service import Service
 from gridstow.model.timeline import Timeline
 from gridstow.study import offers
 from gridstow.study.catalogue import Catalogue
@@ -25,6 +26,7 @@ from gridstow.study.design import Design, Operation
 from gridstow.study.future import Future, check_futures
 from gridstow.study.matching import Offer
 from gridstow.study.option import Choice, Option
+from gridstow.study.services import check_services
 from gridstow.study.site import Site
 from gridstow.study.strategy import Strategy
 from gridstow.study.upgrade import Upgrade, UpgradeSet, changes_of
@@ -166,6 +168,7 @@ class Study:
         futures: The ways in which the study may turn out. Without any, it turns out as it is given.
         file: The file that it was read from, for `export`. `read_study` sets it; leave it out.
         backtest: The settings of a backtest.
+        services: What the storage provides besides energy, such as reserve.
 
     Raises:
         InputError: If the arguments do not fit together, as when a site's bus is not in the network.
@@ -196,6 +199,7 @@ class Study:
     futures: tuple[Future, ...] = field(default=(), converter=frozen_tuple)
     file: StudyFile | None = field(default=None, eq=False, repr=False)
     backtest: Backtest = field(factory=Backtest, eq=False)
+    services: tuple[Service, ...] = field(default=(), converter=frozen_tuple)
 
     def __attrs_post_init__(self) -> None:
         if self.size > _MAX_SIZE:
@@ -248,6 +252,7 @@ class Study:
         if self.upgrades:
             self._fit_upgrades()
         try:
+            check_services(self.services, self.sites)
             check_futures(self.futures)
         except InputError as error:
             raise self._error(str(error)) from None
@@ -337,6 +342,10 @@ class Study:
     def options(self) -> tuple[Option, ...]:
         """All that can be bought."""
         return (*self.sites, *self.upgrades)
+
+    @property
+    def required_services(self) -> list[str]:
+        return [service.name for service in self.services if service.is_required]
 
     @property
     def offers_upgrades(self) -> bool:

@@ -89,7 +89,7 @@ def _moved(current: SiteAppraisal, price: float, power: float, energy: float, de
     (low, high), top, bottom = site.window(sizes), 0.0, 0.0
     if depth < 1:
         # Narrow the window to cut into the range of charge in use, from the side that has more room.
-        soc = current.schedule.duty(sizes.energy_kwh).soc
+        soc = np.divide(current.schedule.span_kwh, sizes.energy_kwh or np.inf)
         cut = (1 - depth) * np.ptp(soc)
         if high - soc.max() >= soc.min() - low - 1e-6:
             top = min(max(float(soc.max() - cut), sizes.initial_soc) - high, 0)

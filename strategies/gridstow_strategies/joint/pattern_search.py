@@ -7,6 +7,7 @@ to get across the discontinuities that such a model may have.
 import math
 from collections.abc import Iterator
 
+import numpy as np
 from attrs import evolve
 
 from gridstow import Appraisal, Design, Site, SiteAppraisal, SiteDesign, Sizer
@@ -51,7 +52,8 @@ def _in_the_window_used(site: SiteAppraisal) -> SiteDesign:
     """Narrow a site's window to the charge in use, so that a step inwards binds. Not on typical days."""
     if not site.sizes.energy_kwh or site.schedule.study.timeline.stands_for:
         return site.sizes
-    soc, (low, high) = site.schedule.duty(site.sizes.energy_kwh).soc, site.schedule.site.window(site.sizes)
+    soc = np.divide(site.schedule.span_kwh, site.sizes.energy_kwh)
+    low, high = site.schedule.site.window(site.sizes)
     low = min(max(low, round(float(soc.min()), 5)), site.sizes.initial_soc)
     high = max(min(high, round(float(soc.max()), 5)), site.sizes.initial_soc)
     return evolve(site.sizes, soc_min=low, soc_max=high)

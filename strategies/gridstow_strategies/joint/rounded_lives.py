@@ -178,7 +178,7 @@ def _refitted(site: Site, oversizing: Oversizing, target: LifeTarget, latest: Ap
     if site.initial_soc.step is None:
         return _Choice(target, (low, high))
     stored = oversizing.schedule.stored_kwh
-    wanted = low + (high - low) * (stored[0, 0] - stored.min()) / oversizing.swing_kwh
+    wanted = low + (high - low) * (stored[0, 0] - oversizing.lowest_kwh) / oversizing.swing_kwh
     allowed = [site.initial_soc.value(step) for step in range(site.initial_soc.count or 0)]
     initial = min(allowed, key=lambda soc: (not low <= soc <= high, abs(soc - wanted)))
     shift = initial - min(max(initial, low), high)

@@ -29,6 +29,7 @@ from gridstow.files.tables.table import TableOptions
 from gridstow.grid.network import Injection, Network
 from gridstow.model.economics import Economics
 from gridstow.model.objective import Objective
+from gridstow.model.service import Service
 from gridstow.model.timeline import Timeline
 from gridstow.study.controller import Backtest
 from gridstow.study.site import Site
@@ -98,7 +99,7 @@ def _arguments(
     data: _Data | None = None,
 ) -> tuple[Arguments, _Data]:
     """Those of a `Study`, from tables that it takes apart. `data` saves reading their files again."""
-    known = ["name", "currency", *TABLES, "site", "upgrade", "future", "format_version"]
+    known = ["name", "currency", *TABLES, "site", "upgrade", "service", "future", "format_version"]
     schema.check_keys(document, known, root)
     tables = {name: schema.as_table(document.get(name, {}), root / name) for name in TABLES}
 
@@ -113,6 +114,7 @@ def _arguments(
         "search": _search(tables["search"], root / "search"),
         "tariff": schema.part("tariffs", tables["tariff"], root / "tariff", "series"),
     }
+    settings["services"] = _services(document.get("service", []), root / "service")
     sites = _sites(tables["storage"], document.get("site", []), root)
     upgrades = read_upgrades(document.get("upgrade", []), root / "upgrade")
     upgrade_table = UpgradeTable(tables["upgrades"], root / "upgrades")
@@ -198,6 +200,21 @@ def _search(table: dict[str, Any], place: Place) -> Search:
     for name in table.keys() & strategies:
         schema.fill(schema.load("strategies", name, place), table.pop(name), place / name)
     return schema.fill(Search, table, place, strategy=strategy)
+
+
+def _services(entries: Any, place: Place) -> tuple[Service, ...]:
+    """A name that is left out is made from the type and the direction."""
+    if not isinstance(entries, list):
+        raise place.error("write each service under its own [[service]], with double brackets.")
+    services = []
+    for number, entry in enumerate(entries, 1):
+        if not isinstance(entry, Service):
+            table = schema.as_table(entry, place / number)
+            words = (table.get(key) for key in ("type", "direction"))
+            table.setdefault("name", " ".join(word for word in words if isinstance(word, str)) or str(number))
+            entry = schema.part("services", table, place / table["name"], None)
+        services.append(entry)
+    return tuple(services)
 
 
 def _sites(storage: dict[str, Any], entries: Any, root: Place) -> list[Site]:

@@ -19,7 +19,8 @@ OF_SERIES = (KW, PER_KWH, None)
 
 _KILO = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6}
 _POWER = re.compile(r"([kmg]?) ?w(?:atts?)?(h?)(?: ?(?:/|per) ?(?:step|interval|hh|half hour))?")
-_PRICE = re.compile(r"(.*?) ?(?:/|\bper) ?([km])wh")
+# A price for a kW held ready for an hour, as in EUR/MW/h, has the dimension of one per kWh.
+_PRICE = re.compile(r"(.*?) ?(?:/|\bper) ?([km])w(?:h| ?(?:[/*·-]|per|and)? ?(?:h|hr|hour))")
 _CENTS = re.compile(r"(?:(?:eur|euro|usd?|€) ?)?(?:c|ct|cts|cents?|¢)€?|p|pence|[öøo]re|gr|rp|snt")
 _MONEY = re.compile(r"|[a-z]{0,3} ?[$€£¥₹]|[a-z]{2,3}|euros?|dollars?|zł|kč|元")
 _SPELLINGS: dict[str | None, dict[str, float]] = {

@@ -1,7 +1,7 @@
 """Collects the equations of a study's components. The network is added later, projected or as equations."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from typing import Any, NamedTuple
@@ -13,7 +13,9 @@ import xarray as xr
 from gridstow.errors import InputError
 from gridstow.formulation.equations import mistakes, year_cycle
 from gridstow.formulation.equations.billing import Billing
+from gridstow.formulation.equations.headroom import Headroom
 from gridstow.formulation.equations.mistakes import written_by
+from gridstow.formulation.equations.services import Services
 from gridstow.formulation.equations.site_part import SitePart
 from gridstow.formulation.equations.sizes import add_sizes, hold_switches
 from gridstow.formulation.profiles import profiled
@@ -38,12 +40,13 @@ class Feed(NamedTuple):
     loss_kw: linopy.LinearExpression | None = None  # of their converters, which `power` is net of
     growth: float = 1.0  # of plants, and so of their inverters
     rating_kw: linopy.LinearExpression | None = None  # of storage, at each step, if any has a local control
+    calls: Mapping[str, linopy.LinearExpression] = {}  # the kW that a full call of reserve adds, by direction
 
 
 class Component(NamedTuple):
     """The instances of one class in the model."""
 
-    kind: str  # "battery", "pcs", "load", "pv", "tariff" or "line"
+    kind: str  # "battery", "pcs", "load", "pv", "service", "tariff" or "line"
     part: Part
 
     @property
@@ -61,6 +64,9 @@ class Devices:
         self.components: list[Component] = []
         self.midnights: list[linopy.Variable] = []  # each day's initial energy, for cycle = "year"
         self.wear: dict[str, linopy.LinearExpression] = {}
+        self.services: Services | None = None
+        self.headroom: Headroom | None = None
+        self._spans: list[year_cycle.DaySpan] = []
         network, time = study.network, study.timeline
         loads, pv, generators = (
             profiled(units, time, study.source) for units in (network.loads, network.pv, network.generators)
@@ -75,6 +81,7 @@ class Devices:
         if sites:
             self.design = add_sizes(self.model, study)
             self.terminals = self._add_batteries(sites)
+            self.scheduled = self._add_services(sites, growth) if study.services else self.terminals
             self._add_converters(sites)
             users = (comp.part for comp in self.components if getattr(comp.part, "uses_built", False))
             hold_switches(self.design, study, {name for part in users for name in part.names})
@@ -83,7 +90,24 @@ class Devices:
         tariff = Component("tariff", self.model.part(type(study.tariff).__name__, (), [study.tariff]))
         self.components.append(tariff)
         self.billing.add_meter(tariff.part, [(feed.kind, feed.power) for feed in self.feeds])
+        if self.services:
+            self.services.book()
         self.own_constraints = self._add_own_constraints()
+
+    def _add_services(self, sites: Sequence[Site], growth: Growth) -> Terminals:
+        """Returns the cells' terminals as the converters see them, without the energy that is called."""
+        batteries = tuple(f"{part.label}-" for kind, part in self.components if kind == "battery")
+        rules = {
+            name: rule for name, rule in self.model.linopy.constraints.items() if name.startswith(batteries)
+        }
+        self.services = Services(self.study, self.model, self.design.sizes, growth.load)
+        self.components += [Component("service", each.part) for each in self.services]
+        self.is_only_storage &= not self.services.reads_loads
+        self.headroom = Headroom(self.model, sites, self.design.sizes, self.services)
+        scheduled = self.headroom.scheduled(self.terminals)
+        self.headroom.fit_stores(self.terminals.stored_kwh, self.midnights, self._spans)
+        self.headroom.fit_cells(rules, self.terminals, scheduled)
+        return scheduled
 
     def _add_own_constraints(self) -> list[str]:
         """Call the study's `constraints` function, and return the names of the constraints that it adds."""
@@ -159,7 +183,7 @@ class Devices:
         cells = _cells(part, sizes._replace(initial_kwh=midnight))
         added = list(self.model.linopy.constraints)[known:]
         year_cycle.open_days(self.model, added, midnight, cells.stored_kwh)
-        year_cycle.link_days(year, sizes, midnight, cells.stored_kwh)
+        self._spans += filter(None, [year_cycle.link_days(year, sizes, midnight, cells.stored_kwh)])
         self.midnights.append(midnight)
         return cells
 
@@ -167,13 +191,16 @@ class Devices:
         for units, instances in _by_class(sites, [site.pcs for site in sites]):
             with self._site_part("pcs", units, instances) as part:
                 sizes = _select(self.design.sizes, part)
-                fed = instances[0].build(part, sizes, _select(self.terminals, part))
+                fed = instances[0].build(part, sizes, _select(self.scheduled, part))
                 whole, *phases = (part.if_built(mistakes.power(part, pq)) for pq in _with_phases(fed))
                 if part.loss_kw is None and any(map(has_losses, instances)):
                     whole, *phases = _less_losses(part, sizes.power_kw, whole, phases)
                 self._feed("storage", units, whole, phases)
                 if any(site.control for site in units):
                     self._leave_room(part, units, sizes.power_kw)
+                if self.headroom:
+                    self.headroom.fit_converters(part, phases or [whole])
+                    self.feeds[-1] = _with_calls(self.feeds[-1], self.headroom, part)
 
     def _leave_room(self, part: Part, sites: Sequence[Site], rating_kw: linopy.Variable) -> None:
         """Keeps the latest converters' active power low enough for the reactive power of their controls."""
@@ -193,6 +220,15 @@ def _by_class(units: Sequence[Any], instances: Sequence[Any]) -> Iterator[tuple[
         members[type(instance)][0].append(unit)
         members[type(instance)][1].append(instance)
     return iter(members.values())
+
+
+def _with_calls(feed: Feed, headroom: Headroom, part: Part) -> Feed:
+    """Return a storage feed with the mean of what is called in its power, and with the full calls."""
+    if headroom.called:
+        mean = headroom.mean_call(part.names)
+        phases = [phase._replace(p_kw=mean / 3 + phase.p_kw) for phase in feed.phases]
+        feed = feed._replace(power=feed.power._replace(p_kw=mean + feed.power.p_kw), phases=phases)
+    return feed._replace(calls=headroom.full_calls(part.names))
 
 
 def _with_phases(fed: Any) -> list[Any]:

@@ -10,6 +10,7 @@ leaks, so with κ the share that a day keeps,
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -83,13 +84,20 @@ def _first_day(constraint: Constraint) -> tuple[np.ndarray, np.ndarray]:
     return labels, np.where(labels >= 0, values, 0)
 
 
-def link_days(part: Part, sizes: Sizes, midnight: Variable, stored: Variable) -> None:
+class DaySpan(NamedTuple):
+    """Bounds on a typical day's stored energy, which the window must hold on all days that it stands for."""
+
+    bottom: Variable
+    top: Variable
+
+
+def link_days(part: Part, sizes: Sizes, midnight: Variable, stored: Variable) -> DaySpan | None:
     """Start each day with the energy that the last one left, and the year with `initial_kwh`."""
     time, end = part.timeline, stored.isel(step=-1, drop=True)
     if time.stands_for is None:
         part.constrain("carried", midnight == end.roll(period=1))
         part.constrain("new_year", midnight.isel(period=0, drop=True) == sizes.initial_kwh)
-        return
+        return None
     days = pd.RangeIndex(len(time.sequence), name="day")
 
     def by_day(typical: Variable) -> Variable:
@@ -105,6 +113,7 @@ def link_days(part: Part, sizes: Sizes, midnight: Variable, stored: Variable) ->
     for when, share, where in (("start", 1, None), ("end", kept, kept < 1)):
         part.constrain(f"ceiling_at_{when}", by_day(top) + offset * share <= sizes.ceiling_kwh, where)
         part.constrain(f"floor_at_{when}", by_day(bottom) + offset * share >= sizes.floor_kwh, where)
+    return DaySpan(bottom, top)
 
 
 def own_days(time: Timeline) -> list[int]:

@@ -59,8 +59,8 @@ class Injections:
 
     `uncontrolled` is complex, per unit, as (port, period, step). The rating of an inverter with a local
     control is among them: a plant's is known, and a site's is a control.
-    `sites`, `devices` and `phases` give the
-    controlled devices' powers, as `Dispatch` has them.
+    `calls` has the same controls with all reserve of one direction fully called, by that direction.
+    `sites`, `devices` and `phases` give the controlled devices' powers, as `Dispatch` has them.
     """
 
     def __init__(self, study: Study, feeds: Sequence[Feed], columns: Columns) -> None:
@@ -75,9 +75,13 @@ class Injections:
         moved: list[dict[tuple[int, bool], list[sparse.csr_array]]] = [
             defaultdict(list) for _ in topology.feeders
         ]
+        called: dict[str, list[dict[tuple[int, bool], list[sparse.csr_array]]]] = {
+            way: [defaultdict(list) for _ in moved] for feed in feeds for way in feed.calls
+        }
         controlled: list[tuple[str, PowerRows]] = []
         for feed in self._feeds:
             total, *phases = (self._rows(feed, power) for power in (feed.power, *feed.phases))
+            calls = {way: total._replace(p_kw=columns.lower(kw)) for way, kw in feed.calls.items()}
             self._add_known(self.uncontrolled, feed, total)
             if not (total.p_kw.matrix.nnz or total.q_kvar.matrix.nnz):
                 continue
@@ -93,10 +97,22 @@ class Injections:
                     rating = total._replace(q_kvar=columns.lower(feed.rating_kw)).of([name]).q_kvar
                     moved[feeder][rated, True].append(rating.matrix / BASE_KVA)
                 for port, rows in connections:
+                    for way, call in calls.items():
+                        share = call.of([name]).p_kw.matrix / (BASE_KVA * len(connections))
+                        called[way][feeder][port, False] += [share] * bool(share.nnz)
                     for is_reactive, power in ((False, rows.p_kw), (True, rows.q_kvar)):
                         if power.matrix.nnz:
                             moved[feeder][port, is_reactive].append(power.matrix / BASE_KVA)
         self.controls = [self._controls(by_port) for by_port in moved]
+        self.calls = {
+            way: [
+                self._controls({at: [*rows, *more[at]] for at, rows in by_port.items()})
+                if any(more.values())
+                else controls
+                for controls, by_port, more in zip(self.controls, moved, added, strict=True)
+            ]
+            for way, added in called.items()
+        }
         self._influences: dict[int, Influence] = {}
         storage = {rows.names[0]: rows for kind, rows in controlled if kind == "storage"}
         self.sites = PowerRows.stack([storage[site.name] for site in self._study.sites], columns.count)

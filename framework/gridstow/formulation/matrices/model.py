@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Sequence
 
 import numpy as np
 from attrs import evolve
@@ -13,9 +14,10 @@ from gridstow.formulation.dispatch import Dispatch
 from gridstow.formulation.equations.devices import Devices
 from gridstow.formulation.equations.network import NetworkEquations
 from gridstow.formulation.equations.sizes import LABEL
-from gridstow.formulation.matrices.injections import Injections
+from gridstow.formulation.matrices.injections import Controls, Injections
 from gridstow.formulation.matrices.meter import Meter
 from gridstow.formulation.matrices.objective import CostVector
+from gridstow.formulation.matrices.services import ServiceColumns
 from gridstow.formulation.matrices.sizes import SizeColumns
 from gridstow.formulation.matrices.storage import Pairs, StorageColumns
 from gridstow.formulation.matrices.variables import Variables
@@ -33,6 +35,7 @@ class MatrixModel:
     Each of its parts serves one kind of reader:
 
     - `sizes`, `storage`, `pairs` and `variables` say which columns of x are what.
+    - `services` has the offers of reserve and backup.
     - `injections` is what the power flow takes.
     - `objective` is what the solvers minimise, and `meter` what the tariff bills.
     - `devices` is the linopy model that it came from, and `conformity` checks an x against that.
@@ -61,6 +64,7 @@ class MatrixModel:
             self.sizes, self.pairs = SizeColumns(devices, columns, program), Pairs.of(devices.model, columns)
             self.storage = StorageColumns(devices, columns, program, self.sizes)
             check_open_days(devices, columns, program, self.sizes.largest)
+            self.services = ServiceColumns(devices, columns, self.sizes)
             self.variables = Variables(devices, columns, program)
             self.conformity = Conformity(devices.model, self.scale_kw, f"{LABEL}-")
             self.meter = Meter(devices.billing, columns, program, self.pairs.columns)
@@ -74,7 +78,7 @@ class MatrixModel:
         devices, meter = self.devices, self.meter
         ignores_demand = devices.is_only_storage and devices.billing.is_a_price and meter.is_checked
         if self.sites and not self.network and ignores_demand:
-            bare = MatrixModel(evolve(study, sites=()), self.operation, year)
+            bare = MatrixModel(evolve(study, sites=(), services=()), self.operation, year)
             prices = [bare.meter.price, bare.meter.loss_price], [meter.price, meter.loss_price]
             if np.array_equal(*prices) and bool(bare.study.topology.mesh) == bool(study.topology.mesh):
                 later = copy.copy(self)
@@ -123,12 +127,18 @@ class MatrixModel:
         stored = np.concatenate([self.storage.midnight[..., None], self.storage.stored], axis=2)
         devices = injections.devices.at(x, *shape)
         withheld_kw = -(injections.devices.p_kw.matrix @ x).reshape(-1, *shape) - devices.converter_loss_kw
-        controls = ((matrix @ x).reshape(*shape, len(nodes)) for nodes, _, matrix in injections.controls)
+
+        def decoded(by_feeder: Sequence[Controls]) -> tuple[np.ndarray, ...]:
+            by_step = ((matrix @ x).reshape(*shape, len(nodes)) for nodes, _, matrix in by_feeder)
+            return tuple(np.moveaxis(own, 2, 0) for own in by_step)
+
         return Dispatch(
             sites=injections.sites.at(x, *shape),
             stored_kwh=x[stored] * self.scale_kw,
             devices=devices,
             curtailed_kw=withheld_kw[injections.is_plant].sum(axis=0),
             phases={site: rows.at(x, *shape) for site, rows in injections.phases.items()},
-            controls=tuple(np.moveaxis(by_step, 2, 0) for by_step in controls),
+            controls=decoded(injections.controls),
+            offers=self.services.offers(x),
+            calls={way: decoded(controls) for way, controls in injections.calls.items()},
         )

@@ -17,12 +17,15 @@ class StorageColumns:
     """The batteries' columns in x. `charge`, `discharge` and `stored` are (site, period, step).
 
     `midnight` is the energy at the start of each (site, period). `carries` marks the sites that link days.
+    `scheduled` are the charge and the discharge without the share of reserve that is called.
     """
 
     def __init__(self, devices: Devices, columns: Columns, program: Program, sizes: SizeColumns) -> None:
         sites, time = devices.study.sites, devices.study.timeline
-        terminals = np.array([columns.of(variable) for variable in devices.terminals] if sites else [], int)
-        self.charge, self.discharge, self.stored = terminals.reshape(3, len(sites), time.periods, time.steps)
+        variables = (*devices.terminals, *devices.scheduled[:2]) if sites else ()
+        terminals = np.array([columns.of(variable) for variable in variables], int)
+        terminals = terminals.reshape(5, len(sites), time.periods, time.steps)
+        self.charge, self.discharge, self.stored, *self.scheduled = terminals
         self.midnight = np.repeat(sizes["initial_kwh"][:, None], time.periods, axis=1)
         self.carries = [site.cycle == "year" for site in sites]
         names = [site.name for site in sites]

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from gridstow.formulation.equations import sizes, year_cycle
+from gridstow.formulation.equations import headroom, sizes, year_cycle
 from gridstow.formulation.equations.devices import Devices
 from gridstow.formulation.program import Columns, Program
 from gridstow.formulation.wear import equations as wear
@@ -35,8 +35,10 @@ class Variables:
     @cached_property
     def sites(self) -> np.ndarray:
         """The number of the site that each column belongs to, or -1."""
-        labels = [part.label for kind, part in self._components if kind in ("battery", "pcs")]
-        prefixes = tuple(f"{label}-" for label in (*labels, sizes.LABEL, wear.LABEL, year_cycle.LABEL))
+        labels = [part.label for kind, part in self._components if kind in ("battery", "pcs", "service")]
+        prefixes = tuple(
+            f"{label}-" for label in (*labels, sizes.LABEL, wear.LABEL, headroom.LABEL, year_cycle.LABEL)
+        )
         sites = np.full(self._columns.count + 1, -1)
         for name, variable in self.by_name.items():
             if name.startswith(prefixes) and "name" in variable.dims:

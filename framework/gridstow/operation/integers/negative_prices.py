@@ -40,9 +40,7 @@ def _planned(block: Block, fixed: np.ndarray, x: np.ndarray) -> np.ndarray:
         kept = site.pcs.efficiency * (1 - sum(site.pcs.loss_coefficients[1:]) if has_losses(site.pcs) else 1)
         into, out = kept * site.battery.charge_efficiency, kept * site.battery.discharge_efficiency
         for period in periods if power > 0 and ceiling > floor else ():
-            charge, discharge, stored = (
-                at[number, period] for at in (storage.charge, storage.discharge, storage.stored)
-            )
+            charge, discharge, stored = (at[number, period] for at in (*storage.scheduled, storage.stored))
             if np.isin(charge[0], block.columns):
                 price, span = matrices.meter.price[period], ceiling - floor
                 reach = power * matrices.study.timeline.step_hours / span

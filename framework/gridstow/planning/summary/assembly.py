@@ -20,6 +20,7 @@ from gridstow.planning.summary.headroom import headroom, note_on, rests_on_one_y
 from gridstow.planning.summary.hosting import hosting
 from gridstow.planning.summary.inverters import inverter_rows, on_inverters
 from gridstow.planning.summary.sensitivity import sensitivity
+from gridstow.planning.summary.services import income_rows, on_services
 from gridstow.planning.summary.upgrades import purchases, storage_verdict, upgrade_rows
 from gridstow.planning.summary.what_binds import what_binds
 from gridstow.planning.summary.yearly_margins import yearly_margins
@@ -77,6 +78,8 @@ def summarise(
         "check": check,
     }
     summary |= {"inverters": rows} if (rows := inverter_rows(widest)) else {}
+    if study.services and operated.is_feasible and not (search and search.interrupted):
+        summary["income"] = income_rows(widest, notes)
     if study.offers_upgrades:
         summary["alternatives"] = storage_verdict(study, compared, without)
         with suppress(KeyboardInterrupt):
@@ -115,6 +118,7 @@ def summarise(
     notes += doubts.past_stated_limits(study, verdict.extremes(widest))
     notes += taps.hunting(widest)
     notes += on_inverters(widest)
+    notes += on_services(study, widest)
     notes += [] if study.catalogue.automatic or operated.design.upgrades else taps.cure_by_taps(searched)
     summary |= {
         "operation": operated.design.operation,

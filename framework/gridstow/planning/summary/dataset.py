@@ -9,10 +9,11 @@ import xarray as xr
 from gridstow.evaluation.operated import OperatedDays, OperatedDesign
 from gridstow.evaluation.project import cells_of
 from gridstow.evaluation.replay import Replay
-from gridstow.formulation.dispatch import Dispatch
+from gridstow.formulation.dispatch import OFFERED, Dispatch
 from gridstow.formulation.matrices.model import MatrixModel
 from gridstow.grid.controls import CapacitorControl, Regulator
 from gridstow.model.economics import COST_PARTS
+from gridstow.model.service import CALLS
 from gridstow.operation.operator import Operator
 from gridstow.planning.summary.financials import cash_flow, payments, residual_value
 from gridstow.planning.summary.yearly_margins import YearlyMargins
@@ -37,6 +38,7 @@ def dataset(operated: OperatedDesign, baseline: OperatedDays | None, costs: np.n
         **_positions(operator, before, after),
         **_for_export(operator.matrices, appraisal.run.x, first.dispatch),
         **_inverters(operator, after),
+        **_services(first),
         "wear_per_year": ("name", [float(s.life.wear_per_year) for s in operated.widest.appraisal.sites]),
         "year": np.arange(operator.study.economics.project_years + 1),
         "part": _text(COST_PARTS),
@@ -174,6 +176,51 @@ def _inverters(operator: Operator, flow: Replay) -> dict[str, Any]:
         "inverter_added_kw": (("inverter", *_TIME), flow.changes_kva.real),
         "inverter_added_kvar": (("inverter", *_TIME), flow.changes_kva.imag),
     }
+
+
+def _services(days: OperatedDays) -> dict[str, Any]:
+    """Returns the offers. Each array `called_X` is X with all reserve of a direction fully called."""
+    operator, dispatch, flows = days.operator, days.dispatch, days.after.calls
+    if not dispatch.offers:
+        return {}
+    arrays: dict[str, Any] = {"service": _text(dispatch.offers)}
+    for name in (*OFFERED, "income_per_hour"):
+        arrays[f"offer_{name}"] = (
+            ("service", "name", *_TIME),
+            [getattr(own, name) for own in dispatch.offers.values()],
+        )
+    arrays["service_needed_kwh"] = (
+        ("service", *_TIME),
+        [rows.needed_kwh for rows in operator.matrices.services],
+    )
+    arrays["service_called_share"] = "service", [own.called_share for own in dispatch.offers.values()]
+    each = [_on_a_call(days, way) for way in flows]
+    for name, (dims, _) in each[0].items() if each else ():
+        arrays[f"called_{name}"] = ("call", *dims), [own[name][1] for own in each]
+    return arrays | ({"call": _text(flows)} if flows else {})
+
+
+def _on_a_call(days: OperatedDays, way: str) -> dict[str, Any]:
+    """Returns the arrays that a full call changes, without their dimension `case`."""
+    operator, flow = days.operator, days.after.calls[way]
+    called = days._replace(after=flow).dispatch
+    added = CALLS[way] * called.offered_kw(way) - called.called_kw
+    arrays: dict[str, Any] = {
+        "p_kw": (("name", *_TIME), called.sites.p_kw + added),
+        "q_kvar": (("name", *_TIME), called.sites.q_kvar),
+        "voltage": (("bus", *_TIME), flow.voltage),
+        "loading": (("branch", "period"), flow.loading),
+        "losses_kw": (_TIME, flow.losses_kw),
+        "supplied_kw": (_TIME, flow.supplied_kw),
+    }
+    if called.phases:
+        legs = [own.p_kw + added[called.sites.names.index(name)] / 3 for name, own in called.phases.items()]
+        arrays["phase_p_kw"] = ("four_leg_site", "phase", *_TIME), legs
+    positions, inverters = _positions(operator, flow, flow), _inverters(operator, flow)
+    arrays |= {
+        name: (own[0][1:], own[1][1]) for name in ("tap", "capacitor_steps") if (own := positions.get(name))
+    }
+    return arrays | {name: own for name, own in inverters.items() if name.startswith("inverter_added")}
 
 
 def _for_export(matrices: MatrixModel, x: np.ndarray, dispatch: Dispatch) -> dict[str, Any]:

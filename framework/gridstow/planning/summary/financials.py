@@ -21,6 +21,7 @@ from gridstow.model.economics import (
     payback_years,
     rates_of_return,
 )
+from gridstow.planning.summary.services import service_rows
 
 FASTER_AGEING = 1.1  # fixed by the result key `net_cost_if_ageing_10_percent_faster`
 
@@ -37,6 +38,7 @@ def figures(plan: OperatedDays, baseline: OperatedDays | None, is_measured: bool
         "storage": storage(plan.appraisal),
         **({"later_storage": rows} if (rows := later_storage(plan.appraisal)) else {}),
         "converter_losses": converter_losses(plan),
+        **({"services": rows} if (rows := service_rows(plan)) else {}),
     }
 
 
@@ -103,11 +105,13 @@ def case(days: OperatedDays, idle_bill: float | None) -> dict[str, Any]:
     All cases count their bill from one `idle_bill`, as each interpolates growth between years of its own.
     """
     appraisal, billed = days.appraisal, bill(days)
+    earned = [0.0 - appraisal.accounts[service.name] for service in days.operator.study.services]
     return {
         "bill": None if idle_bill is None else idle_bill - billed["saving"],
         "bill_saving": billed["saving"],
         "loss_saving": appraisal.loss_saving,
-        "costs_off_the_bill": sum(appraisal.accounts.values()) + billed["saving"],
+        "costs_off_the_bill": sum(appraisal.accounts.values()) + billed["saving"] + sum(earned),
+        **({"service_income": sum(earned)} if earned else {}),
         "life_cycle_cost": float(appraisal.life_cycle_cost),
         "net_cost": appraisal.net_cost,
     }

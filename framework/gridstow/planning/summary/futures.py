@@ -78,6 +78,8 @@ def over_futures(
         key: _merged(each(key), weights) for key in ("annual", "bill", "converter_losses")
     }
     summary["storage"] = [_merged(rows, weights) for rows in zip(*each("storage"), strict=True)]
+    if "services" in summary:
+        summary["services"] = [_merged(rows, weights) for rows in zip(*each("services"), strict=True)]
     summary.pop("later_storage", None)
     summary["upgrades"] = _rows("upgrades", names, design, checked)
     summary |= {"later_storage": rows} if (rows := _rows("later_storage", names, design, checked)) else {}

@@ -47,7 +47,8 @@ def headroom(year: Year, days: Operator, design: Design, lives: Sequence[float])
         for end in reversed(span.ends)
     ]
     steps = list(dict.fromkeys(step for kind, own in kinds.items() for step in hard_steps(year, kind, own)))
-    probe = Probe(year.whole, LimitRows(study), steps) if steps else None
+    # The flow alone cannot say whether a required backup still lasts.
+    probe = Probe(year.whole, LimitRows(study), steps) if steps and not study.required_services else None
 
     def holds(state: State, kind: str, percent: int) -> bool:
         factors = economics.growth(state.year)._asdict()

@@ -3,6 +3,7 @@
 The sizes stay fixed. So does the dispatch, except that it is solved again for other growth of load and PV.
 """
 
+from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 from attrs import evolve
 
-from gridstow import progress
+from gridstow import plugins, progress
 from gridstow.errors import InputError
 from gridstow.evaluation.appraisal import Appraisal, appraise, with_lives
 from gridstow.evaluation.operated import OperatedDays, OperatedDesign
@@ -32,11 +33,15 @@ def at_the_same_dispatch(days: OperatedDays) -> list[dict[str, Any]]:
     spread = days.levelised(_owed_to_spread)
     costs: dict[str, tuple[float, Callable[[float], float]]] = {
         "cell_price": (_SHARE, partial(_at_cell_price, plan, economics)),
-        "price_spread": (_SHARE, lambda change: plan.net_cost - change * spread),
+        "price_spread": (_SHARE, partial(_with_more, plan, spread)),
         "ageing": (_SHARE, partial(_at_ageing, plan)),
         "price_growth": (_GROWTH, partial(_at_rate, plan, economics, "price_growth")),
         "discount_rate": (_INTEREST, partial(_at_rate, plan, economics, "discount_rate")),
     }
+    earned: dict[str, float] = defaultdict(float)
+    for service in (own for own in days.operator.study.services if not own.is_required):
+        earned[f"{plugins.name_of('services', service)}_price"] -= plan.accounts[service.name]
+    costs |= {name: (_SHARE, partial(_with_more, plan, income)) for name, income in earned.items()}
     rows: list[dict[str, Any]] = []
     for name, (step, cost) in costs.items():
         changes = [-step, step]
@@ -72,6 +77,10 @@ def _within_range(name: str, rate: float, step: float) -> list[float]:
     """Returns the steps down and up from a rate, shortened so that it stays in its valid range."""
     lowest = 0.0 if name == "discount_rate" else (rate - 1) / 2
     return [max(-step, lowest - rate), min(step, (1 - rate) / 2)]
+
+
+def _with_more(plan: Appraisal, income: float, change: float) -> float:
+    return plan.net_cost - change * income
 
 
 def _at_cell_price(plan: Appraisal, economics: Economics, change: float) -> float:

@@ -43,7 +43,7 @@ def cure_by_taps(days: OperatedDays) -> Iterator[str]:
     for band in [None] if all(changer.has_own_band for changer in changers) else bands:
         with suppress(InputError):  # as when the flow has no solution at some taps
             acting = network.with_taps_acting(None, band)
-            bare = evolve(study, network=acting, sites=(), solver=Solver(), constraints=None)
+            bare = evolve(study, network=acting, sites=(), services=(), solver=Solver(), constraints=None)
             operator, years = Operator(bare, "money"), {state.operator.year for state in days.states}
             flows = [idle_flow(operator.in_year(year), days.tolerance) for year in sorted(years)]
             left[band] = len({day for flow in flows for day in flow.failing})

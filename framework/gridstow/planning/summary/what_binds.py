@@ -120,7 +120,8 @@ def _sites_reaching(days: OperatedDays, violation: dict[str, Any]) -> set[str]:
     when = np.s_[:, violation["period"], violation["step"]]
     known = matrices.injections.uncontrolled[number][when][:, None]
     power = known.copy()
-    np.add.at(power[:, 0], nodes, directions * days.dispatch.controls[number][when])
+    controls = days.dispatch.calls.get(violation.get("call", ""), days.dispatch.controls)
+    np.add.at(power[:, 0], nodes, directions * controls[number][when])
     peak = np.abs(matrices.injections.uncontrolled[number]).sum(axis=0).max()
 
     def excess(port: int, added: complex) -> float:

@@ -12,6 +12,7 @@ from gridstow.results.cases import baseline_name
 from gridstow.results.record import PlanRecord
 from gridstow.results.report.sites import built, cases, new, total_new
 from gridstow.results.report.words import counted, joined, percent, size, whole
+from gridstow.results.services import is_required
 from gridstow.results.stages import later
 
 _MOST_BUSES_NAMED = 5
@@ -96,7 +97,13 @@ def need(plan: PlanRecord) -> str:
     """What goes wrong if nothing is done."""
     misses = widest_check(plan)["without_storage"]["misses"]
     if not misses:
-        dearer = plan.feasible and round(plan.net_cost) > 0 and new(plan) and _added_cost(plan) is None
+        dearer = (
+            plan.feasible
+            and not is_required(plan.summary)
+            and round(plan.net_cost) > 0
+            and new(plan)
+            and _added_cost(plan) is None
+        )
         cheaper = ", so building nothing would cost less" if dearer else ""
         within = (
             "stays within its limits in every year"
@@ -139,6 +146,7 @@ def _control_alone(plan: PlanRecord) -> str:
     if not baseline["holds"]:
         return f" {name} does not hold the limits."
     cheaper = ", so building nothing would cost less" if plan.feasible and round(added) > 0 else ""
+    cheaper *= not is_required(plan.summary)
     return f" {name} holds the limits {_money(plan, baseline['net_cost'])}{cheaper}."
 
 

@@ -38,6 +38,12 @@ def curve(values: np.ndarray, steps: int, hover: str) -> dict[str, Any]:
     return {"x0": DAY[0], "dx": _DAY_MS / steps, "y": values, "mode": "lines", "hovertemplate": hover}
 
 
+def stairs(values: Any, unit: str, style: dict[str, Any], digits: str = ",.0f") -> dict[str, Any]:
+    """A value holds through its step, so the last is repeated at midnight."""
+    held = curve(np.append(values, values[-1]), len(values), f"%{{y:{digits}}} {unit}")
+    return held | style | {"line": style["line"] | {"shape": "hv"}}
+
+
 def voltage(plan: PlanRecord, period: int) -> go.Figure:
     data, left = plan.data, room(plan.data.isel(period=[period]))
     volts, steps = data.voltage.values[:, :, period], data.sizes["step"]
@@ -88,11 +94,6 @@ def operation(plan: PlanRecord, period: int, site: str | None) -> go.Figure:
     day, currency = plan.data.isel(period=period), draw.literal(plan.summary["currency"])
     sites = [own for own in built(plan) if site in (None, own["name"])]
     steps = day.sizes["step"]
-
-    def stairs(values: Any, unit: str, style: dict[str, Any], digits: str = ",.0f") -> dict[str, Any]:
-        """A value holds through its step, so the last is repeated at midnight."""
-        held = curve(np.append(values, values[-1]), steps, f"%{{y:{digits}}} {unit}")
-        return held | style | {"line": style["line"] | {"shape": "hv"}}
 
     def powers(key: str, unit: str, among: list[dict[str, Any]]) -> list[dict[str, Any]]:
         return [stairs(own["arrays"][key].values[period], unit, own["trace"]) for own in among]

@@ -10,17 +10,10 @@ import plotly.graph_objects as go
 from gridstow.results.record import PlanRecord
 from gridstow.results.report import drawing as draw
 from gridstow.results.report.sites import cases
-from gridstow.results.report.words import whole
+from gridstow.results.report.words import titled, whole
 
 _NEEDS_LIFETIME = 'This figure needs economics.accounting = "lifetime".'
-_NAMES = {
-    "cell_price": "Cell price",
-    "price_spread": "Price spread",
-    "ageing": "Ageing",
-    "price_growth": "Price growth",
-    "feeder_growth": "Load and PV growth",
-    "discount_rate": "Discount rate",
-}
+_NAMES = {"feeder_growth": "Load and PV growth"}
 _RATES = ("price_growth", "feeder_growth", "discount_rate")
 
 
@@ -93,7 +86,7 @@ def tornado(plan: PlanRecord) -> go.Figure:
         "zeroline": False,
     }
     line = {"type": "line", "x0": base, "x1": base, "y0": -0.5, "y1": len(rows) - 0.5, "line": {"width": 1}}
-    y = draw.rows_axis([_NAMES[row["of"]] for row in rows])
+    y = draw.rows_axis([_NAMES.get(row["of"]) or titled(row["of"]) for row in rows])
     return draw.single(draw.Panel(traces, x, y, shapes=[line]), 48 * len(rows), barmode="overlay")
 
 

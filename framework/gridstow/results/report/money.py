@@ -10,12 +10,14 @@ import plotly.graph_objects as go
 from gridstow.results.record import PlanRecord
 from gridstow.results.report import drawing as draw
 from gridstow.results.report.words import titled, whole
+from gridstow.results.services import source_name
 from gridstow.results.stages import share_of
 
 
-def running_costs(annual: dict[str, Any]) -> dict[str, float]:
-    """What leads from the life-cycle cost to the net cost. Income is negative."""
-    others = {titled(name): cost for name, cost in annual["other_costs"].items()}
+def running_costs(summary: dict[str, Any], annual: dict[str, Any] | None = None) -> dict[str, float]:
+    """What leads from the life-cycle cost to the net cost. Income is negative. `annual` replaces its own."""
+    annual = annual or summary["annual"]
+    others = {source_name(summary, name): cost for name, cost in annual["other_costs"].items()}
     return {"Energy trading": -annual["arbitrage"], "Change in losses": -annual["loss_saving"], **others}
 
 
@@ -34,7 +36,7 @@ def costs(plan: PlanRecord) -> go.Figure:
             *rows * bool(mean(sites, "built")),
         ]
     rows.append(("Life-cycle cost", annual["life_cycle_cost"], "total"))
-    rows += [(name, cost, "relative") for name, cost in running_costs(annual).items()]
+    rows += [(name, cost, "relative") for name, cost in running_costs(summary).items()]
     rows.append(("Net cost", annual["net_cost"], "total"))
     names, values, measures = zip(*rows, strict=True)
     if not any(map(round, values)):

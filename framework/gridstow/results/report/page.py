@@ -10,7 +10,7 @@ from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
 from gridstow.errors import named
-from gridstow.results import ageing, alternatives, backtest, caveats, stages
+from gridstow.results import ageing, alternatives, backtest, caveats, services, stages
 from gridstow.results.bound import telling_gap
 from gridstow.results.cases import baseline_name, side_by_side
 from gridstow.results.record import ComparisonRecord, PlanRecord
@@ -85,6 +85,7 @@ def _environment() -> Environment:
         alternatives=alternatives,
         backtest=backtest,
         caveats=caveats,
+        services=services,
         stages=stages,
         answer=answer,
         baseline_name=baseline_name,

@@ -16,6 +16,7 @@ from gridstow.results.report import (
     money,
     phases,
     search,
+    services,
     stages,
     variants,
     year,
@@ -121,6 +122,25 @@ class Plots:
         if site is not None and site not in names:
             raise InputError(f"the plan has no site '{site}'. {suggestion(site, names)}")
         return day.operation(self._plan, self._period(period), site)
+
+    def offers(self, period: int | str | None = None) -> go.Figure:
+        """Plot what the sites offer to each service through a day.
+
+        Args:
+            period: The day's number from 0, or its label. None picks the same day as `voltage`.
+
+        Returns:
+            A figure of the reserve, the voltages on a full call, and the energy in hand for backup.
+        """
+        return services.offers(self._plan, self._period(period))
+
+    def income(self) -> go.Figure:
+        """Plot the yearly income by source, in a study with services.
+
+        Returns:
+            A figure of each source's income, beside what the same sizes would earn with no network limits.
+        """
+        return services.income(self._plan)
 
     def pcs_circle(self) -> go.Figure:
         """Plot each converter's operating points.

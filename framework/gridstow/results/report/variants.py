@@ -37,7 +37,7 @@ def costs(plans: Mapping[str, PlanRecord]) -> go.Figure:
     accounts = [
         {
             "Life-cycle cost": plan.summary["annual"]["life_cycle_cost"],
-            **running_costs(plan.summary["annual"]),
+            **running_costs(plan.summary),
         }
         for plan in plans.values()
     ]
