@@ -52,7 +52,8 @@ class CalibratedSelection(DaySelection):
     def __init__(self, year: Year) -> None:
         super().__init__(year)
         self._matrices, self._time = year.whole.matrices, year.study.timeline
-        affordable = _COLUMNS * self._time.periods // max(self._matrices.columns.count, 1)
+        flows = 1 + len(self._matrices.injections.calls)  # each call of reserve is solved beside the schedule
+        affordable = _COLUMNS * self._time.periods // max(flows * self._matrices.columns.count, 1)
         self._is_slow = affordable < 2 * _FEWEST_DAYS
         self._cost_error = _COST_ERROR if self._is_slow else _COST_ERROR / 2  # quick rounds can afford more
         asked_for = 0 if self._is_slow else year.study.typical_days

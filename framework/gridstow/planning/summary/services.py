@@ -1,5 +1,6 @@
 """What a result says of its services: their offers, and the income by source with what the limits cost."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -50,21 +51,40 @@ def _by_source(appraisal: Appraisal) -> dict[str, float]:
 
 def income_rows(days: OperatedDays, notes: list[str]) -> list[dict[str, Any]]:
     """The yearly `income` from each `source`, and what the same sizes would earn `without_limits`."""
-    own, free = _by_source(days.appraisal), None
+    own, free = _by_source(days.appraisal), defaultdict[str, float](float)
     try:
-        found = [without_limits(state) for state in progress.bar("Without the limits", "states", days.states)]
-        if not all(found):
-            raise SolverError("the power flow has no solution without them.")
-        weights = days.appraisal.project.weights() if days.appraisal.project else np.ones(1)
-        each = [_by_source(appraisal) for appraisal in found if appraisal]
-        sources = dict.fromkeys(source for state in (own, *each) for source in state)
-        free = {source: float(weights @ [state.get(source, 0.0) for state in each]) for source in sources}
+        for state, weight in progress.bar("Without the limits", "years", _of_each_year(days)):
+            if (found := without_limits(state)) is None:
+                raise SolverError("the power flow has no solution without them.")
+            for appraisal, share in ((found, weight), (state.appraisal, -weight)):
+                for source, money in _by_source(appraisal).items():
+                    free[source] += share * money
+        for source, money in own.items():
+            free[source] += money
     except (SolverError, KeyboardInterrupt) as error:
         notes.append(f"What the feeder's limits cost is left out: {str(error) or 'it was interrupted.'}")
+        free.clear()
     return [
-        {"source": source, "income": own.get(source, 0.0), "without_limits": free and free[source]}
-        for source in free or own
+        {"source": source, "income": own.get(source, 0.0), "without_limits": free.get(source)}
+        for source in own | free
     ]
+
+
+def _of_each_year(days: OperatedDays) -> list[tuple[OperatedDays, float]]:
+    """Of the states that differ in the cells' age alone: the one nearest the mean, with all weight."""
+    if not (project := days.appraisal.project):
+        return [(days, 1.0)]
+    alike = defaultdict(list)
+    for state, weight, solved in zip(days.states, project.weights(), project.states, strict=True):
+        kwh = sum(sizes.energy_kwh for sizes in state.appraisal.design.sites)
+        alike[state.operator, days.appraisal.design.standing(solved.state.year)].append((state, weight, kwh))
+    found = []
+    for states, weights, kwh in (zip(*own, strict=True) for own in alike.values()):
+        if total := sum(weights):
+            found.append(
+                (states[np.abs(np.subtract(kwh, np.dot(weights, kwh) / total)).argmin()], float(total))
+            )
+    return found
 
 
 def on_services(study: Study, days: OperatedDays) -> Iterator[str]:
