@@ -56,7 +56,7 @@ class _States:
         self,
         operator: Operator,
         design: Design,
-        run: Callable[[Operator, Sequence[Design]], list[DispatchSolution]],
+        run: Callable[[Operator, Sequence[Design], np.ndarray | None], list[DispatchSolution]],
         is_quick: bool,
     ) -> None:
         self._operator, self._design, self._run, self._is_quick = operator, design, run, is_quick
@@ -77,8 +77,25 @@ class _States:
             if (key := self._operator.in_state(state, self._design)) not in self._solved:
                 by_year[key[0]][key[1]] = None
         for operator, designs in by_year.items():
-            for design, run in zip(designs, self._run(operator, [*designs]), strict=True):
+            near = self._between(operator, next(iter(designs)))
+            for design, run in zip(designs, self._run(operator, [*designs], near), strict=True):
                 self._solved[operator, design] = appraise(operator, design, run)
+
+    def _between(self, operator: Operator, design: Design) -> np.ndarray | None:
+        """The mix of that year's dispatches with the next less and the next more capacity, if any."""
+        kwh = {
+            sum(sizes.energy_kwh for sizes in known.sites): appraisal.run
+            for (of_year, known), appraisal in self._solved.items()
+            if of_year is operator and not appraisal.run.violation
+        }
+        own = sum(sizes.energy_kwh for sizes in design.sites)
+        less, more = (
+            max((at for at in kwh if at < own), default=None),
+            min((at for at in kwh if at > own), default=None),
+        )
+        if less is None or more is None:
+            return None
+        return kwh[less].x + (own - less) / (more - less) * (kwh[more].x - kwh[less].x)
 
     def _at(self, state: State) -> SolvedState:
         if (key := self._operator.in_state(state, self._design)) not in self._solved:
@@ -126,11 +143,21 @@ def evaluate(
             accuracy = accuracy._replace(least_gain=_TOLERANCE * yearly / len(operator.blocks))
 
     def run(
-        of_year: Operator, ages: Sequence[Design], equipment: np.ndarray | None = None
+        of_year: Operator,
+        ages: Sequence[Design],
+        near: np.ndarray | None,
+        equipment: np.ndarray | None = None,
     ) -> list[DispatchSolution]:
         if accuracy.is_rough:  # a search shares its solves between designs, one state at a time
             return [of_year.run(sizes, accuracy, may_stop=may_stop, equipment=equipment) for sizes in ages]
-        found = of_year.run_in_turn(ages, accuracy, may_stop=may_stop, by_day=by_day, equipment=equipment)
+        found = of_year.run_in_turn(
+            ages,
+            accuracy,
+            may_stop=may_stop,
+            by_day=by_day,
+            equipment=equipment,
+            near=near if accuracy.blends else None,
+        )
         if accuracy.purpose != Purpose.REPORT:
             return found
         return [_audited(of_year, run, sizes == design) for run, sizes in zip(found, ages, strict=True)]

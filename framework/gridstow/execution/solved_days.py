@@ -101,13 +101,13 @@ def task_marks(task: DispatchTask | ProofTask) -> list[str | np.ndarray]:
         f"by_day={task.by_day}, is_reported={purpose == Purpose.REPORT}, "
         f"rescues={directions == Directions.BRANCHED_IF_INFEASIBLE}, worth={least_gain!r})"
     )
-    equipment = [] if task.equipment is None else [task.equipment]
+    arrays = (own for own in (task.equipment, task.near) if own is not None)
     return [
         "_Operate",
         task.fixed,
         task.wear_prices,
         accuracy,
-        *equipment,
+        *arrays,
         *["no limits"] * (not task.keeps_limits),
     ]
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Mapping, Sequence
 from functools import cache, cached_property
 from typing import Any
@@ -60,6 +61,7 @@ class DispatchTask:
     equipment: np.ndarray | None = None  # lower bounds on the equipment variables of a plug-in's lines
     may_stop: bool = False  # whether a state that violates a limit may stand for those after it
     keeps_limits: bool = True  # the network's
+    near: np.ndarray | None = None  # the same design's x at other ages, about whose flow each block starts
 
     def __call__(self, operator: Operator, number: int) -> BlockSolutions:
         block = operator.blocks[number]
@@ -203,6 +205,8 @@ class Operator:
         equipment = b"" if task.equipment is None else task.equipment.tobytes()
         states = bytes([len(task.fixed), task.may_stop and len(task.fixed) > 1])
         inputs = (np.append(task.fixed[:, b.depends_on], task.wear_prices[b.wearing]) for b in self.blocks)
+        if task.near is not None:
+            states += hashlib.sha256(task.near.tobytes()).digest()
         return [
             (i, key.tobytes() + equipment + states, task.accuracy, task.by_day)
             for i, key in enumerate(inputs)
@@ -220,14 +224,17 @@ class Operator:
         may_stop: bool = False,
         by_day: bool = False,
         equipment: np.ndarray | None = None,
+        near: np.ndarray | None = None,
     ) -> list[DispatchSolution]:
         """The best dispatches of one design at several ages.
 
-        Each day's solve starts from that of the age before.
+        Each day's solve starts from that of the age before, and the first from `near` if that is given.
 
         With `may_stop`, a feeder's days after its first violation are left idle.
         """
-        task = evolve(self.task(designs, accuracy), by_day=by_day, equipment=equipment, may_stop=may_stop)
+        task = evolve(
+            self.task(designs, accuracy), by_day=by_day, equipment=equipment, may_stop=may_stop, near=near
+        )
         keys = self.keys(task)
         runs = {number: self.solved[key] for number, key in enumerate(keys) if key in self.solved}
         if may_stop:
@@ -279,6 +286,8 @@ class Operator:
             scp = scp_for(block)(block, fixed, self.backend, accuracy, wear_cost, bought)
             if before:
                 scp.go_on_from(before)
+            elif task.near is not None and len(block.columns):
+                scp.start_at(scp.replay(task.near[block.columns]))
             if in_cones:
                 point = solve_in_cones(self._relaxation(block), scp, task.by_day)
             else:
