@@ -18,6 +18,12 @@ SUITES = {
     "controls": testing.check_control,
     "controllers": testing.check_controller,
     "forecasts": testing.check_forecast,
+    "services": testing.check_service,
+}
+NEEDED = {
+    "combined": {"parts": [VoltWatt(), VoltVar()]},
+    "reserve": {"name": "reserve", "price_per_kw_hour": "service_price"},
+    "backup": {"name": "backup", "hours": 2},
 }
 BUILT_INS = [
     (group, name)
@@ -29,6 +35,8 @@ BUILT_INS = [
 OPTIONS = [
     ("pv", "flexible", {"reactive": True, "max_curtailment": 0.5, "curtailment_cost_per_kwh": 0.05}),
     ("tariffs", "import_export", {"export_price": "export_price", "demand_charge_per_kw_year": 80}),
+    ("services", "reserve", {"direction": "up", "duration_hours": 3, "block_hours": 2, "called_share": 0.2}),
+    ("services", "backup", {"loads": "farm", "sites": "main", "hours": 1.5, "value_per_kwh_year": 100}),
 ]
 
 
@@ -41,14 +49,13 @@ def test_every_group_has_a_built_in():
 @pytest.mark.parametrize(("group", "name"), BUILT_INS)
 def test_defaults_conform(group, name):
     # A seed of its own gives each part other random examples.
-    needed = {"parts": [VoltWatt(), VoltVar()]} if name == "combined" else {}
-    SUITES[group](plugins.load(group, name)(**needed), seed=sum(name.encode()))
+    SUITES[group](plugins.load(group, name)(**NEEDED.get(name, {})), seed=sum(name.encode()))
 
 
 @pytest.mark.deep
 @pytest.mark.parametrize(("group", "name", "fields"), OPTIONS)
 def test_options_conform(group, name, fields):
-    SUITES[group](plugins.load(group, name)(**fields))
+    SUITES[group](plugins.load(group, name)(**NEEDED.get(name, {}) | fields))
 
 
 @pytest.mark.deep

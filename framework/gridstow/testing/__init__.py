@@ -17,6 +17,7 @@ from gridstow.testing.component_suites import (
 )
 from gridstow.testing.control_suites import check_control, check_controller, check_forecast
 from gridstow.testing.law import LAWS, BrokenLaw, DoubtfulPart
+from gridstow.testing.service_suite import check_service
 from gridstow.testing.strategy_suites import check_strategy
 from gridstow.testing.trial import check_dispatch
 from gridstow.testing.upgrade_suite import check_upgrade, upgrade_bench
@@ -37,6 +38,7 @@ __all__ = [
     "check_load",
     "check_pcs",
     "check_pv",
+    "check_service",
     "check_strategy",
     "check_tariff",
     "check_upgrade",

@@ -38,6 +38,8 @@ LAWS = {
     "continuous": "a local control's power has no jump, at which the flow would have no solution",
     "settled": "in the exact flow, an inverter feeds in what its control gives at its voltage",
     "causal": "changing the future never changes the past",
+    "offer": "an offer is never negative, and no site is paid without one",
+    "deliverable": "a full call fits the converter, the store and the network, and a backup is in hand",
     "in_bounds": "points and sizes keep to their ranges",
     "on_steps": "points and sizes lie on their steps",
     "switches": "a group that is off rests at its minimum, and no more are on than allowed",

@@ -16,7 +16,8 @@ _TOLERANCE_PU = 1e-6
 _TOLERANCE_LOADING = 1e-5
 
 
-def judge_network(study: Study, plan: Plan, has_standing_loss: bool) -> None:
+def _fed_kva(study: Study, plan: Plan, added_kw: np.ndarray | float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+    """Into each bus if nothing is done, and in the plan with `added_kw` more from its sites."""
     network, data = study.network, plan.data
     row = {bus.name: i for i, bus in enumerate(network.buses)}
     idle = np.zeros((len(row), study.timeline.periods, study.timeline.steps), complex)
@@ -27,26 +28,44 @@ def judge_network(study: Study, plan: Plan, has_standing_loss: bool) -> None:
             idle[row[unit.bus]] += power
             fed[row[unit.bus]] += _controlled(plan, unit, power, sign) if unit.name in data.device else power
     for site in study.sites:
-        fed[row[site.bus]] += (data.p_kw + 1j * data.q_kvar).sel(name=site.name).values
+        fed[row[site.bus]] += (data.p_kw + added_kw + 1j * data.q_kvar).sel(name=site.name).values
+    return idle, fed
 
+
+def judge_limits(law: str, study: Study, plan: Plan, added_kw: np.ndarray) -> None:
+    """With more power from each site, as (site, period, step)."""
+    fed = _fed_kva(study, plan, added_kw)[1]
+    flow = nodal_flow(study.network, fed)
+    _within_limits(law, study, flow, flow.shunt_kw - fed.real.sum(axis=0) + flow.losses_kw)
+
+
+def _within_limits(law: str, study: Study, flow: NodalFlow, supplied_kw: np.ndarray) -> None:
+    outside, overload = _excess(study, flow)
+    at_most(
+        law, "the kW past the connection's limit", _past_the_connection(study, supplied_kw), 0, TOLERANCE_KW
+    )
+    at_most(law, "the p.u. outside the voltage limits", outside, 0, _TOLERANCE_PU)
+    at_most(law, "the share over the current limit", overload, 0, _TOLERANCE_LOADING)
+
+
+def judge_network(study: Study, plan: Plan, has_standing_loss: bool) -> None:
+    network, data = study.network, plan.data
+    idle, fed = _fed_kva(study, plan)
     before, after = nodal_flow(network, idle), nodal_flow(network, fed)
     for case, power, flow, balance_law, flow_law in (
         ("before", idle, before, "idle", "idle"),
         ("after", fed, after, "power_balance", "power_flow"),
     ):
-        said = data.sel(case=case, bus=list(row))
+        said = data.sel(case=case, bus=[bus.name for bus in network.buses])
         needed = flow.shunt_kw - power.real.sum(axis=0) + said.losses_kw.values
         equal(balance_law, "the kW supplied", said.supplied_kw.values, needed, TOLERANCE_KW)
         equal(flow_law, "the voltage", said.voltage.values, flow.voltage, _TOLERANCE_PU)
         equal(flow_law, "the kW lost", said.losses_kw.values, flow.losses_kw, TOLERANCE_KW)
     judge_cone(study, plan, after)
 
-    outside, overload = _excess(study, after)
     passed_before, passed = _past_the_connection(study, data.supplied_kw.values)
     if plan.feasible:
-        at_most("limits", "the kW past the connection's limit", passed, 0, TOLERANCE_KW)
-        at_most("limits", "the p.u. outside the voltage limits", outside, 0, _TOLERANCE_PU)
-        at_most("limits", "the share over the current limit", overload, 0, _TOLERANCE_LOADING)
+        _within_limits("limits", study, after, data.supplied_kw.values[1])
     elif not _has_own_obstacle(study, plan, has_standing_loss):
         cases = [("the dispatch", after, passed), ("doing nothing", before, passed_before)]
         # The arrays are those of the first year, with new cells.
@@ -62,7 +81,10 @@ def _has_own_obstacle(study: Study, plan: Plan, has_standing_loss: bool) -> bool
         site.battery.self_discharge_per_day or standby_share(site.pcs) for site in study.sites
     )
     return (
-        leaks or not study.line.projectable or "the sizes break" in (plan.summary["check"]["obstacle"] or "")
+        leaks
+        or bool(study.required_services)
+        or not study.line.projectable
+        or "the sizes break" in (plan.summary["check"]["obstacle"] or "")
     )
 
 

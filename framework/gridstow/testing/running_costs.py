@@ -49,9 +49,8 @@ def booked_rates(study: Study, part: object) -> dict[tuple[str, str], Rate]:
                 is_daily = "period" in variable.dims
                 dearest = np.zeros(study.timeline.periods if is_daily else 1)
                 np.maximum.at(dearest, columns.periods[at], size)
-                rates[account, name] = Rate(
-                    dearest, is_daily, bool(np.isin(at, powers).any()), bool(size.all())
-                )
+                is_power = "step" in variable.dims and bool(np.isin(at, powers).any())
+                rates[account, name] = Rate(dearest, is_daily, is_power, bool(size.all()))
     return rates
 
 

@@ -52,11 +52,14 @@ def judge_site(
     if not sizes.built:
         return
     # Only the net power is reported, so charging while discharging shows as energy gone missing.
-    fed = p_kw + _judged_loss(site, sizes, data)
+    up, down = (own[list(data.name.values).index(site.name)] for own in called_kw(data))
+    p_kw = p_kw - up + down
+    fed = p_kw + _judged_loss(site, sizes, data, p_kw)
     drawn = fed * np.where(fed < 0, site.pcs.efficiency, 1 / site.pcs.efficiency)
     if converter_loss_kw:
         drawn = p_kw + converter_loss_kw(sizes, p_kw, q_kvar)
     inflow = -drawn * np.where(drawn < 0, battery.charge_efficiency, 1 / battery.discharge_efficiency)
+    inflow = inflow + down * site.call_efficiencies["down"] - up / site.call_efficiencies["up"]
     before = np.column_stack([midnight, stored[:, :-1]])
     if standing_loss_kw:
         inflow = inflow - standing_loss_kw(sizes, before)
@@ -64,16 +67,26 @@ def judge_site(
     equal("energy_balance", what, stored, kept + inflow * step_hours, tolerance)
 
 
+def called_kw(data: Dataset) -> list[np.ndarray]:
+    """The mean power that is called up, and down, as (site, period, step)."""
+    if "service" not in data.dims:
+        return [0 * data.p_kw.values] * 2
+    return [
+        np.tensordot(data.service_called_share.values, data[f"offer_{way}_kw"].values, 1)
+        for way in ("up", "down")
+    ]
+
+
 def standby_share(pcs: PCS) -> float:
     """Of its rating, what a converter loses at rest."""
     return pcs.loss_coefficients[0] if has_losses(pcs) else 0.0
 
 
-def _judged_loss(site: Site, sizes: SiteDesign, data: Dataset) -> np.ndarray:
-    """The reported loss by `loss_coefficients`, which must be the formula's."""
+def _judged_loss(site: Site, sizes: SiteDesign, data: Dataset, p_kw: np.ndarray) -> np.ndarray:
+    """The reported loss by `loss_coefficients`, which must be the formula's at the scheduled power."""
     said = data.sel(name=site.name)
     k0, k1, k2 = site.pcs.loss_coefficients if has_losses(site.pcs) else (0, 0, 0)
-    share = np.hypot(said.p_kw.values, said.q_kvar.values) / (sizes.power_kw or 1)
+    share = np.hypot(p_kw, said.q_kvar.values) / (sizes.power_kw or 1)
     loss, what = said.converter_loss_kw.values, f"the kW that the converter of {site.name} loses"
     equal("converter_loss", what, loss, sizes.power_kw * (k0 + k1 * share + k2 * share**2), TOLERANCE_KW)
     return loss

@@ -16,6 +16,7 @@ from gridstow.testing.cases import Case
 from gridstow.testing.law import BrokenLaw
 from gridstow.testing.money_laws import judge_money
 from gridstow.testing.network_laws import judge_network
+from gridstow.testing.service_laws import judge_services
 from gridstow.testing.storage_laws import ConverterLoss, StandingLoss, judge_site
 
 
@@ -60,6 +61,8 @@ def judge_plan(
         for site, sizes in zip(study.sites_for(plan.design.operation), plan.design.sites, strict=True):
             judge_site(site, sizes, plan.data, study.timeline.step_hours, standing_loss_kw, converter_loss_kw)
     judge_network(study, plan, has_standing_loss=bool(standing_loss_kw or converter_loss_kw))
+    if plan.feasible and study.services:
+        judge_services(study, plan)
     judge_money(study, plan)
     judge_bill(study, plan)
 

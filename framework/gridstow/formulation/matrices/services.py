@@ -131,5 +131,5 @@ class ServiceColumns:
                 most, total = needed[periods].max(initial=0), has[rows.sites].sum()
                 if total < most * (1 - 1e-9):
                     clause = f"'{rows.service.name}' needs {most:,.1f} {unit}, but {cure} {total:,.1f}"
-                    found.append((1 - total / most, f"the service {clause}"))
+                    found.append((float(1 - total / most), f"the service {clause}"))
         return (max(share for share, _ in found), found[0][1]) if found else None

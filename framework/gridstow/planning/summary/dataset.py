@@ -193,7 +193,11 @@ def _services(days: OperatedDays) -> dict[str, Any]:
         ("service", *_TIME),
         [rows.needed_kwh for rows in operator.matrices.services],
     )
-    arrays["service_called_share"] = "service", [own.called_share for own in dispatch.offers.values()]
+    for name in ("called_share", "duration_hours"):
+        arrays[f"service_{name}"] = (
+            "service",
+            [float(getattr(rows, name)) for rows in operator.matrices.services],
+        )
     each = [_on_a_call(days, way) for way in flows]
     for name, (dims, _) in each[0].items() if each else ():
         arrays[f"called_{name}"] = ("call", *dims), [own[name][1] for own in each]
