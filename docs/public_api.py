@@ -28,8 +28,8 @@ SECTIONS: dict[str, list[str]] = {
     ],
     "Writing a component": _in(
         "gridstow",
-        "Battery PCS PV Load Line Tariff Ageing InverterControl Part Sizes Terminals Power Branches Flows "
-        "Asset Duty",
+        "Battery PCS PV Load Line Tariff Ageing InverterControl Service Part Sizes Terminals Power Branches "
+        "Flows ServiceOffer Asset Duty",
     ),
     "Writing an upgrade": [
         *_in("gridstow", "Upgrade Catalogue Standard"),
@@ -57,7 +57,7 @@ SECTIONS: dict[str, list[str]] = {
             "gridstow.testing",
             "check_battery check_pcs check_ageing check_pv check_load check_line check_tariff check_bill "
             "check_upgrade upgrade_bench check_control check_controller check_forecast "
-            "check_strategy check_dispatch Case LAWS BrokenLaw DoubtfulPart",
+            "check_service check_strategy check_dispatch Case LAWS BrokenLaw DoubtfulPart",
         ),
         *_in("gridstow.testing.strategies", "networks timelines economics studies designs cases spaces"),
     ],
@@ -69,7 +69,8 @@ SECTIONS: dict[str, list[str]] = {
             "pcs.FourQuadrantPCS four_leg_pcs.FourLegPCS pv.UnityPV pv.FlexiblePV loads.ConstantPowerLoad "
             "distflow.DistFlowLine demand_charges.DemandChargedTariff tariffs.SeriesTariff "
             "tariffs.TimeOfUseTariff import_export.ImportExportTariff tariffs.Window tariffs.DemandCharge "
-            "curves.VoltVar curves.VoltWatt curves.PowerFactor curves.Combined held_voltage.HeldVoltage",
+            "curves.VoltVar curves.VoltWatt curves.PowerFactor curves.Combined held_voltage.HeldVoltage "
+            "reserve.Reserve backup.Backup",
         ),
         *_in(
             "gridstow_components.upgrades",
@@ -111,12 +112,13 @@ INTERNAL: dict[str, set[str]] = {
         "Plots": "__init__",
         "Schedule": "over_a_life scaled",
         "Site": "active_share addition at capital_of completed coordinates cost_at faded installation "
-        "inverter objection_to_control purchase",
+        "call_efficiencies inverter objection_to_control purchase",
         "SiteDesign": "coordinates on_top_of",
         "Sizer": "__init__ lower_bound",
         "Study": "builds_new built_upgrades can_model choices design_of offers_upgrades options sites_for "
-        "size storage_alone storage_budget topology_of unchanged_network upgraded voltage_limits weights",
-        "Timeline": "coords",
+        "required_services size storage_alone storage_budget topology_of unchanged_network upgraded "
+        "voltage_limits weights",
+        "Timeline": "coords next_days noting",
         "Upgrade": "at capital_of coordinates cost_at empty is_required least may_stay_empty objection "
         "purchase ranges",
         "UpgradeDesign": "bought bought_in changes coordinates installation option",

@@ -200,7 +200,7 @@ def test_the_command_writes_its_files(tmp_path, capsys):
     assert gridstow.Plan.load(tmp_path).backtest.p_kw.to_numpy() == pytest.approx(table.p_kw, abs=1e-8)
     for setting, message in (
         ("controller=best", "not among the installed controllers"),
-        ("year=99", "must be at most"),
+        ("year=99", "has no year 99"),
         ("future=wet", "no future 'wet'"),
         ("margins.nowhere.power_kw=5", "builds no site 'nowhere'"),
     ):

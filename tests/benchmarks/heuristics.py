@@ -55,6 +55,7 @@ HEURISTICS = {
     "Fine tuning": ("valley", f"{JOINT}.priced_wear.fine_tuned", second),
     "No fine tuning where limits set the sizes": ("ieee4", f"{JOINT}.fine_tuning._is_set_by_limits", nothing),
     "Mixing the middle ages": ("year two_stage", f"{SOLVE}.operator.blended", nothing),
+    "Starting between two ages": ("year reserve", "gridstow.evaluation.project._States._between", nothing),
     "Watching a current all day": ("overload", f"{SOLVE}.scp.projection._WATCH_ALL_DAY", 0),
     "Fixing directions before convergence": ("ieee37 tight", f"{SOLVE}.scp.iteration.SCP.solve", to_the_end),
     "Ordering without the sizes": ("overload", f"{SOLVERS}.interior_point.pattern._DENSE", (0, 1e9)),

@@ -43,6 +43,7 @@ MARKETS = {
 }
 LIFE, PAPER = "economics.accounting=lifetime", "economics.accounting=paper"
 JOINT, NARROW = "search.strategy=joint", "network.voltage_limits=[0.95,1.05]"
+RESERVE = '{type="reserve", price_per_kw_hour=0.016, block_hours=4}'
 LOSSY = (0.00601, 0.00864, 0.01196)
 _FOLDER = tempfile.TemporaryDirectory()
 sys.path.append(str(ROOT / "examples/plugin"))
@@ -288,6 +289,7 @@ STUDIES = {
     "year paper": partial(year, "Poland", 200, "paper", per_kwh=150, ageing=LamBauer()),
     "year peaks": partial(year, "Germany", 365, "paper", steps=12, per_kwh=200, charge={"per_kw_month": 12}),
     "year sunny": partial(year, "Germany", 170, "paper", sun=2400, steps=24, per_kwh=200, ageing=LamBauer()),
+    "year reserve": partial(tutorial, 40, f"service=[{RESERVE}]"),
     "year quarters": partial(
         year,
         "Poland",

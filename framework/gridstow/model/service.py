@@ -92,7 +92,8 @@ class Service(Plugin, ABC):
             sizes: Those sites' sizes in kW and kWh, as variables over `name`.
             demand: A function `demand(loads, hours)` of some loads' names, or of none for all loads. It
                 returns their complex power in kVA through the `hours` that begin with each step, with the
-                shape (period, step, steps ahead).
+                shape (period, step, steps ahead). That is of the first year. If it is called, the offer's
+                `needed_kwh` and `needed_kva` grow with the loads.
 
         Returns:
             The offer.

@@ -6,7 +6,8 @@ Nothing here comes from the matrices that the solvers see, so a mistake in makin
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+import copy
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -75,7 +76,17 @@ class Conformity:
         self.variables = dict(model.linopy.variables.items())
         self._constraints, self._cones = dict(model.linopy.constraints.items()), dict(model.cones)
         self._whole = {*model.linopy.integers, *model.linopy.binaries}
+        self._factors: dict[str, float] = {}
         self._rules: list[_Rule] = []
+
+    def scaled(self, names: Sequence[str], factor: float) -> Conformity:
+        """Return a copy in which the right-hand sides of some constraints are multiplied."""
+        twin = copy.copy(self)
+        twin._factors, twin._rules = (
+            self._factors | {name: factor * self._factors.get(name, 1) for name in names},
+            [],
+        )
+        return twin
 
     def breach(self, values: Mapping[str, np.ndarray], checks_sizes: bool = True) -> str | None:
         """Describe the first violation, or return None. `values` are shaped as each variable's labels.
@@ -133,7 +144,8 @@ class Conformity:
         for name, constraint in self._constraints.items():
             if not name.startswith(self._sizes):
                 like = constraint.labels
-                terms = _Sum.of(constraint.vars, constraint.coeffs, -constraint.rhs, like)
+                rhs = constraint.rhs * self._factors[name] if name in self._factors else constraint.rhs
+                terms = _Sum.of(constraint.vars, constraint.coeffs, -rhs, like)
                 yield _linear(f"the constraint {name} is broken", like, terms, _spread(constraint.sign, like))
 
     def _norms(self) -> Iterator[_Rule]:

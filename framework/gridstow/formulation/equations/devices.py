@@ -102,7 +102,6 @@ class Devices:
         }
         self.services = Services(self.study, self.model, self.design.sizes, growth.load)
         self.components += [Component("service", each.part) for each in self.services]
-        self.is_only_storage &= not self.services.reads_loads
         self.headroom = Headroom(self.model, sites, self.design.sizes, self.services)
         scheduled = self.headroom.scheduled(self.terminals)
         self.headroom.fit_stores(self.terminals.stored_kwh, self.midnights, self._spans)

@@ -18,6 +18,7 @@ from gridstow.model.service import Service, ServiceOffer
 from gridstow.study.services import providers
 from gridstow.study.study import Study
 
+NEEDED = "needed"  # the one constraint of a service that differs between years
 _DIMS = {"name", "period", "step"}
 LINEAR = ("income_per_hour", *OFFERED)  # the fields of an offer that hold variables
 
@@ -28,18 +29,18 @@ class Offered(NamedTuple):
     service: Service
     part: Part
     offer: Any  # a `ServiceOffer`
+    grows: bool  # whether its need is of the loads
 
 
 class Services:
     """The study's services in one year, in which the loads are `load_growth` times those of the first.
 
-    `prices` names the profiles that they read, and `reads_loads` says whether any depends on the loads.
+    `prices` names the profiles that they read.
     """
 
     def __init__(self, study: Study, model: Model, sizes: Sizes, load_growth: float) -> None:
         self._study, self._model, self._growth = study, model, load_growth
         self.prices: set[str] = set()
-        self.reads_loads = False
         self._each = [self._built(service, sizes) for service in study.services]
 
     def __iter__(self) -> Iterator[Offered]:
@@ -48,7 +49,7 @@ class Services:
     def _built(self, service: Service, sizes: Sizes) -> Offered:
         names = [site.name for site in providers(service, self._study.sites)]
         part = self._model.part(type(service).__name__, names, [service] * len(names))
-        part.timeline = part.timeline.noting(self.prices)
+        part.timeline, self._reads_loads = part.timeline.noting(self.prices), False
         try:
             with written_by(f"{type(service).__name__}.build", self._model):
                 own = Sizes(*(size.sel(name=names) for size in sizes))
@@ -63,14 +64,16 @@ class Services:
                 "own equations. Leave network.line out."
             )
         if offer.kept_kwh is not None:
+            growth = self._growth if self._reads_loads else 1.0
+            offer = offer._replace(needed_kwh=growth * offer.needed_kwh, needed_kva=growth * offer.needed_kva)
             kept, needed = offer.kept_kwh.sum("name"), offer.needed_kwh
-            part.constrain("needed", kept == needed if service.is_required else kept <= needed)
-        return Offered(service, part, offer)
+            part.constrain(NEEDED, kept == needed if service.is_required else kept <= needed)
+        return Offered(service, part, offer, self._reads_loads)
 
     def book(self) -> None:
         """Books each income under its service's name, once all other accounts are known."""
         taken = {"arbitrage", "curtailment", "losses", *(account for account, _ in self._model.costs)}
-        for service, part, offer in self:
+        for service, part, offer, _ in self:
             place = f"{self._study.source}, service '{service.name}'"
             if service.name in taken and not any(
                 service.name == own for own in _accounts_of(self._model, part)
@@ -82,13 +85,13 @@ class Services:
                 raise InputError(f"{place}: {error}") from None
 
     def _demand(self, names: Sequence[str], hours: float) -> np.ndarray:
-        self.reads_loads = True
+        self._reads_loads = True
         time, by_name = self._study.timeline, {load.name: load for load in self._study.network.loads}
         for name in (name for name in names if name not in by_name):
             raise InputError(f"there is no load '{name}'. {suggestion(name, by_name)}")
         loads = [by_name[name] for name in dict.fromkeys(names or by_name)]
         days = (profiled(loads, own, self._study.source).sum("name") for own in (time, time.next_days))
-        today, tomorrow = (self._growth * (own.p_kw.values + 1j * own.q_kvar.values) for own in days)
+        today, tomorrow = (own.p_kw.values + 1j * own.q_kvar.values for own in days)
         ahead = np.add.outer(np.arange(time.steps), np.arange(math.ceil(hours / time.step_hours - 1e-9)))
         # Days after the next are taken to be like it.
         return np.hstack([today, tomorrow])[
@@ -100,7 +103,7 @@ def _accounts_of(model: Model, part: Part) -> Iterator[str]:
     return (account for account, money in model.costs if any(money is own for own in part.booked))
 
 
-def _checked(service: Service, part: Part, offer: Any) -> ServiceOffer:
+def _checked(service: Service, part: Part, offer: Any) -> Any:
     """Returns the offer with expressions in place of variables, and with an income even if that is zero."""
     author = f"{type(service).__name__}.build"
     if not isinstance(offer, ServiceOffer):

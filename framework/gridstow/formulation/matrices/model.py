@@ -49,6 +49,7 @@ class MatrixModel:
         self.study, self.operation, self.year, self.prices_wear = study, operation, year, prices_wear
         self.sites, self._shares_devices = study.sites_for(operation), False
         growth, weights = study.economics.growth(year), study.weights(operation)
+        self._load_growth = growth.load
         powers = [site.power_kw.max for site in self.sites if site.power_kw.max > 0]
         self.scale_kw = float(np.median(powers)) / 2 if powers else BASE_KVA / 2  # the kW of one unit of x
         with strict_labels():
@@ -86,6 +87,7 @@ class MatrixModel:
                 later.injections = self.injections.beside(bare.injections)
                 later.meter = meter.on(bare.meter.demand_kw)
                 later.objective = self.objective.at_prices_of(bare.objective)
+                later._grow_needs(study.economics.growth(year).load / self._load_growth)
                 return later
         return MatrixModel(study, self.operation, year, self.prices_wear)
 
@@ -96,7 +98,21 @@ class MatrixModel:
         twin = copy.copy(self)
         twin.injections = copy.copy(self.injections)
         twin.injections.uncontrolled = self.injections.grown(growth)
+        twin._grow_needs(growth.load)
         return twin
+
+    def _grow_needs(self, factor: float) -> None:
+        """Multiply what backups need, on a copy that shares its linopy model with another year."""
+        self._load_growth *= factor
+        if names := [rows.growing for rows in self.services if rows.growing]:
+            program = self.program
+            self.program = evolve(
+                program, rhs=program.rhs * np.where(program.rows_named(among=names), factor, 1)
+            )
+            self.services, self.conformity = (
+                self.services.grown(factor),
+                self.conformity.scaled(names, factor),
+            )
 
     def on_network_of(self, study: Study) -> MatrixModel:
         """Return the model of a study that differs from this one in the upgrades that are built.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -10,7 +11,7 @@ from scipy import sparse
 
 from gridstow.formulation.dispatch import Offers
 from gridstow.formulation.equations.devices import Devices
-from gridstow.formulation.equations.services import LINEAR, Offered
+from gridstow.formulation.equations.services import LINEAR, NEEDED, Offered
 from gridstow.formulation.matrices.sizes import SizeColumns
 from gridstow.formulation.program import Columns
 from gridstow.model.service import CALLS, Service
@@ -26,19 +27,21 @@ class ServiceRows(NamedTuple):
     called_share: float
     needed_kwh: np.ndarray  # (period, step), and zero unless it keeps energy for an outage
     needed_kva: np.ndarray
+    growing: str | None  # the name of its constraint whose right-hand side grows with the loads
 
     @classmethod
     def of(cls, offered: Offered, names: list[str], columns: Columns) -> ServiceRows:
-        service, part, offer = offered
+        service, part, offer, grows = offered
         given = {
             name: columns.lower(own).matrix for name in LINEAR if (own := getattr(offer, name)) is not None
         }
-        needs = (
+        kwh, kva = (
             np.array(part.timeline.labelled(0.0) if own is None else own)
             for own in (offer.needed_kwh, offer.needed_kva)
         )
         sites = np.array([names.index(name) for name in part.names])
-        return cls(service, sites, given, offer.duration_hours, offer.called_share, *needs)
+        growing = f"{part.label}-{NEEDED}" if grows and "kept_kwh" in given else None
+        return cls(service, sites, given, offer.duration_hours, offer.called_share, kwh, kva, growing)
 
     @property
     def ways(self) -> list[str]:
@@ -73,6 +76,17 @@ class ServiceColumns:
 
     def __iter__(self) -> Iterator[ServiceRows]:
         return iter(self._each)
+
+    def grown(self, factor: float) -> ServiceColumns:
+        """A copy for so many times the loads."""
+        twin = copy.copy(self)
+        twin._each = [
+            rows._replace(needed_kwh=factor * rows.needed_kwh, needed_kva=factor * rows.needed_kva)
+            if rows.growing
+            else rows
+            for rows in self
+        ]
+        return twin
 
     def offers(self, x: np.ndarray) -> dict[str, Offers]:
         """By the service's name."""
