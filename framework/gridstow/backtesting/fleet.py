@@ -11,7 +11,7 @@ from gridstow.errors import InputError, listed, suggestion
 from gridstow.formulation.dispatch import Dispatch
 from gridstow.formulation.matrices.model import MatrixModel
 from gridstow.grid.feeder import BASE_KVA
-from gridstow.model.converter_loss import has_losses
+from gridstow.model.converter_loss import coefficients_of
 from gridstow.model.service import CALLS
 from gridstow.study.controller import Margin, Units
 
@@ -89,8 +89,7 @@ class Fleet:
                 )
             self._least_kw[at], self.most_kvar[at], rating[at] = reach
         converters = [*(site.pcs for site in sites), *models]
-        losses = [own.loss_coefficients if has_losses(own) else (0, 0, 0) for own in converters]  # type: ignore[attr-defined]
-        self._k = np.array(losses, float).reshape(-1, 3).T
+        self._k = np.array([*map(coefficients_of, converters)], float).reshape(-1, 3).T
         self.units = Units(
             (*(site.name for site in sites), *devices.names),
             np.arange(len(rating)) < len(sites),

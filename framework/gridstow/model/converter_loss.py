@@ -47,10 +47,14 @@ def has_losses(converter: Any) -> bool:
     return field is not None and "loss" in field.metadata and any(converter.loss_coefficients)
 
 
+def coefficients_of(converter: Any) -> tuple[float, float, float]:
+    """The k0, k1 and k2 that gridstow applies to a converter or a plant."""
+    return converter.loss_coefficients if has_losses(converter) else (0.0, 0.0, 0.0)
+
+
 def coefficients(part: Part) -> list[DataArray]:
     """k0, k1 and k2, each by name."""
-    given = [own.loss_coefficients if has_losses(own) else (0, 0, 0) for own in part.instances]
-    return [part.by_name(k) for k in np.array(given, float).T]
+    return [part.by_name(k) for k in np.array([*map(coefficients_of, part.instances)], float).T]
 
 
 def full_loss_kw(part: Part, p_kw: Any, q_kvar: Any, rating_kva: Any) -> Variable | float:

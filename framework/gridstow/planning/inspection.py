@@ -163,6 +163,11 @@ def _study(path: Path, overrides: Overrides) -> dict[str, Any]:
         },
         **({"build_years": list(years)} if (years := study.economics.build_years)[1:] else {}),
         **({"futures": futures} if (futures := _futures(study)) else {}),
+        **(
+            {"services": {own.name: plugins.name_of("services", own) for own in study.services}}
+            if study.services
+            else {}
+        ),
         "strategy": plugins.name_of("strategies", study.search.strategy),
         "designs": space_of(study).count or "a continuum",
         "notes": list(study.notes),

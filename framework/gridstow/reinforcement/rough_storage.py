@@ -7,6 +7,7 @@ import numpy as np
 
 from gridstow.formulation.matrices.model import MatrixModel
 from gridstow.model.ageing import greatest_age
+from gridstow.model.converter_loss import coefficients_of
 from gridstow.model.service import CALLS
 from gridstow.reinforcement.programme import Programme
 from gridstow.reinforcement.sample import Sample
@@ -141,7 +142,7 @@ class RoughStorage:
 
         self.yearly[number], self.capital[number] = rates(False), rates(True)
         programme.cost[self.sizes[number]] = (share or 0) * self.yearly[number]
-        programme.cost[power] += site.pcs.loss_coefficients[0] * self._idle_price * self.unit_kw
+        programme.cost[power] += coefficients_of(site.pcs)[0] * self._idle_price * self.unit_kw
 
     def _operate(self, number: int, site: Site) -> None:
         programme, (power, energy, _) = self._programme, self.sizes[number]
@@ -157,7 +158,7 @@ class RoughStorage:
             programme.low[q] = programme.high[q] = 0
         age = greatest_age(self._life(site), economics.project_years) if economics.rules.follows_years else 0
         usable = float(np.ptp(battery.soc_limits)) * site.health(age)
-        one_way = site.pcs.efficiency * (1 - sum(site.pcs.loss_coefficients[1:]))
+        one_way = site.pcs.efficiency * (1 - sum(coefficients_of(site.pcs)[1:]))
         into, out = one_way * battery.charge_efficiency, one_way * battery.discharge_efficiency
         hours = self._study.timeline.step_hours
         programme.at_most([(hours, charge), (hours, discharge), (-usable, energy)], 0)

@@ -15,7 +15,7 @@ from gridstow.fields import Range, as_range, number, one_of, size_ranges
 from gridstow.grid.mesh.inverters import Inverter
 from gridstow.inverter_control import InverterControl
 from gridstow.model.components import PCS, Battery
-from gridstow.model.converter_loss import has_losses
+from gridstow.model.converter_loss import coefficients_of
 from gridstow.model.economics import Asset, Economics, Installation
 from gridstow.study.design import SiteDesign
 from gridstow.study.option import Cost, Option
@@ -100,7 +100,7 @@ class Site(Option[SiteDesign]):
         """Its converter as the power flow sees it, if that follows a local control."""
         if not self.control:
             return None
-        _, k1, k2 = self.pcs.loss_coefficients if has_losses(self.pcs) else (0.0, 0.0, 0.0)
+        _, k1, k2 = coefficients_of(self.pcs)
         return Inverter(("storage", self.name, self.bus), self.control, None, (k1, k2))
 
     @property
@@ -109,7 +109,7 @@ class Site(Option[SiteDesign]):
 
         Up, it has the converter's loss where that rises most steeply, so that a call never runs short.
         """
-        _, k1, k2 = self.pcs.loss_coefficients if has_losses(self.pcs) else (0.0, 0.0, 0.0)
+        _, k1, k2 = coefficients_of(self.pcs)
         return {
             "up": self.pcs.efficiency * self.battery.discharge_efficiency / (1 + k1 + 2 * k2),
             "down": self.pcs.efficiency * self.battery.charge_efficiency,

@@ -8,7 +8,7 @@ import numpy as np
 from xarray import Dataset
 
 from gridstow.model.components import PCS
-from gridstow.model.converter_loss import has_losses
+from gridstow.model.converter_loss import coefficients_of
 from gridstow.study.design import SiteDesign
 from gridstow.study.site import Site
 from gridstow.testing.law import at_least, at_most, equal
@@ -79,13 +79,13 @@ def called_kw(data: Dataset) -> list[np.ndarray]:
 
 def standby_share(pcs: PCS) -> float:
     """Of its rating, what a converter loses at rest."""
-    return pcs.loss_coefficients[0] if has_losses(pcs) else 0.0
+    return coefficients_of(pcs)[0]
 
 
 def _judged_loss(site: Site, sizes: SiteDesign, data: Dataset, p_kw: np.ndarray) -> np.ndarray:
     """The reported loss by `loss_coefficients`, which must be the formula's at the scheduled power."""
     said = data.sel(name=site.name)
-    k0, k1, k2 = site.pcs.loss_coefficients if has_losses(site.pcs) else (0, 0, 0)
+    k0, k1, k2 = coefficients_of(site.pcs)
     share = np.hypot(p_kw, said.q_kvar.values) / (sizes.power_kw or 1)
     loss, what = said.converter_loss_kw.values, f"the kW that the converter of {site.name} loses"
     equal("converter_loss", what, loss, sizes.power_kw * (k0 + k1 * share + k2 * share**2), TOLERANCE_KW)

@@ -149,33 +149,20 @@ class Headroom:
     def fit_cells(self, rules: Mapping[str, Any], cells: Terminals, scheduled: Terminals) -> None:
         """Repeats each of the batteries' own `rules` that limits the cells' power, under a full call."""
         through = {way: self._at_cells(way) for way in CALLS}
-        for way, own, other in (("up", 1, 0), ("down", 0, 1)):
-            if way not in self.offered:
-                continue
-            # The schedule's power in the other direction is given up first.
-            net = (
-                scheduled[own]
-                + self.offered[way] * through[way]
-                - scheduled[other] * (through[way] / through[_OTHER[way]])
-            )
-            for name, rule in rules.items():
-                if not {"name", "period", "step"} <= set(rule.labels.dims):
-                    continue
+        by_step = {
+            name: rule for name, rule in rules.items() if {"name", "period", "step"} <= set(rule.labels.dims)
+        }
+        for way, opposite, own, other in (("up", "down", 1, 0), ("down", "up", 0, 1)):
+            for name, rule in by_step.items() if way in self.offered else ():
                 names = rule.labels.indexes["name"]
                 rate, back = (_rate(rule, cells[side].sel(name=names)) for side in (own, other))
-                is_limit = ((rule.sign == "<=") & (rate > 0) | (rule.sign == ">=") & (rate < 0)) & (
-                    rule.labels >= 0
-                )
-                if is_limit.any():
-                    lhs = (
-                        rule.lhs
-                        + (net - cells[own]).sel(name=names) * rate
-                        - cells[other].sel(name=names) * back
-                    )
+                is_limit = (rule.sign == "<=") & (rate > 0) | (rule.sign == ">=") & (rate < 0)
+                if (is_limit := is_limit & (rule.labels >= 0)).any():
+                    # The schedule's power in the other direction is given up first.
+                    called = (self.offered[way] - scheduled[other] / through[opposite]) * through[way]
+                    added = (called + scheduled[own] - cells[own]).sel(name=names)
+                    lhs = rule.lhs + added * rate - cells[other].sel(name=names) * back
                     self._part.constrain(f"{name}_{way}", lhs.to_constraint(rule.sign, rule.rhs), is_limit)
-
-
-_OTHER = {"up": "down", "down": "up"}
 
 
 def _rate(rule: Constraint, variable: Variable) -> Any:

@@ -10,6 +10,7 @@ from linopy import LinearExpression, Variable
 
 from gridstow.errors import InputError, suggestion
 from gridstow.formulation.dispatch import OFFERED
+from gridstow.formulation.equations.billing import ENERGY_ACCOUNT, SHED_ACCOUNT
 from gridstow.formulation.equations.mistakes import written_by
 from gridstow.formulation.profiles import profiled
 from gridstow.model.components import Sizes
@@ -72,12 +73,15 @@ class Services:
 
     def book(self) -> None:
         """Books each income under its service's name, once all other accounts are known."""
-        taken = {"arbitrage", "curtailment", "losses", *(account for account, _ in self._model.costs)}
+        own = {id(money) for each in self for money in each.part.booked}
+        taken = {
+            ENERGY_ACCOUNT,
+            SHED_ACCOUNT,
+            *(name for name, money in self._model.costs if id(money) not in own),
+        }
         for service, part, offer, _ in self:
             place = f"{self._study.source}, service '{service.name}'"
-            if service.name in taken and not any(
-                service.name == own for own in _accounts_of(self._model, part)
-            ):
+            if service.name in taken:
                 raise InputError(f"{place}: another account has that name. Rename it.")
             try:
                 part.cost(service.name, offer.income_per_hour * -part.timeline.hours_per_year)
@@ -94,13 +98,8 @@ class Services:
         today, tomorrow = (own.p_kw.values + 1j * own.q_kvar.values for own in days)
         ahead = np.add.outer(np.arange(time.steps), np.arange(math.ceil(hours / time.step_hours - 1e-9)))
         # Days after the next are taken to be like it.
-        return np.hstack([today, tomorrow])[
-            :, np.where(ahead < time.steps, ahead, time.steps + ahead % time.steps)
-        ]
-
-
-def _accounts_of(model: Model, part: Part) -> Iterator[str]:
-    return (account for account, money in model.costs if any(money is own for own in part.booked))
+        ahead = np.where(ahead < time.steps, ahead, time.steps + ahead % time.steps)
+        return np.hstack([today, tomorrow])[:, ahead]
 
 
 def _checked(service: Service, part: Part, offer: Any) -> Any:

@@ -11,7 +11,7 @@ It knows nothing of the network or of a plug-in's own equations, so it only prop
 
 import numpy as np
 
-from gridstow.model.converter_loss import has_losses
+from gridstow.model.converter_loss import coefficients_of
 from gridstow.operation.blocks import Block
 
 _LEVELS = 2001  # of stored energy: 0.05 % of the window apart, so that rounding barely changes a move
@@ -37,7 +37,7 @@ def _planned(block: Block, fixed: np.ndarray, x: np.ndarray) -> np.ndarray:
         power, floor, ceiling = (
             values[matrices.sizes[name][number]] for name in ("power_kw", "floor_kwh", "ceiling_kwh")
         )
-        kept = site.pcs.efficiency * (1 - sum(site.pcs.loss_coefficients[1:]) if has_losses(site.pcs) else 1)
+        kept = site.pcs.efficiency * (1 - sum(coefficients_of(site.pcs)[1:]))
         into, out = kept * site.battery.charge_efficiency, kept * site.battery.discharge_efficiency
         for period in periods if power > 0 and ceiling > floor else ():
             charge, discharge, stored = (at[number, period] for at in (*storage.scheduled, storage.stored))
