@@ -284,7 +284,8 @@ class SCP:
             # The first answer may be far off, and a penalty about it would hold the next ones there.
             if self.cones.is_penalised or (is_slack and (is_converged or (count and not point.violation))):
                 self.cones.penalise_about(point.x)
-            is_closing = is_slack and not self.cones.is_stuck(point.x)  # which raises the cost
+            # Closing a cone raises the cost, which is no stall.
+            is_closing = is_slack and self.cones.is_penalised and not self.cones.is_stuck(point.x)
             if last is not None and count >= 3 and not is_closing and _stalled(point, last):
                 # Without curvature the steps jump between corners; a proximal penalty stops that.
                 damping = 4 * damping or 0.25
