@@ -5,7 +5,6 @@ from attrs import evolve, frozen
 
 from gridstow import InputError, Service, ServiceOffer, testing
 from gridstow.formulation.equations.headroom import Headroom
-from gridstow.operation import blocks
 from gridstow.testing import bench
 from gridstow_components.reserve import Reserve
 
@@ -60,10 +59,7 @@ def test_a_call_that_is_not_made_room_for_is_caught(left_out, monkeypatch):
         Reserve(name="r", direction="down", price_per_kw_hour=0.05, duration_hours=duration, max_kw=2000)
     ]
     if left_out == "network":
-        monkeypatch.setattr(blocks, "CalledFeeder", lambda scheduled, *_: scheduled.without_limits())
-        monkeypatch.setattr("gridstow.evaluation.replay._with_calls", lambda flow, *_: flow)
-        monkeypatch.setattr(blocks.Block, "without_limits", lambda block: block)
-        monkeypatch.setattr("gridstow.testing.network_laws.judge_cone", lambda *_: None)
+        monkeypatch.setattr(Headroom, "full_calls", lambda *_: {})
     else:
         monkeypatch.setattr(Headroom, f"fit_{left_out}s", lambda *_: None)
     with pytest.raises(testing.BrokenLaw) as found:

@@ -13,7 +13,7 @@ from scipy import sparse
 from gridstow.formulation.limits import Limits
 from gridstow.formulation.matrices.model import MatrixModel
 from gridstow.formulation.program import submatrix
-from gridstow.operation.reduced_feeder import CalledFeeder, ReducedFeeder
+from gridstow.operation.reduced_feeder import ReducedFeeder
 from gridstow.solvers.problem import AT_MOST, EQUAL, Rows, Squares
 
 Cell = tuple[int, int]  # feeder and period
@@ -25,8 +25,7 @@ class Block:
     """One independent problem: some columns of the matrix model, their rows, and the `cells` they act on.
 
     `fixed` lists the columns that a design sets. `money` is the objective's scale: the solver's costs are
-    divided by it, so that the largest is about 1. A feeder with reserve is among the `reduced_feeders` once
-    more for each direction in which that may be called.
+    divided by it, so that the largest is about 1.
     """
 
     def __init__(
@@ -60,12 +59,6 @@ class Block:
         self.reduced_feeders = [
             ReducedFeeder(matrices, number, limits[number], np.array(days), columns, fixed)
             for number, days in periods.items()
-        ]
-        self.reduced_feeders += [
-            CalledFeeder(reduced, called[reduced.number].matrix, columns, fixed)
-            for reduced in self.reduced_feeders
-            for called in matrices.injections.calls.values()
-            if called[reduced.number] is not matrices.injections.controls[reduced.number]
         ]
         self.pair_numbers = pairs
         self.pairs = self.place(matrices.pairs.columns[:, pairs])
@@ -105,11 +98,22 @@ class Block:
 
     def without_limits(self) -> Block:
         """A copy in which the network limits nothing."""
-        free, scheduled = (
-            copy.copy(self),
-            (own for own in self.reduced_feeders if not isinstance(own, CalledFeeder)),
+        free = copy.copy(self)
+        free._models, free.reduced_feeders = (
+            {},
+            [
+                ReducedFeeder(
+                    self.matrices,
+                    own.number,
+                    own.limits,
+                    own.scheduled_periods,
+                    self.columns,
+                    self._fixed,
+                    keeps_limits=False,
+                )
+                for own in self.reduced_feeders
+            ],
         )
-        free.reduced_feeders, free._models = [own.without_limits() for own in scheduled], {}
         return free
 
     def place(self, columns: np.ndarray) -> np.ndarray:

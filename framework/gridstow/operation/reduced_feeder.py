@@ -18,7 +18,7 @@ from functools import cached_property
 from typing import cast
 
 import numpy as np
-from attrs import evolve, frozen
+from attrs import frozen
 from scipy import sparse
 
 from gridstow.formulation.equations.billing import SHED_ACCOUNT
@@ -105,8 +105,6 @@ class OperatingPoint:
     @cached_property
     def gradient(self) -> np.ndarray:
         """The gradient of `cost` in the controls, as (control, step)."""
-        if isinstance(self.reduced, CalledFeeder):
-            return np.zeros(self.u.shape)
         gradient = self.reduced.loss_weight * self.sensitivities.losses
         if self.reduced.sheds:
             gradient += self.reduced.shed_weight * cast(MeshSensitivity, self.sensitivities).shed
@@ -124,6 +122,9 @@ class ReducedFeeder:
     """One feeder over some periods, as a function of its controls. Steps run through the periods in turn.
 
     The argument `columns` lists the block's free columns. The attribute indexes them, as (step, term).
+    For each direction in which reserve may be called, the attribute `periods` repeats the argument's. Those
+    steps have all that reserve called, and no `hours`, so they have limits but no cost.
+    Unless it `keeps_limits`, there are no such steps, and no limit binds.
     """
 
     def __init__(
@@ -134,13 +135,20 @@ class ReducedFeeder:
         periods: np.ndarray,
         columns: np.ndarray,
         fixed: np.ndarray,
+        keeps_limits: bool = True,
     ) -> None:
-        self.number, self.limits, self.periods = number, limits, periods
         self.feeder = matrices.study.topology.feeders[number]
-        self.nodes, self.directions, matrix = matrices.injections.controls[number]
+        self.nodes, self.directions, scheduled = matrices.injections.controls[number]
+        calls = (own[number].matrix for own in matrices.injections.calls.values() if keeps_limits)
+        cases = [scheduled, *(matrix for matrix in calls if matrix is not scheduled)]
+        per_period = matrices.study.timeline.steps * len(self.nodes)
+        rows = (periods[:, None] * per_period + np.arange(per_period)).ravel()
+        self.scheduled_periods, periods = periods, np.tile(periods, len(cases))
+        self.number, self.limits, self.periods = number, limits, periods
         self._uncontrolled = matrices.injections.uncontrolled[number]
         self._influence = matrices.injections.influence(number)
         self.hours = matrices.meter.hours[periods].ravel()
+        self.hours[len(self.hours) // len(cases) :] = 0
         self.loss_price = BASE_KVA * self.hours * matrices.meter.loss_price[periods].ravel()
         self._idle_loss_price = BASE_KVA * self.hours * matrices.meter.idle_loss_price[periods].ravel()
         self.loss_weight = matrices.objective.weights.losses * self.loss_price
@@ -151,23 +159,15 @@ class ReducedFeeder:
             self.shed_weight = matrices.objective.weights.of(SHED_ACCOUNT) * price
         self.is_penalised = limits.has_band and matrices.objective.weights.voltage > 0
         self.allowance = np.zeros((limits.kinds, 1, len(self.hours)))  # the excess that is tolerated
+        self.allowance += 0 if keeps_limits else _NO_LIMIT
         self.scale_pu = matrices.scale_kw / BASE_KVA
-        self._follow(matrix, columns, fixed)
 
-    def _follow(self, matrix: sparse.csr_array, columns: np.ndarray, fixed: np.ndarray) -> None:
-        per_period = len(self.hours) // len(self.periods) * len(self.nodes)
-        rows = (self.periods[:, None] * per_period + np.arange(per_period)).ravel()
-        self.by_fixed = submatrix(matrix, rows, fixed)
-        self.columns, self.rates = _by_step(
-            submatrix(matrix, rows, columns), len(self.hours), len(self.nodes)
-        )
+        def of_cases(among: np.ndarray) -> sparse.csr_array:
+            parts = [submatrix(matrix, rows, among) for matrix in cases]
+            return sparse.vstack(parts, format="csr") if parts[1:] else parts[0]
 
-    def without_limits(self) -> ReducedFeeder:
-        """A copy on which no limit binds."""
-        free = copy.copy(self)
-        free.allowance = np.full(self.allowance.shape, _NO_LIMIT)
-        vars(free)["idle"] = evolve(self.idle, reduced=free)
-        return free
+        self.by_fixed = of_cases(fixed)
+        self.columns, self.rates = _by_step(of_cases(columns), len(self.hours), len(self.nodes))
 
     def offset(self, fixed: np.ndarray) -> np.ndarray | float:
         """The part of the controls that the fixed sizes set, as (control, step), or 0.0 if there is none."""
@@ -250,26 +250,6 @@ class ReducedFeeder:
         numbered = self._influence.stretch
         order = np.argsort(numbered, kind="stable")
         return order, np.searchsorted(numbered[order], np.arange(numbered.max() + 1)), numbered
-
-
-class CalledFeeder(ReducedFeeder):
-    """A reduced feeder with all reserve of one direction fully called. It has limits, but costs nothing.
-
-    `matrix` gives its controls, in the order of the `scheduled` feeder's.
-    """
-
-    def __init__(
-        self, scheduled: ReducedFeeder, matrix: sparse.csr_array, columns: np.ndarray, fixed: np.ndarray
-    ) -> None:
-        vars(self).update(vars(scheduled))
-        self._scheduled, self.limits, nothing = scheduled, copy.copy(self.limits), np.zeros(len(self.hours))
-        self.loss_price = self._idle_loss_price = self.loss_weight = self.penalty_weight = nothing
-        self.sheds = self.is_penalised = self.limits.has_band = False
-        self._follow(matrix, columns, fixed)
-
-    @cached_property
-    def idle(self) -> OperatingPoint:
-        return evolve(self._scheduled.idle, reduced=self)
 
 
 def _by_step(matrix: sparse.csr_array, steps: int, controls: int) -> tuple[np.ndarray, np.ndarray]:

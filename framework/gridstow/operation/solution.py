@@ -49,8 +49,8 @@ class DispatchSolution(NamedTuple):
 def shed_rows(flow: OperatingPoint) -> np.ndarray | None:
     if not flow.reduced.sheds:
         return None
-    periods = flow.reduced.periods
-    return np.column_stack([periods, BASE_KVA * flow.shed.reshape(len(periods), -1)])
+    periods, by_period = flow.reduced.scheduled_periods, flow.shed.reshape(len(flow.reduced.periods), -1)
+    return np.column_stack([periods, BASE_KVA * by_period[: len(periods)]])
 
 
 def stacked(rows: Iterable[np.ndarray | None]) -> np.ndarray | None:
