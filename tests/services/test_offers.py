@@ -310,3 +310,21 @@ def test_a_backup_grows_with_its_load_and_outlasts_worn_cells():
     assert plan.feasible and plan.storage.power_kw["A"] == pytest.approx(peak, rel=2e-3)
     assert plan.storage.energy_kwh["A"] == pytest.approx(4 * peak / (OUT * 0.8 * 0.8), rel=2e-3)
     assert plan.summary["headroom"]["load"]["breaks_percent"] == 1
+
+
+@pytest.mark.parametrize("strategy", ["joint", "two_stage", "grid"])
+def test_a_backup_beyond_the_largest_sizes_is_reported_with_them(strategy):
+    site = STEPPED | {"optional": True}
+    study = study_of(
+        Backup(name="b", hours=12), load=[100] * 24, site=site, search=gridstow.Search(strategy=strategy)
+    )
+    plan = gridstow.plan(study, workers=1)
+    assert (
+        not plan.feasible and "needs 1,200.0 kWh, but the cells can deliver 846.7" in plan.summary["message"]
+    )
+
+
+def test_a_backup_beyond_the_budget_blames_that():
+    fields = {"search": gridstow.Search(strategy="joint"), "economics": Economics(budget=1000)}
+    plan = gridstow.plan(study_of(Backup(name="b", hours=2), load=[100] * 24, **fields), workers=1)
+    assert not plan.feasible and any("and the budget provide 'b'" in note for note in plan.summary["notes"])

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from attrs import Factory, evolve, frozen
 
-from gridstow.errors import SolverError
+from gridstow.errors import SolverError, listed
 from gridstow.evaluation.appraisal import Appraisal
 from gridstow.evaluation.archive import Archive
 from gridstow.evaluation.project import evaluate
@@ -96,9 +96,16 @@ def winner(
     if not ranked and archive.failures:
         raise SolverError(f"all {len(archive.failures)} designs failed. The first: {archive.failures[0]}")
     if not ranked:
-        # Ranges that allow no design within the budget leave a sizing strategy with nothing to show.
-        space = space_of(study)
-        ranked = [design_at(study, space, space.snap([size.min for size in space.ranges]))]
+        # Ranges that allow no design leave a sizing strategy with nothing to show. The smallest comes nearest
+        # to a budget, and the largest to a required backup.
+        has_budget = study.economics.budget is not None
+        space, end = space_of(study), "max" if study.required_services and not has_budget else "min"
+        if study.required_services:
+            terms = "the sites' ranges" + " and the budget" * has_budget
+            names = listed(f"'{name}'" for name in study.required_services)
+            doubt = f"No sizes within {terms} provide {names}. Raise them, or ask for less."
+            record = evolve(record, doubts=(*record.doubts, doubt))
+        ranked = [design_at(study, space, space.snap([getattr(size, end) for size in space.ranges]))]
     best, failed = None, []
     for count, design in enumerate(ranked[:_MOST_FINALISTS]):
         rough = archive.scores.get(design)
