@@ -209,3 +209,34 @@ def test_existing_storage_alone_is_the_baseline_with_its_reserve():
     design = Design([SiteDesign("A", 300, 600, 0.5), SiteDesign("old", 200, 600, 0.5)], "money")
     cases = gridstow.dispatch(evolve(study, sites=[new, old]), design, workers=1).summary["cases"]
     assert 0 < cases["without_new_storage"]["service_income"] < cases["plan"]["service_income"]
+
+
+@pytest.mark.deep
+@pytest.mark.parametrize("years", [(0,), (0, 10)])
+def test_storage_that_a_backup_needs_spares_the_cable(years):
+    """Without the backup, the cable is the cheaper cure for the evening's overload."""
+    cable = ReplaceBranch(
+        name="cable", branch="line", r_ohm=0.5, x_ohm=0.5, max_current_a=200, cost=50_000, life_years=40
+    )
+    study = two_buses(
+        np.full(24, 0.1),
+        load=150 + 300 * hump(19, 2),
+        max_current_a=20,
+        site={"battery": "lfp"},
+        search=Search(strategy="joint"),
+    )
+    study = evolve(
+        study, upgrades=[cable], economics=gridstow.Economics(accounting="lifetime", build_years=years)
+    )
+    assert len(gridstow.plan(study, workers=1).upgrades) == 1
+    plan = gridstow.plan(evolve(study, services=[Backup(name="b", hours=2)]), workers=1)
+    assert plan.feasible and plan.storage.power_kw["A"] == pytest.approx(450, rel=0.01)
+    assert "A service needs storage" in repr(plan) and "Storage loses" not in repr(plan)
+    assert (
+        plan.net_cost
+        <= gridstow.plan(
+            evolve(study, upgrades=[evolve(cable, optional=False)], services=[Backup(name="b", hours=2)]),
+            workers=1,
+        ).net_cost
+        + 1
+    )

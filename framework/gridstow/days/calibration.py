@@ -19,7 +19,7 @@ from attrs import evolve
 from gridstow.days import hard_days
 from gridstow.days.clustering import medoids
 from gridstow.days.year import Year
-from gridstow.evaluation.appraisal import Appraisal, SiteAppraisal
+from gridstow.evaluation.appraisal import Appraisal, SiteAppraisal, in_each_state
 from gridstow.evaluation.replay import Replay
 from gridstow.formulation.matrices.model import MatrixModel
 from gridstow.operation.solution import COST, GRADIENT, TIE, VIOLATION, DispatchSolution
@@ -91,8 +91,7 @@ class Calibration(NamedTuple):
 def calibration(year: Year, run: Appraisal, hard: list[int]) -> Calibration:
     """From a run with `by_day`. The days that were known to be `hard` stay so."""
     matrices, weights = year.whole.matrices, year.study.timeline.weights
-    states = [state.appraisal for state in run.project.states] if run.project else [run]
-    runs = np.array([_by_day(year, state.run) for state in states])
+    runs = np.array([_by_day(year, state.run) for state in in_each_state(run)])
     by_day = np.tensordot(run.project.weights() if run.project else np.ones(1), runs, 1)
     money = money_figures(matrices, run, by_day)
     worn = [(site, daily_wear(site, weights)) for site in run.purchases if site.life.wear_per_year]

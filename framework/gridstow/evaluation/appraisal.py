@@ -193,6 +193,11 @@ class Project(NamedTuple):
         return (economics.year_shares * (economics.price_levels if in_money else 1)) @ self.shares
 
 
+def in_each_state(appraisal: Appraisal) -> list[Appraisal]:
+    """Returns the appraisals of its project's states, or itself where one year stands for all."""
+    return [state.appraisal for state in appraisal.project.states] if appraisal.project else [appraisal]
+
+
 def upgrades_bought(design: Design) -> list[Installation]:
     return [each.bought_in(year) for year, each in design.upgrades_by_year]
 

@@ -24,9 +24,11 @@ def storage_verdict(summary: Mapping[str, Any]) -> str:
     def more(case: Mapping[str, Any], other: Mapping[str, Any]) -> str:
         return f"{abs(round(case['net_cost'] - other['net_cost'])):,} {currency} a year"
 
-    if not without["holds"]:
-        return "Storage is needed: no upgrades were found that hold the limits without it."
     has_storage = bool(plan["power_kw"] or plan["energy_kwh"])
+    if not without["holds"]:
+        if has_storage and is_required(summary):
+            return "A service needs storage."
+        return "Storage is needed: no upgrades were found that hold the limits without it."
     if has_storage and plan["net_cost"] < without["net_cost"]:
         return f"Storage wins: the plan costs {more(plan, without)} less than the best without it."
     if has_storage and is_required(summary):

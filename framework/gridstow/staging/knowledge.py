@@ -12,7 +12,7 @@ from gridstow.days import hard_days
 from gridstow.days.calibration import calibration, figures_of_prices, weighted_days
 from gridstow.days.clustering import reduced
 from gridstow.days.year import Year
-from gridstow.evaluation.appraisal import Appraisal
+from gridstow.evaluation.appraisal import Appraisal, in_each_state
 from gridstow.evaluation.operated import OperatedDays
 from gridstow.formulation.wear.surrogate import WearSurrogate
 from gridstow.model.ageing import Duty
@@ -117,9 +117,8 @@ def shown_by(year: Year, days: OperatedDays) -> dict[str, Any]:
 
 def _figures(year: Year, run: Appraisal) -> list[list[float]]:
     """Of a run with cells that has its figures by day, and else none. The losses are among them."""
-    states = [state.appraisal for state in run.project.states] if run.project else [run]
     has_cells = any(site.sizes.energy_kwh for site in run.purchases)
-    if year.is_tied or not has_cells or any(state.run.by_day is None for state in states):
+    if year.is_tied or not has_cells or any(state.run.by_day is None for state in in_each_state(run)):
         return []
     losses = (year.idle.losses_kw * year.whole.matrices.meter.loss_price).sum(axis=1)
     shares = 0.3 * losses / (year.study.timeline.weights @ np.abs(losses) or 1)

@@ -18,6 +18,7 @@ from gridstow.staging.search import Found, StageSearch
 from gridstow.staging.sets import proposed_by_span, proposed_for_all
 from gridstow.staging.sketch import Sketch
 from gridstow.study.design import Design
+from gridstow.study.services import needing_new_storage
 from gridstow.study.study import Study
 from gridstow.study.upgrade import UpgradeSet
 
@@ -222,7 +223,10 @@ def baseline_of(
     None stands for doing nothing.
     """
     bare: Checked | None = plan
-    if any(map(study.builds_new, plan.designs)) and not ((bare := search()) and bare.holds):
+    may_hold = not needing_new_storage(study.services, study.sites)
+    if any(map(study.builds_new, plan.designs)) and not (
+        (bare := search() if may_hold else None) and bare.holds
+    ):
         designs = [_without_new_storage(study, design) for design in plan.designs]
         is_idle = not (plan.runs[0]["controls_more"] or any(each.upgrades_by_year for each in designs))
         bare = None if is_idle else Checked(designs, run(designs), plan.weights)

@@ -30,12 +30,18 @@ def providers(service: Service, sites: Sequence[Site]) -> list[Site]:
     return [site for site in sites if not service.sites or site.name in service.sites]
 
 
+def needing_new_storage(services: Sequence[Service], sites: Sequence[Site]) -> list[str]:
+    """The names of the requirements that new storage may have to meet."""
+    required = (service for service in services if service.is_required)
+    return [
+        service.name for service in required if not all(site.existing for site in providers(service, sites))
+    ]
+
+
 def of_existing_sites(services: Sequence[Service], sites: Sequence[Site]) -> list[Service]:
-    """What is left without new storage. A requirement that new storage may have to meet is dropped."""
-    left = []
-    for service in services:
-        own = providers(service, sites)
-        existing = tuple(site.name for site in own if site.existing)
-        if existing and not (service.is_required and len(existing) < len(own)):
+    """What is left without new storage."""
+    left, dropped = [], needing_new_storage(services, sites)
+    for service in (service for service in services if service.name not in dropped):
+        if existing := tuple(site.name for site in providers(service, sites) if site.existing):
             left.append(evolve(service, sites=existing))
     return left

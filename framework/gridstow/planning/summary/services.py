@@ -13,7 +13,7 @@ from gridstow.evaluation.appraisal import Appraisal
 from gridstow.evaluation.operated import OperatedDays
 from gridstow.evaluation.unlimited import without_limits
 from gridstow.formulation.dispatch import OFFERED
-from gridstow.study.services import of_existing_sites
+from gridstow.study.services import needing_new_storage
 from gridstow.study.study import Study
 
 _DEAR = 5  # times the mean price of energy, which no market pays for holding a kW ready for an hour
@@ -97,8 +97,7 @@ def on_services(study: Study, days: OperatedDays) -> Iterator[str]:
                 f"The service '{rows.service.name}' pays {price:.3g} {study.currency} an hour for each kW, "
                 f"{price / energy:,.0f} times the price of a kWh. If that is per MW, divide it by 1000."
             )
-    kept = {service.name for service in of_existing_sites(study.services, study.sites)}
-    if lacking := [f"'{name}'" for name in study.required_services if name not in kept]:
+    if lacking := [f"'{name}'" for name in needing_new_storage(study.services, study.sites)]:
         yield (
             f"Doing nothing, and any other case without new storage, does not provide {listed(lacking)}. "
             "What the plan costs beyond those cases includes the price of that requirement."
