@@ -240,10 +240,8 @@ class Fleet:
 
     def room_kw(self, command: np.ndarray, imbalance: np.ndarray) -> np.ndarray:
         """(up or down, unit): the most that the converters could add to a command."""
-        legs, rating = (
-            self.legs(command, imbalance),
-            (self.units.rating_kva + self.margin[0]) * self.active_share,
-        )
+        legs = self.legs(command, imbalance)
+        rating = (self.units.rating_kva + self.margin[0]) * self.active_share
         reach = np.sqrt(((rating[self.unit_of] * self.share) ** 2 - legs.imag**2).clip(min=0))
         room = np.full((2, len(command)), np.inf)
         for own, sign in zip(room, CALLS.values(), strict=True):

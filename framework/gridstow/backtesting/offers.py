@@ -59,9 +59,8 @@ class Book:
 
     def note(self, when: tuple[int, int], command: np.ndarray, imbalance: np.ndarray) -> None:
         """Keeps the room that a step's command leaves in the converters."""
-        self._room_kw[:, self._fleet.site_rows, *when] = self._fleet.room_kw(command, imbalance)[
-            :, self._built
-        ]
+        room_kw = self._fleet.room_kw(command, imbalance)
+        self._room_kw[:, self._fleet.site_rows, *when] = room_kw[:, self._built]
 
     def settled(self, dispatch: Dispatch, stored_kwh: np.ndarray) -> dict[str, Settled]:
         """For the run with the controls of `dispatch`, and these stores as (unit, period, step + 1)."""

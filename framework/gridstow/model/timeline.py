@@ -102,11 +102,16 @@ class Timeline:
     @property
     def next_days(self) -> Timeline:
         """The same periods with the profiles of the day after each. A day that has none is repeated."""
+        return evolve(self, profiles=self._profiles_after(slice(None)), following={})
+
+    def _profiles_after(self, periods: list[int] | slice) -> dict[str, np.ndarray]:
         after = np.arange(self.periods)
         if self.dates is not None:
             after[:-1] += np.diff(self.dates) == pd.Timedelta(days=1)
-        profiles = {name: self.following.get(name, own[after]) for name, own in self.profiles.items()}
-        return evolve(self, profiles=profiles, following={})
+        return {
+            name: self.following[name][periods] if name in self.following else own[after[periods]]
+            for name, own in self.profiles.items()
+        }
 
     def noting(self, read: set[str]) -> Timeline:
         """A copy that adds the name of each profile which is read from it to `read`."""
@@ -212,7 +217,7 @@ class Timeline:
             weights=self.weights[chosen] if weights is None else weights,
             profiles={name: values[chosen] for name, values in self.profiles.items()},
             labels=[self.labels[period] for period in chosen],
-            following={name: values[chosen] for name, values in self.next_days.profiles.items()},
+            following=self._profiles_after(chosen),
         )
 
     def moment(self, period: int, step: int) -> str:

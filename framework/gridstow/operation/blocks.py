@@ -99,21 +99,14 @@ class Block:
     def without_limits(self) -> Block:
         """A copy in which the network limits nothing."""
         free = copy.copy(self)
-        free._models, free.reduced_feeders = (
-            {},
-            [
-                ReducedFeeder(
-                    self.matrices,
-                    own.number,
-                    own.limits,
-                    own.scheduled_periods,
-                    self.columns,
-                    self._fixed,
-                    keeps_limits=False,
-                )
-                for own in self.reduced_feeders
-            ],
-        )
+        columns = self.columns, self._fixed
+        free._models = {}
+        free.reduced_feeders = [
+            ReducedFeeder(
+                self.matrices, own.number, own.limits, own.scheduled_periods, *columns, keeps_limits=False
+            )
+            for own in self.reduced_feeders
+        ]
         return free
 
     def place(self, columns: np.ndarray) -> np.ndarray:

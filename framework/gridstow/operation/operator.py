@@ -305,10 +305,8 @@ class Operator:
             # The methods are local, so finding nothing proves nothing.
             obstacle = _RULED_OUT if point is None and scp.is_ruled_out() else None
             # How far a requirement is missed leads a search towards the sizes that meet it.
-            short, obstacle = (obstacle and self.matrices.services.shortfall(scp.fixed, block.periods)) or (
-                0,
-                obstacle,
-            )
+            missed = self.matrices.services.shortfall(scp.fixed, block.periods) if obstacle else None
+            short, obstacle = missed or (0.0, obstacle)
             idle = DispatchSolution.at(scp.replay(np.zeros(len(block.columns))), hours)
             return idle._replace(violation=_NO_OPERATION * (1 + short), obstacle=obstacle, is_complete=False)
         needs_true_money = point.violation and accuracy.purpose == Purpose.REPORT and len(block.columns)

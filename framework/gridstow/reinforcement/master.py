@@ -58,10 +58,8 @@ class Master:
         price = terms.violation_price
         self._left = programme.columns(len(effects.rows), (price or 0) / _SCALE, high=np.inf if price else 0)
         self._storage = None
-        self._slopes, self._fed = (
-            np.zeros((*self._excess.shape, 0)),
-            [np.zeros((effects.sample.hard, 0), int)],
-        )
+        self._slopes = np.zeros((*self._excess.shape, 0))
+        self._fed = [np.zeros((effects.sample.hard, 0), int)]
         capital = [(np.array([choice.installation.capital for choice in choices]), self._built)]
         if terms.storage_share is not None or (
             effects.sample.days and any(site.existing for site in study.sites)

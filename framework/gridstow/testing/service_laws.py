@@ -51,10 +51,8 @@ def _judge_store(site: Site, sizes: SiteDesign, said: Dataset, way: str, step_ho
     clear = clear * (cells * site.pcs.efficiency) ** (1 if way == "up" else -1)
     kw, durations = said[f"offer_{way}_kw"].values, said.service_duration_hours.values
     kept = said.offer_kept_kwh.values.sum(axis=0) * (way == "up")
-    what, tolerance = (
-        f"the kWh that {site.name} can be called {way} for",
-        TOLERANCE_KW * (1 + durations.max()),
-    )
+    what = f"the kWh that {site.name} can be called {way} for"
+    tolerance = TOLERANCE_KW * (1 + durations.max())
     at_least("deliverable", what, clear[:, :-1], kept + np.tensordot(durations, kw, 1), tolerance)
     spent = np.zeros(kept.shape)
     for ahead in range(min(int(np.ceil(durations.max() / step_hours)), steps)):

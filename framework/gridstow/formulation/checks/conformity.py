@@ -82,10 +82,8 @@ class Conformity:
     def scaled(self, names: Sequence[str], factor: float) -> Conformity:
         """Return a copy in which the right-hand sides of some constraints are multiplied."""
         twin = copy.copy(self)
-        twin._factors, twin._rules = (
-            self._factors | {name: factor * self._factors.get(name, 1) for name in names},
-            [],
-        )
+        twin._factors = self._factors | {name: factor * self._factors.get(name, 1) for name in names}
+        twin._rules = []
         return twin
 
     def breach(self, values: Mapping[str, np.ndarray], checks_sizes: bool = True) -> str | None:

@@ -42,6 +42,7 @@ class Services:
     def __init__(self, study: Study, model: Model, sizes: Sizes, load_growth: float) -> None:
         self._study, self._model, self._growth = study, model, load_growth
         self.prices: set[str] = set()
+        self._reads_loads = False  # whether the service that is being built has asked for the demand
         self._each = [self._built(service, sizes) for service in study.services]
 
     def __iter__(self) -> Iterator[Offered]:

@@ -109,10 +109,8 @@ class MatrixModel:
             self.program = evolve(
                 program, rhs=program.rhs * np.where(program.rows_named(among=names), factor, 1)
             )
-            self.services, self.conformity = (
-                self.services.grown(factor),
-                self.conformity.scaled(names, factor),
-            )
+            self.services = self.services.grown(factor)
+            self.conformity = self.conformity.scaled(names, factor)
 
     def on_network_of(self, study: Study) -> MatrixModel:
         """Return the model of a study that differs from this one in the upgrades that are built.

@@ -67,12 +67,10 @@ class ServiceColumns:
         self._shape = (len(names), study.timeline.periods, study.timeline.steps)
         self._each = [ServiceRows.of(offered, names, columns) for offered in devices.services or ()]
         self.prices = devices.services.prices if devices.services else set()
-        room = devices.headroom
-        self._clear = {
-            way: [columns.lower(kwh).matrix for kwh in (start, *room.at_end[way])]
-            for way, start in (room.at_start.items() if room else ())
-            if room
-        }
+        self._clear: dict[str, list[sparse.csr_array]] = {}
+        if room := devices.headroom:
+            for way, start in room.at_start.items():
+                self._clear[way] = [columns.lower(kwh).matrix for kwh in (start, *room.at_end[way])]
 
     def __iter__(self) -> Iterator[ServiceRows]:
         return iter(self._each)

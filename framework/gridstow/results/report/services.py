@@ -60,14 +60,8 @@ def offers(plan: PlanRecord, period: int) -> go.Figure:
         limited = day.called_voltage.sel(call=way).values[~day.is_source.values]
         extreme = limited.max(axis=0, initial=0) if way == "up" else limited.min(axis=0, initial=np.inf)
         name = "Highest, called up" if way == "up" else "Lowest, called down"
-        volts.append(
-            stairs(
-                extreme,
-                "p.u.",
-                {"name": name, "line": {"color": draw.INK, "width": 1.4, "dash": dash}},
-                ".4f",
-            )
-        )
+        style = {"name": name, "line": {"color": draw.INK, "width": 1.4, "dash": dash}}
+        volts.append(stairs(extreme, "p.u.", style, ".4f"))
     rows = (
         ("<b>Reserve</b> of all sites, up above zero", "kW", reserve),
         ("<b>Voltage on a full call</b>", "p.u.", volts),
