@@ -79,5 +79,9 @@ def warm_up():
 
 if __name__ == "__main__":
     warm_up()
-    for name, study in suite.studies(sys.argv[1:]):
-        print(json.dumps({"study": name, "figures": measured(study)}), flush=True)
+    for name in sys.argv[1:] or suite.STUDIES:
+        try:
+            for _, study in suite.studies([name]):
+                print(json.dumps({"study": name, "figures": measured(study)}), flush=True)
+        except gridstow.InputError as error:  # an earlier commit may not know a key
+            print(json.dumps({"study": name, "refused": str(error)}), flush=True)

@@ -27,6 +27,10 @@ def main():
         runs = [figures(installed(Path(name), commit)[1]) for commit in ("HEAD", EARLIER)]
         pairs = []
         for new, old in zip(*runs, strict=True):
+            assert "refused" not in new, new
+            if "refused" in old:
+                print(f"| {new['study']} | The earlier commit refuses it: {old['refused']} |", flush=True)
+                continue
             now, then = new["figures"], old["figures"]
             pairs.append((now["seconds"], then["seconds"], 100 * measuring.dearer(now, then)))
             cost, (seconds, before, dearer) = (
