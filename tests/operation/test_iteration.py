@@ -4,9 +4,11 @@ import pytest
 
 import gridstow
 from gridstow import Design, SiteDesign
-from gridstow.operation.accuracy import YEAR
+from gridstow.operation.accuracy import EXACT, YEAR
 from gridstow.operation.operator import Operator
+from gridstow.operation.scp import iteration
 from gridstow.operation.scp.equality_cones import EqualityCones
+from gridstow.operation.scp.projection import Projection
 from gridstow.solvers.fallback import Fallback
 from gridstow_components.pcs import FourQuadrantPCS
 from studies import ROOT, one_site, two_buses
@@ -40,3 +42,17 @@ def test_a_solver_that_stalls_under_the_penalty_does_not_end_the_dispatch(monkey
 
     monkeypatch.setattr(EqualityCones, "penalise_about", penalised)
     assert Operator(study, "money").run(one_site(100, 200), YEAR).is_complete and len(stalls) >= 2
+
+
+@pytest.mark.parametrize("settings", [[], ["network.voltage_limits=[0.99,1.01]"]], ids=["holds", "fails"])
+def test_an_iteration_that_never_settles_ends_with_its_best_point(monkeypatch, settings):
+    """Taps can keep the model wrong for good, and each stall then raises the damping."""
+    study = gridstow.read_study(ROOT / "examples/xu2021/study.toml", settings)
+    design = Design([SiteDesign(site.name, 500, 2000) for site in study.sites], "money")
+    usual = Operator(study, "money").run(design, EXACT)
+    monkeypatch.setattr(iteration, "_stalled", lambda *_: True)
+    monkeypatch.setattr(Projection, "error", lambda *_: 1e9)
+    monkeypatch.setattr(Projection, "drift", lambda *_: 1e9)
+    stalled = Operator(study, "money").run(design, EXACT)
+    assert bool(usual.violation) == bool(settings)
+    assert stalled.violation == pytest.approx(usual.violation, rel=1e-2)

@@ -36,6 +36,7 @@ from gridstow.solvers.reduction import Reduction
 
 _MAX_PENALTY_STEPS = 30  # a cone's weight takes 9 steps to reach its cap; the rest is for restoration
 _ITERATIONS_OF_A_TAP_TRIAL = 6  # few, because a tap search runs a restoration for each of its trials
+_MOST_DAMPING = 4.0**8  # the steps are then negligible, and more would drown the cost in rounding error
 
 Verdict = Callable[[Iterate], bool]
 
@@ -288,7 +289,7 @@ class SCP:
             is_closing = is_slack and self.cones.is_penalised and not self.cones.is_stuck(point.x)
             if last is not None and count >= 3 and not is_closing and _stalled(point, last):
                 # Without curvature the steps jump between corners; a proximal penalty stops that.
-                damping = 4 * damping or 0.25
+                damping = _stronger(damping) or 0.25
             last = None if is_closing else point
         return best or unclosed
 
@@ -314,8 +315,14 @@ class SCP:
             if gain <= self.accuracy.objective**0.25 * point.violation < np.inf:
                 break
             if last is best:
-                damping = 4 * damping or 1.0
+                if damping == _MOST_DAMPING:
+                    break
+                damping = _stronger(damping) or 1.0
         return best
+
+
+def _stronger(damping: float) -> float:
+    return min(4 * damping, _MOST_DAMPING)
 
 
 def _stalled(point: Iterate, last: Iterate) -> bool:
