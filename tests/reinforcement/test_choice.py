@@ -118,6 +118,15 @@ def test_the_feeder_bears_what_its_ratings_allow(cheap_cable):
     )
 
 
+@pytest.mark.parametrize(("kind", "load_kw", "pv_kw"), [("load", 1000, 1500), ("pv", 1500, 1000)])
+def test_a_limit_that_holds_today_counts_although_the_other_kind_alone_breaks_it(kind, load_kw, pv_kw):
+    """The line carries 1,000 kW either way, and load and sun are steady."""
+    day = pd.DataFrame({"hour": [0, 12], "load": 1.0, "sun": 1.0, "price": 0.1})
+    given = street(load_kw, pv_kw, ratings=(100, 100 / math.sqrt(3)), ohm=1e-3, upgrade=[cable(900_000)])
+    borne = planned(given, time={"profiles": day})[1].summary["hosting"][kind]
+    assert [borne["before"], borne["after"]] == approx([2.5, 2.5], rel=3e-3)
+
+
 @pytest.mark.parametrize(("side", "wins"), [(0.95, True), (1.05, False)])
 def test_storage_wins_just_below_its_break_even_price(cheap_cable, side, wins):
     study, plan = cheap_cable

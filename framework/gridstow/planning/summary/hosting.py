@@ -80,14 +80,9 @@ def _highest(holds: Callable[[float], bool], low: float, share: float) -> float:
 def _by_flows(probe: Probe, kind: str, upgrades: UpgradeSet) -> float:
     """A limit counts only where this kind makes it worse, so that too much sun is not held against load."""
     try:
-        allowed = np.maximum(probe.flow(upgrades, {kind: 0}).excess, 0) + 2 * YEAR.violation
+        allowed = _excused(probe, kind, upgrades, 0.0)
     except InputError:
         return 0.0
-    # Load on one phase can raise another. Where that side fails already, it is not this kind's doing.
-    count = len(probe.limits.points)
-    other_side = slice(count) if kind == "load" else slice(count, 2 * count)
-    if allowed[other_side].max() > 2 * YEAR.violation:
-        allowed[other_side] = np.inf
 
     def holds(factor: float) -> bool:
         try:
@@ -95,7 +90,21 @@ def _by_flows(probe: Probe, kind: str, upgrades: UpgradeSet) -> float:
         except InputError:
             return False
 
-    return _highest(holds, 1.0 if holds(1.0) else 0.0, _BY_FLOW)
+    if not holds(1.0):
+        return _highest(holds, 0.0, _BY_FLOW)
+    allowed = np.minimum(allowed, _excused(probe, kind, upgrades, 1.0))  # what holds today must keep holding
+    return _highest(holds, 1.0, _BY_FLOW)
+
+
+def _excused(probe: Probe, kind: str, upgrades: UpgradeSet, factor: float) -> np.ndarray:
+    """The excess over each limit that is there at `factor` already, and so is not due to more of `kind`."""
+    excused = np.maximum(probe.flow(upgrades, {kind: factor}).excess, 0) + 2 * YEAR.violation
+    # Load on one phase can raise another. Where that side fails already, it is not this kind's doing.
+    count = len(probe.limits.points)
+    other_side = slice(count) if kind == "load" else slice(count, 2 * count)
+    if excused[other_side].max() > 2 * YEAR.violation:
+        excused[other_side] = np.inf
+    return excused
 
 
 def _by_dispatch(
